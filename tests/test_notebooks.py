@@ -1,0 +1,65 @@
+"""Every notebook's cells are tests. They run against the exported module, not the notebook's copy."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+
+matplotlib.use("Agg")
+
+ROOT = Path(__file__).parents[1] / "nbs"
+NOTEBOOKS = sorted(path for path in ROOT.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_cells(path):
+    return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+
+
+def module_of(cells):
+    for cell in cells:
+        if found := re.match(r"#\s?\| default_exp (\S+)", cell.source):
+            return importlib.import_module(f"fsic_nb.{found[1]}".removesuffix(".__init__"))
+    return None
+
+
+@every_notebook
+def test_cells(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    monkeypatch.delenv("FSIC_FULL", raising=False)
+    cells = code_cells(path)
+    module = module_of(cells)
+    # A copy, so that a cell's import cannot supply one that the module lacks.
+    namespace = dict(vars(module)) if module else {"__name__": "__main__"}
+    try:
+        for number, cell in enumerate(cells, 1):
+            if not re.match(r"#\s?\| export", cell.source):
+                exec(compile(cell.source, f"{path.name}, code cell {number}", "exec"), namespace)
+    finally:
+        plt.close("all")
+    if module:
+        assert doctest.testmod(module).failed == 0
+
+
+@every_notebook
+def test_is_saved_executed_small_and_quiet(path):
+    cells = code_cells(path)
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert all(cell.execution_count for cell in cells)
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    assert path.stat().st_size < 1_000_000
+
+
+@pytest.mark.parametrize(
+    "path",
+    [*NOTEBOOKS, ROOT.parent / "README.md", *sorted(ROOT.parent.glob("docs/*.md"))],
+    ids=lambda path: path.stem,
+)
+def test_links_lead_somewhere(path):
+    targets = re.findall(r"\]\(([\w./]+)(?:#[\w-]*)?\)", path.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
