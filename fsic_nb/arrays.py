@@ -54,6 +54,13 @@ def stored(x: Matrix) -> Floats:
     return x if isinstance(x, np.ndarray) else x.data
 
 
+def filled_rows(x: Matrix) -> Indices:
+    "How many values in each column are not zero."
+    if isinstance(x, np.ndarray):
+        return np.asarray(np.count_nonzero(x, axis=0))
+    return np.bincount(x.indices[x.data != 0], minlength=x.shape[1])
+
+
 def take_columns(x: Matrix, columns: Indices) -> Matrix:
     "The given columns, which are in increasing order; no copy if they are all of them."
     return x if len(columns) == x.shape[1] else x[:, columns]
@@ -72,6 +79,13 @@ def tiles(n: int, width: int = 1) -> list[slice]:
     "Slices that cover `n` rows of `width` numbers each."
     rows = min(TILE_ROWS, max(64, _TILE_CELLS // width))
     return [slice(start, min(start + rows, n)) for start in range(0, n, rows)]
+
+
+def stack(pieces: Sequence[Matrix]) -> Matrix:
+    "Tiles, one above another."
+    if isinstance(pieces[0], np.ndarray):
+        return np.vstack([dense(piece) for piece in pieces])
+    return sparse.csr_array(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
 
 
 def subsample(n: int, size: int, rng: np.random.Generator) -> Indices:

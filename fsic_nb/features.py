@@ -47,7 +47,7 @@ def _location_rows(x: Matrix, rng: np.random.Generator) -> Indices:
         return subsample(n, m, rng)
     _, rows, counts = np.unique(dense(x), return_index=True, return_counts=True)
     mass = np.cumsum(np.sqrt(counts))
-    return rows[np.unique(np.searchsorted(mass, (np.arange(m) + 0.5) / m * mass[-1]))]
+    return np.asarray(rows[np.unique(np.searchsorted(mass, (np.arange(m) + 0.5) / m * mass[-1]))])
 
 # %% ../nbs/api/04_features.ipynb #54366531
 _RIDGES = (0.03, 0.01, 0.01)

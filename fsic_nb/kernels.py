@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Gaussian', 'median_width']
 
-# %% ../nbs/api/00_kernels.ipynb #76a5cbc1
+# %% ../nbs/api/00_kernels.ipynb #8ac910a0
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from fsic_nb.arrays import (
     Matrix,
     Seed,
     dense,
+    filled_rows,
     read_only,
     row_size,
     scale_columns,
@@ -38,9 +39,7 @@ def _real(value: ArrayLike, name: str) -> Floats:
 def _checked_width(width: ArrayLike) -> float | Floats:
     array = _real(width, "width")
     if array.ndim > 1:
-        raise ValueError(
-            "width must be a number, or one a column. For a matrix: Gaussian(matrix=A)."
-        )
+        raise ValueError("width must be a number, or one a column; or use Gaussian(matrix=A).")
     if not (array > 0).all() or np.isinf(array).all():
         raise ValueError(f"Every width must be positive, and at least one finite; got {width!r}.")
     return array if array.ndim else float(array)
@@ -148,7 +147,7 @@ def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> 
         product = np.multiply if x.shape[1] == 1 else np.matmul  # matmul is slow on one column
         product(slopes, x.T, out=out)
     else:
-        out[:] = dense(x @ slopes.T).T
+        out[:] = dense(x @ slopes.T).T  # type: ignore[arg-type]
     out -= x_norms
     out -= ((v * v) @ a)[:, None]
     return out
@@ -166,7 +165,7 @@ def _careful_exponent(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
         raise NotFiniteError
     origin = np.median(v, axis=0)
     if not isinstance(x, np.ndarray):  # move only the columns that are full already
-        origin *= 2 * np.bincount(x.indices, minlength=x.shape[1]) > x.shape[0]
+        origin *= 2 * filled_rows(x) > x.shape[0]
     z, places = whiten(kernel, subtract(x, origin)), whiten(kernel, v - origin)
     if isinstance(x, np.ndarray) and not _within_reach(places):
         return np.array([-0.5 * (dense(whiten(kernel, x - place)) ** 2).sum(axis=1) for place in v])
@@ -183,11 +182,11 @@ def features(kernel: Gaussian, x: Matrix, v: Floats, out: Floats | None = None) 
             a = 0.5 / widths_of(kernel, x.shape[1]) ** 2
             if 2 * ((v * v) @ a).max() <= _REACH**2:
                 try:
-                    exponent = log_gaussian(x, v, a, out)
+                    exponent = log_gaussian(x, v, a / np.log(2), out)  # exp2 beats exp
                 except NotFiniteError:
                     pass
                 else:
-                    return np.exp(exponent, out=exponent)
+                    return np.exp2(exponent, out=exponent)
         return np.exp(_careful_exponent(kernel, x, v), out=out)
 
 # %% ../nbs/api/00_kernels.ipynb #d63d9250

@@ -79,22 +79,23 @@ Fill: TypeAlias = Callable[
 ]  # writes the rows' [k, l] into a (2J, rows) array
 
 _PILOT_ROWS = 256
-_TILES_A_JOB = 4  # which share one buffer
+_TILES_A_JOB = 6  # which share one buffer
 
 
 def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
     "The moments of the rows in `pieces`."
     J = len(pilot) // 2
-    gram = np.zeros((3 * J + 1, 3 * J + 1))
-    buffer = np.empty((3 * J + 1, max(piece.stop - piece.start for piece in pieces)))
-    buffer[-1] = 1
+    size = 3 * J + 4 - 3 * J % 4  # BLAS is fastest on a multiple of 4 rows; the spare ones are 1s
+    gram = np.zeros((size, size))
+    buffer = np.empty((size, max(piece.stop - piece.start for piece in pieces)))
+    buffer[3 * J :] = 1
     for piece in pieces:
         r = buffer[:, : piece.stop - piece.start]
         fill(piece, r[: 2 * J])
         r[: 2 * J] -= pilot[:, None]
-        np.multiply(r[:J], r[J : 2 * J], out=r[2 * J : -1])
+        np.multiply(r[:J], r[J : 2 * J], out=r[2 * J : 3 * J])
         gram += np.dot(r, r.T)
-    return Moments(gram, pilot)
+    return Moments(gram[: 3 * J + 1, : 3 * J + 1], pilot)
 
 
 def accumulate(fill: Fill, n: int, J: int, width: int = 1) -> Moments:

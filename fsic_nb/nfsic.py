@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #43022e13
+# %% ../nbs/api/08_nfsic.ipynb #fe5b210e
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -20,7 +20,7 @@ from fsic_nb.arrays import (
     dense,
     read_only,
     row_size,
-    stored,
+    stack,
     subsample,
     tiles,
 )
@@ -59,10 +59,9 @@ class _Side:
         return self.frame.enter(self.variable.values[rows])
 
     def training_rows(self, rows: Indices) -> Matrix:
-        "Rounded to float32, so that a change of units cannot tip a close choice."
-        z = self.rows(rows)
-        stored(z)[...] = stored(z).astype(np.float32)
-        return z
+        "In float32, which saves memory, and stops a change of units from tipping a close choice."
+        pieces = tiles(len(rows), row_size(self.variable.values))
+        return stack(list(thread_map(lambda t: self.rows(rows[t]).astype(np.float32), pieces)))
 
     def untuned(self, J: int, rng: np.random.Generator) -> Probe:
         "The user's choices, completed by the median width and random locations."
@@ -86,8 +85,9 @@ def _split(n: int, train_fraction: float, rng: np.random.Generator) -> tuple[Ind
     n_train = min(int(train_fraction * n), STEPS * BATCH_ROWS)
     if min(n_train, n - n_train) < 5:
         raise ValueError(
-            f"Too few rows: train_fraction={train_fraction:g} of {n} leaves {n_train} to tune on and"
-            f" {n - n_train} to test on, and each part needs 5. Pass optimise=False to test on all rows."
+            f"Too few rows: train_fraction={train_fraction:g} of {n} leaves {n_train} to tune on"
+            f" and {n - n_train} to test on, and each part needs 5. Pass optimise=False to test on"
+            " all rows."
         )
     order = rng.permutation(n)
     return order[:n_train], np.sort(order[n_train:])
@@ -100,7 +100,9 @@ def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) 
     if a.locations is None:
         columns = min(x.shape[1], 2048) + min(y.shape[1], 2048)
         few = int(np.clip(_START_CELLS // columns, 3000, 20_000))
-        start = grid_start(x[:few], y[:few], J, rng, width=1.0 if a.kernel else None)
+        start = grid_start(
+            x[:few].astype(float), y[:few].astype(float), J, rng, width=1.0 if a.kernel else None
+        )
     start = start or (a.untuned(J, rng), b.untuned(J, rng))
     cells = len(start[0].locations) * (len(a.frame.centre) + len(b.frame.centre))
     return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
@@ -124,7 +126,7 @@ def _permute(
 ) -> float:
     statistics = partial(repaired_nfsic, k, l, basis)
     tolerance = 1e-12 + 1e-14 * basis.condition  # rounding in the sums, magnified by the basis
-    J, n = k.shape
+    n, J = k.shape
     width = J + J * J // n  # a shuffle holds its products g, and Σ̂
     return permutation_pvalue(
         statistics, n, n_resamples, rng, width=width, tolerance=tolerance, progress=progress
@@ -221,16 +223,16 @@ def nfsic_test(
 
     Parameters
     ----------
-    x, y : lists, arrays, sparse matrices, Series or DataFrames of numbers, times or labels. Each row is
-        one observation, independent of the others, and all the columns of a side form one variable.
+    x, y : lists, arrays, sparse matrices, Series or DataFrames of numbers, times or labels.
+        Each row is one observation, independent of the others. A side's columns form one variable.
     n_locations : how many places to look at. Tuning keeps fewer if more would cost power.
-    optimise : learn locations and widths on a random part of the rows and test on the rest (NFSIC-opt),
-        or use random locations and median widths on all rows (NFSIC-med)
+    optimise : learn locations and widths on a random part of the rows and test on the rest
+        (NFSIC-opt), or use random locations and median widths on all rows (NFSIC-med)
     train_fraction : the part to learn on, up to 40,960 rows
-    null : "permutation" is exact. "chi2" is the large-sample limit, unchecked. "auto" takes χ² only if
-        these data pass a check of it and `n_resamples` is not given.
-    kernels, locations : your own, as pairs (for x, for y) in the data's own units. With `optimise=True`
-        they are where the ascent starts. `locations` overrides `n_locations`.
+    null : "permutation" is exact. "chi2" is the large-sample limit, unchecked. "auto" takes χ²
+        only if these data pass a check of it and `n_resamples` is not given.
+    kernels, locations : your own, as pairs (for x, for y) in the data's own units. With
+        `optimise=True` they are where the ascent starts. `locations` overrides `n_locations`.
     alpha : the level, which decides `reject`
     n_resamples : how many permutations; by default 499, or more for a small `alpha`
     nan_policy : "raise" on a missing value, or "omit" its row
@@ -257,7 +259,7 @@ def nfsic_test(
     check_choice("null", null, "auto", "permutation", "chi2")
     if null == "chi2" and n_resamples is not None:
         raise ValueError(
-            "null='chi2' draws no resamples. Leave out n_resamples, or use null='permutation'."
+            "null='chi2' draws no resamples. Drop n_resamples, or use null='permutation'."
         )
     shuffles = 0 if null == "chi2" else resamples_for(alpha, n_resamples)
     rng = np.random.default_rng(rng)
@@ -289,8 +291,10 @@ def nfsic_test(
         kl = _features(sides, probes, test)
         moments = moments_of(kl)
         basis = null_basis(moments)
-        kl -= moments.mean[:, None]
-        k, l = np.split(kl, 2)
+        k, l = (
+            np.subtract(f.T, mean, order="C")
+            for f, mean in zip(np.split(kl, 2), np.split(moments.mean, 2), strict=True)
+        )
         statistic = nfsic_of(moments, basis)
         may_skip = null == "auto" and n_resamples is None
         if not basis.df:

@@ -24,14 +24,14 @@ def resamples_for(alpha: float, n_resamples: int | None) -> int:
     needed = math.ceil(min(1 / alpha, 1e18) - 1e-9) - 1
     if needed > MOST_RESAMPLES:
         raise ValueError(
-            f"alpha={alpha:g} needs more than the limit of {MOST_RESAMPLES:,} permutations. Raise alpha,"
-            " or accept an approximate tail with null='chi2'."
+            f"alpha={alpha:g} needs more than the limit of {MOST_RESAMPLES:,} permutations."
+            " Raise alpha, or accept an approximate tail with null='chi2'."
         )
     if n_resamples is None:
         return min(max(499, 5 * needed + 4), MOST_RESAMPLES)
     if check_count("n_resamples", n_resamples, MOST_RESAMPLES) < needed:
         raise ValueError(
-            f"n_resamples={n_resamples} can never give p ≤ alpha={alpha:g}. Use at least {needed:,}."
+            f"n_resamples={n_resamples} cannot reach alpha={alpha:g}. Use at least {needed:,}."
         )
     return int(n_resamples)
 
@@ -72,14 +72,14 @@ _PROBE_PAIRS = 50_000
 
 
 def effective_rows(k: Floats, l: Floats, W: Floats, rng: np.random.Generator) -> float:
-    "n_eff, for centred (J, n) features and their (J, df) null basis."
-    n, df = k.shape[1], W.shape[1]
+    "n_eff, for centred (n, J) features and their (J, df) null basis."
+    n, df = len(k), W.shape[1]
     rounds = math.ceil(_PROBE_PAIRS / n)
     second, fourth = np.zeros((df, df)), 0.0
     for _ in range(rounds):
         order = rng.permutation(n)
-        for tile in tiles(n, len(k)):
-            g = W.T @ (k[:, tile] * l.take(order[tile], axis=1))
+        for tile in tiles(n, len(W)):
+            g = W.T @ (k[tile] * l.take(order[tile], axis=0)).T
             second += g @ g.T / (rounds * n)
             fourth += float(((g * g).sum(axis=0) ** 2).sum()) / (rounds * n)
     return n * df / fourth if np.linalg.eigvalsh(second)[0] > 0.8 else 0.0
@@ -89,7 +89,7 @@ def chi2_is_calibrated(
     k: Floats, l: Floats, W: Floats, alpha: float, rng: np.random.Generator
 ) -> bool:
     "Whether these features are in the range where χ² has been shown to hold its level."
-    if alpha < _LEAST_ALPHA or k.shape[1] < _LEAST_EFFECTIVE_ROWS * W.shape[1]:  # n_eff ≤ n / df
+    if alpha < _LEAST_ALPHA or len(k) < _LEAST_EFFECTIVE_ROWS * W.shape[1]:  # n_eff ≤ n / df
         return False
     return effective_rows(k, l, W, rng) >= _LEAST_EFFECTIVE_ROWS
 

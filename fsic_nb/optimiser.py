@@ -42,24 +42,36 @@ def _bumps_vjp(k: Floats, theta: Floats, x: Matrix) -> Callable[[Floats], Floats
 bumps = primitive(_bumps)
 defvjp(bumps, _bumps_vjp)
 
-# %% ../nbs/api/07_optimiser.ipynb #fb8fe2a1
-def criterion(thetas: tuple[Any, Any], x: Matrix, y: Matrix) -> Any:
+# %% ../nbs/api/07_optimiser.ipynb #0955b986
+def _centred(k: Floats) -> Floats:
+    return np.asarray(k - k.sum(axis=1, keepdims=True) / k.shape[1])
+
+
+def _covariance(k: Floats) -> Floats:
+    "Of rows that are centred already."
+    return np.asarray(k @ k.T / k.shape[1])
+
+
+centred, covariance = primitive(_centred), primitive(_covariance)
+defvjp(centred, lambda _, k: _centred)  # a symmetric linear map is its own VJP
+defvjp(covariance, lambda _, k: lambda upstream: (upstream + upstream.T) / k.shape[1] @ k)
+
+
+def criterion(theta_x: Any, theta_y: Any, x: Matrix, y: Matrix) -> Any:
     "A steadied λ̂ / n, which autograd can differentiate."
-    n, J = x.shape[0], len(thetas[0]) - 1
-    k, l = bumps(thetas[0], x), bumps(thetas[1], y)
-    k, l = k - anp.sum(k, axis=1, keepdims=True) / n, l - anp.sum(l, axis=1, keepdims=True) / n
+    n, eye = x.shape[0], np.eye(len(theta_x) - 1)
+    k, l = centred(bumps(theta_x, x)), centred(bumps(theta_y, y))
     g = k * l
-    u = anp.sum(g, axis=1) / n
-    sigma = anp.dot(g, g.T) / n - anp.outer(u, u)
-    sigma_0 = anp.dot(k, k.T) * anp.dot(l, l.T) / n**2
-    eye = np.eye(J)  # its last use keeps the system solvable when a feature is constant
-    return anp.dot(u, anp.linalg.solve(sigma / 2 + sigma_0 * (0.5 + 0.01 * eye) + 1e-20 * eye, u))
+    u = anp.dot(g, np.full(n, 1 / n))
+    sigma, sigma_0 = covariance(centred(g)), covariance(k) * covariance(l)
+    # The last term keeps the system solvable when a feature is constant.
+    return anp.dot(u, anp.linalg.solve(sigma * 0.5 + sigma_0 * (0.5 + 0.01 * eye) + 1e-20 * eye, u))
 
 # %% ../nbs/api/07_optimiser.ipynb #73587aa1
 STEPS = 40
 BATCH_ROWS = 1024
 _STEP_SIZE = 0.03
-_ROWS_FOR_FULL_STEPS = 2000
+_C = (200, 5)
 
 
 class Visit(NamedTuple):
@@ -81,7 +93,7 @@ class _Climber:
         self.stride[:-1] = widths / np.sqrt(len(widths))
 
     def theta(self, moved: Floats) -> Floats:
-        return self.origin + self.stride * moved
+        return np.asarray(self.origin + self.stride * moved)
 
     def probe(self, theta: Floats) -> Probe:
         locations, widths = self.start.locations.copy(), self.start.widths.copy()
@@ -92,21 +104,22 @@ class _Climber:
 def ascend(
     x: Matrix, y: Matrix, start: tuple[Probe, Probe], rng: np.random.Generator, every: int = 1
 ) -> list[Visit]:
-    "Climb from `start`. Returns every `every`-th step, which must divide STEPS; the last is the answer."
+    "Climb from `start`. Returns each step that `every` divides; it must divide STEPS, the last."
     n, a, b = x.shape[0], _Climber(start[0], x), _Climber(start[1], y)
     visits: list[Visit] = []
+    climb = value_and_grad(criterion, (0, 1))
 
     def downhill(moved: Floats, step: int) -> Floats:
         rows = subsample(n, BATCH_ROWS, rng)
         moved_x, moved_y = np.hsplit(moved, [len(a.seen)])
         thetas = a.theta(moved_x), b.theta(moved_y)
-        value, slopes = value_and_grad(criterion)(thetas, a.x[rows], b.x[rows])
+        value, slopes = climb(*thetas, a.x[rows].astype(float), b.x[rows].astype(float))
         if step % every == 0:
             visits.append(Visit(step, float(value), (a.probe(thetas[0]), b.probe(thetas[1]))))
         return -np.hstack([slopes[0] * a.stride, slopes[1] * b.stride])
 
-    size = _STEP_SIZE * min(1, np.sqrt(n / _ROWS_FOR_FULL_STEPS))
     unmoved = np.zeros((len(a.origin), len(a.seen) + len(b.seen)))
+    size = _STEP_SIZE * min(1, np.sqrt(n / (_C[0] + _C[1] * unmoved.size)))
     # Adam scales up any slope above `eps`, so that must exceed the slopes that are only rounding.
     adam(downhill, unmoved, num_iters=STEPS + 1, step_size=size, eps=1e-6)
     return visits

@@ -77,7 +77,7 @@ def with_progress(
     start, rest = time.monotonic(), iter(items)
     for done, item in enumerate(rest, 1):
         yield item
-        if show and time.monotonic() - start >= delay:
+        if show and done < total and time.monotonic() - start >= delay:
             from tqdm.auto import tqdm
 
             yield from tqdm(rest, desc=label, total=total, initial=done, leave=False)

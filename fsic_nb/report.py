@@ -33,11 +33,11 @@ class NFSICResult(Result):
 
     Attributes
     ----------
-    columns : the names of the columns below; a column of labels has one, "name=label", for each label
-    locations : (J, d) arrays in the data's own units, with times in seconds (dates: since 1970, UTC)
+    columns : the names of the columns below; each label has its own, "name=label"
+    locations : (J, d) arrays in the data's own units; times in seconds, dates since 1970 UTC
     kernels : `Gaussian`s in the same units; a column of width inf was not used
     bounds : (2, d) arrays of the values at which each column was clipped
-    scores : (J,) the witness at each location in standard errors; positive is more pairs than expected
+    scores : (J,) the witness at each location in standard errors; positive is an excess of rows
     where : the location with the largest score, in words. It describes, and is not a further test.
     df : the degrees of freedom, which is J less any redundant locations
     n_test : rows behind the p-value

@@ -76,8 +76,8 @@ def _incomplete_rows(blocks: list[Block], role: str, omit: bool) -> NDArray[np.b
                 continue
         if infinite := _find(block, np.isinf)[1]:
             raise ValueError(
-                f"{role} has infinite values: {_brief(infinite)}. Finite numbers are needed: replace"
-                " them, or make them NaN and pass nan_policy='omit'."
+                f"{role} has infinite values: {_brief(infinite)}. Finite numbers are needed:"
+                " replace them, or make them NaN and pass nan_policy='omit'."
             )
         rows, counts = _find(block, np.isnan)
         incomplete[rows] = True
@@ -238,7 +238,8 @@ def _check_comparable(block: Block, columns: list[Column], role: str) -> None:
     "Raise unless the points' column can be placed among the data's `columns`."
     if columns and block.kind != columns[0].kind:
         raise ValueError(
-            f"{role} has a {block.kind} for column {columns[0].name!r}, which holds {columns[0].kind}s."
+            f"{role} has a {block.kind} for column {columns[0].name!r}, which holds"
+            f" {columns[0].kind}s. Write each location like a row of the data."
         )
     known = {column.level for column in columns}
     if columns and (unknown := [level for level in block.levels if level not in known]):

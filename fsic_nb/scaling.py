@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/12_scaling.ipynb #144d8d95
+# %% ../nbs/api/12_scaling.ipynb #c6f57e43
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Matrix, stored, subsample, subtract
+from fsic_nb.arrays import Floats, Matrix, filled_rows, stored, subsample, subtract
 from fsic_nb.kernels import Gaussian, whiten, widths_of
 
 # %% ../nbs/api/12_scaling.ipynb #f33e0521
@@ -26,13 +26,11 @@ def _sorted_nonzeros(x: Matrix) -> tuple[Floats, Any, Any]:
     "The non-zero values, sorted within each column, with each column's start and count."
     if isinstance(x, np.ndarray):
         ordered = np.sort(np.ascontiguousarray(x.T), axis=1)
-        values, counts = ordered[ordered != 0], np.count_nonzero(ordered, axis=1)
+        values = ordered[ordered != 0]
     else:
         data, columns = x.data[x.data != 0], x.indices[x.data != 0]
-        values, counts = (
-            data[np.lexsort((data, columns))],
-            np.bincount(columns, minlength=x.shape[1]),
-        )
+        values = data[np.lexsort((data, columns))]
+    counts = filled_rows(x)
     return values, np.cumsum(counts) - counts, counts
 
 
@@ -43,7 +41,9 @@ def _centre_and_scale(x: Matrix) -> tuple[Floats, Floats]:
     above = middle >= negatives + zeros
     centre = _nth(values, starts + middle - above * zeros, above | (middle < negatives))
     with np.errstate(over="ignore"):
-        gaps, starts, counts = _sorted_nonzeros(abs(subtract(x, centre)))
+        distances = subtract(x, centre)
+    np.abs(stored(distances), out=stored(distances))
+    gaps, starts, counts = _sorted_nonzeros(distances)
     scale = _nth(gaps, starts + 3 * (counts - 1) // 4, counts > 0)
     return centre, np.where(
         scale > 0, np.clip(scale, 1e-300, 1e300), 0

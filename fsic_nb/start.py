@@ -68,10 +68,10 @@ def _clean_witness(a: Grid, b: Grid) -> Floats:
 def _pick_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[int], list[int]]:
     "The rows and columns of at most `most` entries of the witness `u`."
     variance = np.outer(np.diag(C_k), np.diag(C_l)).astype(float)
-    # The cushion stops a near copy of an earlier pick, or a feature that barely varies, from winning.
+    # Without a cushion, a near copy of an earlier pick could win, or a feature that barely varies.
     cushion = 0.05 * variance + 1e-3 * variance.max()
     factors = np.zeros((min(most, u.size), *u.shape))
-    rows, columns, gains = [], [], []
+    rows, columns, gains = list[int](), list[int](), list[float]()
     for J in range(len(factors)):
         gain = u**2 / (variance + cushion)
         i, j = divmod(int(gain.argmax()), u.shape[1])

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../nbs/api/02_statistic.ipynb #9ddcf7ed
+# %% ../nbs/api/02_statistic.ipynb #dc9bffe1
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Indices, row_size
+from fsic_nb.arrays import Floats, Indices, row_size, tiles
 from fsic_nb.checks import check_count, warn
 from fsic_nb.kernels import Gaussian, NotFiniteError, check_kernel, features
 from fsic_nb.moments import Moments, accumulate
@@ -74,9 +74,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     scales = unit_scales(moments)
     sigma = moments.sigma + gamma * np.eye(len(scales))
     if (np.diag(sigma) * scales**2 < 1e-12)[scales > 0].any():
-        raise ValueError(
-            f"Σ̂ is zero on these data, so λ̂ is infinite at reg={gamma:g}. Use reg=None."
-        )
+        raise ValueError(f"Σ̂ is zero here, so λ̂ is infinite at reg={gamma:g}. Use reg=None.")
     equalisers = 1 / np.sqrt(np.where(scales > 0, np.diag(sigma), np.inf))
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
@@ -89,9 +87,7 @@ def read_locations(sample: Sample, v: Any, w: Any) -> tuple[Floats, Floats]:
     "The user's J locations on each side."
     v, w = read_points(v, sample.x, "v"), read_points(w, sample.y, "w")
     if len(v) != len(w):
-        raise ValueError(
-            f"Locations come in pairs (v[j], w[j]), but v has {len(v)} and w has {len(w)}."
-        )
+        raise ValueError(f"Locations come in pairs, but v has {len(v)} and w has {len(w)}.")
     check_count("The number of locations", len(v), MOST_LOCATIONS)
     return v, w
 
@@ -99,8 +95,8 @@ def read_locations(sample: Sample, v: Any, w: Any) -> tuple[Floats, Floats]:
 def warn_if_blind() -> None:
     "Say that no location's features vary on both sides."
     warn(
-        "No location has features that vary on both sides, so nothing can be detected. Locations and"
-        " widths are in the data's own units: move the locations into the data, or change the widths."
+        "No location has features that vary on both sides, so nothing can be detected. Locations"
+        " and widths are in the data's own units: move the locations, or change the widths."
     )
 
 
@@ -136,12 +132,12 @@ def nfsic_statistic(
     x, y : tables with the same n rows
     v, w : J locations each, written like rows of `x` and of `y`
     kernel_x, kernel_y : a `Gaussian` each
-    reg : γ. The default, None, bounds Σ̂ below by half its value under independence instead, and uses
-        that value alone for very few rows.
+    reg : γ. The default, None, bounds Σ̂ below by half its value under independence instead,
+        and uses that value alone for very few rows.
 
     Returns
     -------
-    The statistic. For large n it is about χ²(J) if x and y are independent; `nfsic_test` gives a p-value.
+    The statistic, about χ²(J) for many independent rows. `nfsic_test` gives a p-value.
 
     Examples
     --------
@@ -159,11 +155,14 @@ def nfsic_statistic(
 
 # %% ../nbs/api/02_statistic.ipynb #a4f3701a
 def repaired_nfsic(k: Floats, l: Floats, basis: Basis, orders: Indices) -> Floats:
-    "λ̂ when the centred (J, n) features `l` are put in each of the (B, n) `orders`."
-    n, W = k.shape[1], basis.W
-    g = l.take(orders, axis=1)
-    g *= k[:, None]
-    g = g.transpose(1, 0, 2)  # (B, J, n)
-    mean = g.mean(axis=2) @ W
-    sigma = W.T @ (g @ g.transpose(0, 2, 1)) @ W / n - mean[:, :, None] * mean[:, None, :]
+    "λ̂ when the centred (n, J) features `l` are put in each of the (B, n) `orders`."
+    n, W = len(k), basis.W
+    sums, squares = np.zeros((len(orders), len(W))), np.zeros((len(orders), len(W), len(W)))
+    for tile in tiles(n, len(W)):
+        g = l.take(orders[:, tile], axis=0)  # (B, rows, J)
+        g *= k[tile]
+        sums += np.ones(g.shape[1]) @ g
+        squares += g.mT @ g
+    mean = sums @ W / n
+    sigma = W.T @ squares @ W / n - mean[:, :, None] * mean[:, None, :]
     return studentised(mean * n / (n - 1), sigma, n)

@@ -71,11 +71,17 @@ def _on_a_line(value: Any) -> tuple[Kind, float]:
 
 # %% ../nbs/api/09_values.ipynb #aa679f78
 _SIGN, _MONEY = r"[-+−]?\s*", r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
-_UNIT = rf"\s*(?:[%‰]|°[CF]?|{_MONEY})|\s+[^\W\d_][\w/]{{0,6}}|[kmcµn]?[gmlLs]|[kKM]|[kKMGT]B|h|min|lbs?|ft"
+_UNIT = (
+    rf"\s*(?:[%‰]|°[CF]?|{_MONEY})|\s+[^\W\d_][\w/]{{0,6}}"  # a symbol, or a short word apart
+    r"|[kmcµn]?[gmlLs]|[kKM]|[kKMGT]B|h|min|lbs?|ft"
+)
 _NUMBER = re.compile(
     rf"[(<>≤≥~]?\s*{_SIGN}{_MONEY}?{_SIGN}[.,]?\d(?:[\d.,'’\s]*\d)?\.?(?:[eE][-+]?\d+)?(?:{_UNIT})?\)?"
 )
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+_MONTH = (
+    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    r"(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+)
 _CLOCK = r"\d{1,2}:\d\d.*"
 _DATE = re.compile(
     rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}})(?:[T,\s]+{_CLOCK})?"
@@ -121,7 +127,7 @@ def _refuse_disguise(levels: list[Any], counts: NDArray[np.intp], where: str) ->
             raise ValueError(
                 f"{where} is text or mixed, but looks mostly like {kind}s, such as {example!r}"
                 + (f" (with exceptions, such as {strays[0]!r})" if strays else "")
-                + f". Convert it, for example with pandas.{converter}, and make gaps missing values."
+                + f". Convert it (with pandas.{converter}, say) and make any gaps missing values."
                 " If these really are labels, make the column categorical: .astype('category')."
             )
 

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/05_views.ipynb #4d984267
+# %% ../nbs/api/05_views.ipynb #655f1dbb
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Indices, Matrix, dense, take_columns
+from fsic_nb.arrays import Floats, Indices, Matrix, dense, filled_rows, take_columns
 
 # %% ../nbs/api/05_views.ipynb #76735624
 _DEGREES = (1, 2, 6)
@@ -33,11 +33,11 @@ def pair_scores(x: Floats, y: Floats) -> Floats:
     "(dx, dy) evidence of dependence between single columns, roughly -log p."
     (n, dx), dy, top = x.shape, y.shape[1], _DEGREES[-1]
     products = _polynomials(x).reshape(-1, n) @ _polynomials(y).reshape(-1, n).T
-    sums = (products**2 / n).reshape(top, dx, top, dy).cumsum(axis=0).cumsum(axis=2)
+    squares = (products**2 / n).reshape(top, dx, top, dy)
     scores = np.zeros((dx, dy))
     for p in _DEGREES:
         for q in _DEGREES:
-            t = np.maximum(sums[p - 1, :, q - 1], p * q)
+            t = np.maximum(squares[:p, :, :q].sum(axis=(0, 2)), p * q)
             scores = np.maximum(scores, (t - p * q * (1 + np.log(t / (p * q)))) / 2)
     return scores
 
@@ -55,7 +55,7 @@ class View(NamedTuple):
 
 def _best_filled(x: Matrix, other: Matrix) -> Indices:
     most = min(_MOST_COLUMNS, _MOST_PAIRS // min(other.shape[1], 256))
-    filled = np.asarray((x != 0).sum(axis=0))
+    filled = filled_rows(x)
     return np.sort(np.argsort(-filled, kind="stable")[:most])
 
 

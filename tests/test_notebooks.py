@@ -1,4 +1,4 @@
-"""Every notebook's cells are tests. They run against the exported module, not the notebook's copy."""
+"""Every notebook's cells are tests. They run against the exported module, not its own copy."""
 
 import doctest
 import importlib
