@@ -63,7 +63,9 @@ def filled_rows(x: Matrix) -> Indices:
 
 def take_columns(x: Matrix, columns: Indices) -> Matrix:
     "The given columns, which are in increasing order; no copy if they are all of them."
-    return x if len(columns) == x.shape[1] else x[:, columns]
+    if len(columns) == x.shape[1]:
+        return x
+    return x.take(columns, axis=1) if isinstance(x, np.ndarray) else x[:, columns]  # keeps C order
 
 # %% ../nbs/api/17_arrays.ipynb #7a2b77eb
 TILE_ROWS = 8192

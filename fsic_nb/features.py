@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/04_features.ipynb #b9e5d30d
+# %% ../nbs/api/04_features.ipynb #7595c6ab
 from dataclasses import dataclass
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, Matrix, dense, subsample
-from fsic_nb.kernels import log_gaussian, median_distance
+from fsic_nb.kernels import log_gaussian
+from fsic_nb.scaling import typical_width
 
 # %% ../nbs/api/04_features.ipynb #c93fe2c5
 @dataclass(frozen=True)
@@ -54,11 +55,9 @@ _RIDGES = (0.03, 0.01, 0.01)
 
 
 def build_grids(x: Matrix, rng: np.random.Generator, width: float | None = None) -> list[Grid]:
-    "Grids for one side at three widths, or at the one given. Empty if `x` is constant."
+    "Grids for scaled rows at three widths, or at the one given. Empty if `x` is constant."
     d = x.shape[1]
-    median = median_distance(x, rng)
-    if not median:
-        return []
+    median = typical_width(x, rng)
     rows = _location_rows(x, rng)
     locations = x[rows]
     exponent = np.clip(log_gaussian(x, locations, np.full(d, 0.5)), -1e30, 0).astype(np.float32)

@@ -111,8 +111,8 @@ def check_kernel(kernel: object, d: int, role: str) -> None:
     shape = np.shape(kernel.matrix if kernel.width is None else kernel.width)  # type: ignore[arg-type]
     if shape and shape[0] != d:
         raise ValueError(
-            f"The kernel for {role} is for {shape[0]} column(s), but {role} has {d}, counting one for"
-            " each repeated label. Give one width, or one for each."
+            f"The kernel for {role} is for {shape[0]} column(s), but {role} has {d}, counting"
+            " one for each repeated label. Give one width, or one for each."
         )
 
 # %% ../nbs/api/00_kernels.ipynb #1eab559e

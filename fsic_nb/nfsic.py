@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #fe5b210e
+# %% ../nbs/api/08_nfsic.ipynb #b5a0f858
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -25,14 +25,14 @@ from fsic_nb.arrays import (
     tiles,
 )
 from fsic_nb.checks import check_choice, check_count, check_fraction, warn
-from fsic_nb.kernels import Gaussian, check_kernel, features, median_distance
+from fsic_nb.kernels import Gaussian, check_kernel, features
 from fsic_nb.moments import moments_of
 from fsic_nb.null import chi2_is_calibrated, chi2_pvalue, permutation_pvalue, resamples_for
 from fsic_nb.optimiser import BATCH_ROWS, STEPS, Visit, ascend
 from fsic_nb.parallel import borrowed_threads, thread_map
 from fsic_nb.report import NFSICResult, Step, describe
 from fsic_nb.sample import Sample, Variable, read_sample
-from fsic_nb.scaling import Frame, Probe, fit_frame
+from fsic_nb.scaling import Frame, Probe, fit_frame, typical_width
 from fsic_nb.start import grid_start
 from fsic_nb.statistic import (
     MOST_LOCATIONS,
@@ -66,7 +66,7 @@ class _Side:
     def untuned(self, J: int, rng: np.random.Generator) -> Probe:
         "The user's choices, completed by the median width and random locations."
         z = self.rows(subsample(self.variable.values.shape[0], 2048, rng))
-        width = 1.0 if self.kernel else median_distance(z, rng) or 1.0
+        width = 1.0 if self.kernel else typical_width(z, rng)
         if self.locations is None:
             mean = z.mean(axis=0)
             sd = np.sqrt(np.maximum((z * z).mean(axis=0) - mean**2, 0))
@@ -193,12 +193,13 @@ def _where(
         describe(s.variable, s.frame, v[j], k)
         for s, v, k in zip(sides, locations, kernels, strict=True)
     )
+    sign = "more" if scores[j] > 0 else "fewer"
     return {
         "locations": locations,
         "kernels": kernels,
         "bounds": (read_only(a.frame.bounds()), read_only(b.frame.bounds())),
         "scores": read_only(scores),
-        "where": f"{'more' if scores[j] > 0 else 'fewer'} rows than expected near {in_x} with {in_y}",
+        "where": f"{sign} rows than expected near {in_x} with {in_y}",
         "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
     }
 

@@ -71,7 +71,6 @@ def criterion(theta_x: Any, theta_y: Any, x: Matrix, y: Matrix) -> Any:
 STEPS = 40
 BATCH_ROWS = 1024
 _STEP_SIZE = 0.03
-_C = (200, 5)
 
 
 class Visit(NamedTuple):
@@ -119,7 +118,7 @@ def ascend(
         return -np.hstack([slopes[0] * a.stride, slopes[1] * b.stride])
 
     unmoved = np.zeros((len(a.origin), len(a.seen) + len(b.seen)))
-    size = _STEP_SIZE * min(1, np.sqrt(n / (_C[0] + _C[1] * unmoved.size)))
+    size = _STEP_SIZE * min(1, np.sqrt(n / (200 + 5 * unmoved.size)))
     # Adam scales up any slope above `eps`, so that must exceed the slopes that are only rounding.
     adam(downhill, unmoved, num_iters=STEPS + 1, step_size=size, eps=1e-6)
     return visits

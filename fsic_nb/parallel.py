@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/19_parallel.ipynb #2b541086
+# %% ../nbs/api/19_parallel.ipynb #ce2ae0e7
 import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -29,30 +29,25 @@ def _blas() -> Any:
 
 
 class _Loan:
-    "BLAS's threads, and how many calls hold them."
+    "BLAS's threads, while some call holds them."
 
     lock = threading.Lock()
-    restore = ExitStack()
-    holders = 0
     threads = 1
 
 
 @contextmanager
 def borrowed_threads() -> Iterator[int]:
     "Hold BLAS to one thread, and yield the number that it had."
-    with _Loan.lock:
-        if _Loan.holders == 0:
-            allowed = (library["num_threads"] for library in _blas().info())
-            _Loan.threads = min(allowed, default=os.cpu_count() or 1)
-            _Loan.restore.enter_context(_blas().limit(limits=1))
-        _Loan.holders += 1
-    try:
+    if not _Loan.lock.acquire(blocking=False):
         yield _Loan.threads
+        return
+    try:
+        allowed = (library["num_threads"] for library in _blas().info())
+        _Loan.threads = min(allowed, default=os.cpu_count() or 1)
+        with _blas().limit(limits=1):
+            yield _Loan.threads
     finally:
-        with _Loan.lock:
-            _Loan.holders -= 1
-            if _Loan.holders == 0:
-                _Loan.restore.close()
+        _Loan.lock.release()
 
 # %% ../nbs/api/19_parallel.ipynb #16de2e87
 def thread_map(job: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/12_scaling.ipynb #c6f57e43
+# %% ../nbs/api/12_scaling.ipynb #b279986f
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, Matrix, filled_rows, stored, subsample, subtract
-from fsic_nb.kernels import Gaussian, whiten, widths_of
+from fsic_nb.kernels import Gaussian, median_distance, whiten, widths_of
 
 # %% ../nbs/api/12_scaling.ipynb #f33e0521
 def _nth(values: Floats, positions: Any, present: Any) -> Floats:
@@ -46,7 +46,7 @@ def _centre_and_scale(x: Matrix) -> tuple[Floats, Floats]:
     gaps, starts, counts = _sorted_nonzeros(distances)
     scale = _nth(gaps, starts + 3 * (counts - 1) // 4, counts > 0)
     return centre, np.where(
-        scale > 0, np.clip(scale, 1e-300, 1e300), 0
+        scale > 0, np.clip(scale, 1e-308, 1e300), 0
     )  # so that it has an inverse
 
 # %% ../nbs/api/12_scaling.ipynb #db244bad
@@ -116,3 +116,8 @@ def fit_frame(
         return Frame(centre, kernel)
     widths = np.where(scale > 0, widths_of(kernel, len(scale)), np.inf)
     return Frame(centre, Gaussian(widths)) if np.isfinite(widths).any() else None
+
+# %% ../nbs/api/12_scaling.ipynb #39fe00ce
+def typical_width(z: Matrix, rng: np.random.Generator) -> float:
+    "The median heuristic, for rows in a frame's coordinates."
+    return max(median_distance(z, rng) or 1.0, 0.05)

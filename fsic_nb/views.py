@@ -19,14 +19,14 @@ _DEGREES = (1, 2, 6)
 def _polynomials(x: Floats) -> Floats:
     "(degree, d, n) orthonormal polynomials of each column; 0 once its distinct values run out."
     t = np.tanh(np.ascontiguousarray(x.T, dtype=np.float32))
-    basis = [np.ones_like(t)]
-    for _ in range(_DEGREES[-1]):
-        p = t * basis[-1]
-        for earlier in basis[-2:]:
+    basis = np.ones((1 + _DEGREES[-1], *t.shape), dtype=np.float32)
+    for degree, p in enumerate(basis[1:], 1):
+        np.multiply(t, basis[degree - 1], out=p)
+        for earlier in basis[:degree][-2:]:
             p -= earlier * np.einsum("dn,dn->d", p, earlier)[:, None] / len(x)
         size = np.sqrt(np.einsum("dn,dn->d", p, p) / len(x))
-        basis.append(p / np.where(size > 1e-3, size, np.inf)[:, None])
-    return np.array(basis[1:])
+        p /= np.where(size > 1e-3, size, np.inf)[:, None]
+    return basis[1:]
 
 # %% ../nbs/api/05_views.ipynb #86d8c3cb
 def pair_scores(x: Floats, y: Floats) -> Floats:
