@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/17_arrays.ipynb #c82de618
+# %% ../nbs/api/17_arrays.ipynb #4cda826b
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-# %% ../nbs/api/17_arrays.ipynb #a73eadf4
+# %% ../nbs/api/17_arrays.ipynb #3efd0b80
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
 Matrix: TypeAlias = Floats | sparse.csr_array
@@ -26,8 +26,8 @@ Seed: TypeAlias = (
     | None
 )
 
-# %% ../nbs/api/17_arrays.ipynb #3dfdde5e
-def dense(x: Matrix) -> Floats:
+# %% ../nbs/api/17_arrays.ipynb #60fdf96b
+def dense(x: Matrix | sparse.coo_array) -> Floats:
     "`x` as an ordinary array. For small pieces only."
     return x if isinstance(x, np.ndarray) else x.toarray()
 
@@ -67,7 +67,7 @@ def take_columns(x: Matrix, columns: Indices) -> Matrix:
         return x
     return x.take(columns, axis=1) if isinstance(x, np.ndarray) else x[:, columns]  # keeps C order
 
-# %% ../nbs/api/17_arrays.ipynb #7a2b77eb
+# %% ../nbs/api/17_arrays.ipynb #be6da0c3
 TILE_ROWS = 8192
 _TILE_CELLS = 2**18  # 2 MB of float64
 

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/04_features.ipynb #7595c6ab
-from dataclasses import dataclass
+# %% ../nbs/api/04_features.ipynb #4effd933
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Indices, Matrix, dense, subsample
+from fsic_nb.arrays import Floats, Indices, Matrix, dense, stack, subsample
 from fsic_nb.kernels import log_gaussian
 from fsic_nb.scaling import typical_width
 
-# %% ../nbs/api/04_features.ipynb #c93fe2c5
+# %% ../nbs/api/04_features.ipynb #3f61c3a0
 @dataclass(frozen=True)
 class Grid:
     "The features of one side at m locations and one width."
@@ -40,7 +40,7 @@ def _whiten(K: Floats, locations: Matrix, width: float, ridge: float) -> Grid | 
     df = float((e * gains)[keep].sum())
     return Grid(locations, width, covariance, transform.T @ K, transform * e[keep], df)
 
-# %% ../nbs/api/04_features.ipynb #6bd28546
+# %% ../nbs/api/04_features.ipynb #d66aa189
 def _location_rows(x: Matrix, rng: np.random.Generator) -> Indices:
     n, d = x.shape
     m = min(40 if d == 1 else 200, max(n // 5, 10))
@@ -50,12 +50,14 @@ def _location_rows(x: Matrix, rng: np.random.Generator) -> Indices:
     mass = np.cumsum(np.sqrt(counts))
     return np.asarray(rows[np.unique(np.searchsorted(mass, (np.arange(m) + 0.5) / m * mass[-1]))])
 
-# %% ../nbs/api/04_features.ipynb #54366531
-_RIDGES = (0.03, 0.01, 0.01)
+# %% ../nbs/api/04_features.ipynb #51ce89cb
+# Each is a multiple of the median distance, and its ridge.
+_ONE_COLUMN = ((3, 1.0), (1, 0.03), (0.3, 0.01), (0.1, 0.01))
+_MORE_COLUMNS = ((1, 0.03), (0.5, 0.01), (0.25, 0.01))
 
 
 def build_grids(x: Matrix, rng: np.random.Generator, width: float | None = None) -> list[Grid]:
-    "Grids for scaled rows at three widths, or at the one given. Empty if `x` is constant."
+    "Grids for scaled rows at several widths, or at the one given. Empty if `x` is constant."
     d = x.shape[1]
     median = typical_width(x, rng)
     rows = _location_rows(x, rng)
@@ -65,11 +67,25 @@ def build_grids(x: Matrix, rng: np.random.Generator, width: float | None = None)
         own = np.arange(len(rows)), rows
         exponent[own] = -np.inf
         exponent[own] = exponent.max(axis=1)
-    fractions = (1, 0.3, 0.1) if d == 1 else (1, 0.5, 0.25)
-    widths = [width] if width else [median * fraction for fraction in fractions]
+    scales = [(median * m, ridge) for m, ridge in (_ONE_COLUMN if d == 1 else _MORE_COLUMNS)]
     grids = (
         # The floor keeps out subnormal numbers, which are slow.
         _whiten(np.exp(np.maximum(exponent, -30 * w**2) / w**2), locations, w, ridge)
-        for w, ridge in zip(widths, _RIDGES, strict=False)
+        for w, ridge in ([(width, 0.03)] if width else scales)
     )
     return [grid for grid in grids if grid]
+
+# %% ../nbs/api/04_features.ipynb #c6db0931
+def with_locations(grid: Grid, x: Matrix, extra: Floats) -> Grid:
+    "`grid`, which was built on `x`, with more locations to choose from."
+    n, d = x.shape
+    K = np.exp(np.clip(log_gaussian(x, extra, np.full(d, 0.5 / grid.width**2)), -30, 0))
+    K = (K - K.mean(axis=1, keepdims=True)).astype(np.float32)
+    loadings = K @ grid.whitened.T / n
+    with_old = loadings / grid.whitened.var(axis=1) @ grid.loadings.T
+    return replace(
+        grid,
+        locations=stack([grid.locations, extra]),
+        loadings=np.vstack([grid.loadings, loadings]),
+        covariance=np.block([[grid.covariance, with_old.T], [with_old, K @ K.T / n]]),
+    )

@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/06_start.ipynb #072b0eb0
+# %% ../nbs/api/06_start.ipynb #8ebe25b3
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, Matrix, dense, take_columns
-from fsic_nb.features import Grid, build_grids
+from fsic_nb.features import Grid, build_grids, with_locations
 from fsic_nb.scaling import Probe
 from fsic_nb.views import View, propose_views
 
-# %% ../nbs/api/06_start.ipynb #9d2041b9
+# %% ../nbs/api/06_start.ipynb #f8f085e9
 class _Candidate(NamedTuple):
     view: View
     grid: Grid
@@ -36,27 +36,37 @@ def _candidates(
     ]
 
 
-def _top_pair(M: Floats) -> tuple[Floats, Floats]:
-    "The leading singular vectors, by power iteration: a full SVD of each candidate would be slow."
+def _patterns(a: Grid, b: Grid) -> tuple[Floats, Floats]:
+    "The two combinations of features that covary most, as a value for each row."
+    M = a.whitened @ b.whitened.T  # by power iteration: a full SVD of each candidate would be slow
     right = M[np.argmax((M * M).sum(axis=1))]
     for _ in range(12):
         left = M @ right
         left /= np.linalg.norm(left) or 1
         right = left @ M
         right /= np.linalg.norm(right) or 1
-    return left, right
+    return left @ a.whitened, right @ b.whitened
 
 
 def _excess(pair: tuple[_Candidate, _Candidate]) -> float:
     "By how many standard errors the pair's strongest pattern passes what noise reaches."
     a, b = pair
-    A, B = a.grid.whitened, b.grid.whitened
-    left, right = _top_pair(A @ B.T)
-    g = (left @ A) * (right @ B)
+    g = np.multiply(*_patterns(a.grid, b.grid))
     singular_value = float(g.mean() * np.sqrt(len(g)))
     return singular_value / max(1, float(g.std()) / 1.2) - a.noise - b.noise
 
-# %% ../nbs/api/06_start.ipynb #b361ec0b
+# %% ../nbs/api/06_start.ipynb #a7cce51d
+def _with_trend(candidate: _Candidate, x: Matrix, pattern: Floats) -> _Candidate:
+    x = take_columns(x, candidate.view.columns)
+    slope, mean = pattern @ x, x.mean(axis=0)
+    if x.shape[1] == 1 or not slope.any():
+        return candidate
+    radius = np.sqrt(np.maximum((x * x).mean(axis=0) - mean**2, 0).sum())
+    ends = mean + np.outer([2, -2], radius * slope / np.linalg.norm(slope))
+    low, high = dense(x.min(axis=0)), dense(x.max(axis=0))
+    return candidate._replace(grid=with_locations(candidate.grid, x, ends.clip(low, high)))
+
+# %% ../nbs/api/06_start.ipynb #6faa415f
 def _clean_witness(a: Grid, b: Grid) -> Floats:
     "√n times the witness at every pair of locations, less the noise."
     M = a.whitened @ b.whitened.T / np.sqrt(a.whitened.shape[1])
@@ -64,7 +74,7 @@ def _clean_witness(a: Grid, b: Grid) -> Floats:
     s[1:] = np.sqrt(np.maximum(s[1:] ** 2 - (np.sqrt(a.df) + np.sqrt(b.df)) ** 2, 0))
     return np.asarray((a.loadings @ left * s) @ (right @ b.loadings.T))
 
-# %% ../nbs/api/06_start.ipynb #250678d7
+# %% ../nbs/api/06_start.ipynb #e5ef3c1a
 def _pick_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[int], list[int]]:
     "The rows and columns of at most `most` entries of the witness `u`."
     variance = np.outer(np.diag(C_k), np.diag(C_l)).astype(float)
@@ -88,7 +98,7 @@ def _pick_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[in
     J = 1 + int(np.argmax(np.cumsum(gains) / (2 + np.sqrt(np.arange(1, len(gains) + 1)))))
     return rows[:J], columns[:J]
 
-# %% ../nbs/api/06_start.ipynb #ebf53ff3
+# %% ../nbs/api/06_start.ipynb #53189dc8
 def _probe(candidate: _Candidate, picks: list[int], d: int) -> Probe:
     locations, widths = np.zeros((len(picks), d)), np.full(d, np.inf)
     locations[:, candidate.view.columns] = dense(candidate.grid.locations[picks])
@@ -109,7 +119,8 @@ def grid_start(
     best = max(pairs, key=_excess, default=None)
     if best is None:
         return None
-    a, b = best
+    in_x, in_y = _patterns(best[0].grid, best[1].grid)
+    a, b = _with_trend(best[0], x, in_y), _with_trend(best[1], y, in_x)
     rows, columns = _pick_pairs(
         _clean_witness(a.grid, b.grid), a.grid.covariance, b.grid.covariance, most
     )
