@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #b5a0f858
+# %% ../nbs/api/08_nfsic.ipynb #6bf65aed
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -24,14 +24,14 @@ from fsic_nb.arrays import (
     subsample,
     tiles,
 )
-from fsic_nb.checks import check_choice, check_count, check_fraction, warn
+from fsic_nb.checks import check_choice, check_count, check_fraction
 from fsic_nb.kernels import Gaussian, check_kernel, features
 from fsic_nb.moments import moments_of
 from fsic_nb.null import chi2_is_calibrated, chi2_pvalue, permutation_pvalue, resamples_for
 from fsic_nb.optimiser import BATCH_ROWS, STEPS, Visit, ascend
 from fsic_nb.parallel import borrowed_threads, thread_map
 from fsic_nb.report import NFSICResult, Step, describe
-from fsic_nb.sample import Sample, Variable, read_sample
+from fsic_nb.sample import Sample, Variable, read_sample, warn_constant
 from fsic_nb.scaling import Frame, Probe, fit_frame, typical_width
 from fsic_nb.start import grid_start
 from fsic_nb.statistic import (
@@ -45,7 +45,7 @@ from fsic_nb.statistic import (
     warn_if_blind,
 )
 
-# %% ../nbs/api/08_nfsic.ipynb #256ae84f
+# %% ../nbs/api/08_nfsic.ipynb #5d363703
 @dataclass(frozen=True)
 class _Side:
     "One variable, its frame, and whatever the user chose for it."
@@ -75,7 +75,7 @@ class _Side:
             locations = dense(self.frame.enter(self.locations))
         return Probe(locations, np.full(z.shape[1], width))
 
-# %% ../nbs/api/08_nfsic.ipynb #79053dc1
+# %% ../nbs/api/08_nfsic.ipynb #3c9dccaa
 _START_CELLS = 1_500_000
 _TRACE_CELLS = 100_000  # in one step; beyond this only the first and last steps are kept
 
@@ -107,7 +107,7 @@ def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) 
     cells = len(start[0].locations) * (len(a.frame.centre) + len(b.frame.centre))
     return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
 
-# %% ../nbs/api/08_nfsic.ipynb #0a93a491
+# %% ../nbs/api/08_nfsic.ipynb #e5ab065a
 def _features(sides: tuple[_Side, _Side], probes: tuple[Probe, Probe], rows: Indices) -> Floats:
     "The (2J, rows) array [k, l]."
     kl = np.empty((2, len(probes[0].locations), len(rows)))
@@ -132,7 +132,7 @@ def _permute(
         statistics, n, n_resamples, rng, width=width, tolerance=tolerance, progress=progress
     )
 
-# %% ../nbs/api/08_nfsic.ipynb #740e7df0
+# %% ../nbs/api/08_nfsic.ipynb #b2238b1c
 def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError(f"{name} must be a pair, one for x and one for y, as in {name}={example}.")
@@ -157,13 +157,7 @@ def _sides(
             check_kernel(kernel, len(variable.columns), variable.role)
         frame = fit_frame(variable.values, rng, kernel, clip=points is None)
         if frame is None:
-            if variable.columns:  # else it is all identifiers, and the input step has said so
-                from scipy.stats import ConstantInputWarning  # slow to import
-
-                warn(
-                    f"{variable.role} is constant, so it depends on nothing: p = 1.",
-                    ConstantInputWarning,
-                )
+            warn_constant(variable)
             return None
         sides.append(_Side(variable, frame, kernel, points))
     return sides[0], sides[1]
@@ -203,7 +197,7 @@ def _where(
         "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
     }
 
-# %% ../nbs/api/08_nfsic.ipynb #403841a9
+# %% ../nbs/api/08_nfsic.ipynb #d1761058
 def nfsic_test(
     x: Any,
     y: Any,
@@ -257,12 +251,7 @@ def nfsic_test(
     J = check_count("n_locations", n_locations, MOST_LOCATIONS)
     check_choice("optimise", optimise, True, False)
     check_choice("progress", progress, True, False)
-    check_choice("null", null, "auto", "permutation", "chi2")
-    if null == "chi2" and n_resamples is not None:
-        raise ValueError(
-            "null='chi2' draws no resamples. Drop n_resamples, or use null='permutation'."
-        )
-    shuffles = 0 if null == "chi2" else resamples_for(alpha, n_resamples)
+    shuffles = resamples_for(alpha, n_resamples, null)
     rng = np.random.default_rng(rng)
 
     sample = read_sample(x, y, nan_policy)

@@ -5,27 +5,34 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/03_null.ipynb #5be75b0a
+# %% ../nbs/api/03_null.ipynb #37ef4430
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, tiles
-from fsic_nb.checks import check_count
+from fsic_nb.checks import check_choice, check_count
 from fsic_nb.parallel import thread_map, with_progress
 
-# %% ../nbs/api/03_null.ipynb #af381fe1
+# %% ../nbs/api/03_null.ipynb #c654e9d7
 MOST_RESAMPLES = 1_000_000
 
 
-def resamples_for(alpha: float, n_resamples: int | None) -> int:
-    "How many shuffles to draw. Refuses a number that could never reject."
+def resamples_for(alpha: float, n_resamples: int | None, null: str = "permutation") -> int:
+    "How many shuffles to draw, if any. Refuses a number that could never reject."
+    check_choice("null", null, "auto", "permutation", "chi2")
+    if null == "chi2":
+        if n_resamples is not None:
+            raise ValueError(
+                "null='chi2' draws no resamples. Drop n_resamples, or use null='permutation'."
+            )
+        return 0
     needed = math.ceil(min(1 / alpha, 1e18) - 1e-9) - 1
     if needed > MOST_RESAMPLES:
         raise ValueError(
             f"alpha={alpha:g} needs more than the limit of {MOST_RESAMPLES:,} permutations."
-            " Raise alpha, or accept an approximate tail with null='chi2'."
+            " Raise alpha, or accept an approximate tail from a test with null='chi2'."
         )
     if n_resamples is None:
         return min(max(499, 5 * needed + 4), MOST_RESAMPLES)
@@ -35,8 +42,13 @@ def resamples_for(alpha: float, n_resamples: int | None) -> int:
         )
     return int(n_resamples)
 
-# %% ../nbs/api/03_null.ipynb #3b2d4077
+# %% ../nbs/api/03_null.ipynb #1119d00a
 _BATCH_CELLS = 2**18
+
+
+def count_at_least(values: Floats, observed: float, tolerance: float, summand: float) -> int:
+    "How many values reach the observed one, or miss it only by rounding. A NaN counts too."
+    return int(np.count_nonzero(~(values < observed - tolerance * max(abs(observed), summand))))
 
 
 def permutation_pvalue(
@@ -53,22 +65,24 @@ def permutation_pvalue(
     "The exact p-value of the observed pairing, where large values are evidence."
     rows = np.arange(n)
     observed = float(statistics(rows[None])[0])
-    threshold = observed - tolerance * max(abs(observed), summand)
     size, seed = max(1, _BATCH_CELLS // (n * width)), int(rng.integers(2**63))
 
     def count(start: int) -> int:
         orders = np.tile(rows, (min(size, n_resamples - start), 1))
         np.random.default_rng([seed, start]).permuted(orders, axis=1, out=orders)
-        return int(np.count_nonzero(~(statistics(orders) < threshold)))
+        return count_at_least(statistics(orders), observed, tolerance, summand)
 
     starts = range(0, n_resamples, size)
     counts = with_progress(thread_map(count, starts), len(starts), "Permutations", progress)
     return (1 + sum(counts)) / (1 + n_resamples)
 
-# %% ../nbs/api/03_null.ipynb #b3f22bbc
-_LEAST_EFFECTIVE_ROWS = 400
-_LEAST_ALPHA = 0.001  # the smallest level at which χ² has been checked
+# %% ../nbs/api/03_null.ipynb #39765c05
 _PROBE_PAIRS = 50_000
+
+
+def limit_holds(n_eff: float, alpha: float) -> bool:
+    "Whether this is in the range where a large-sample null has been shown to hold its level."
+    return n_eff >= 400 and alpha >= 0.001
 
 
 def effective_rows(k: Floats, l: Floats, W: Floats, rng: np.random.Generator) -> float:
@@ -88,10 +102,9 @@ def effective_rows(k: Floats, l: Floats, W: Floats, rng: np.random.Generator) ->
 def chi2_is_calibrated(
     k: Floats, l: Floats, W: Floats, alpha: float, rng: np.random.Generator
 ) -> bool:
-    "Whether these features are in the range where χ² has been shown to hold its level."
-    if alpha < _LEAST_ALPHA or len(k) < _LEAST_EFFECTIVE_ROWS * W.shape[1]:  # n_eff ≤ n / df
-        return False
-    return effective_rows(k, l, W, rng) >= _LEAST_EFFECTIVE_ROWS
+    "Whether χ² can be trusted for these features."
+    most = len(k) / W.shape[1]  # n_eff cannot exceed this, which often saves measuring it
+    return limit_holds(most, alpha) and limit_holds(effective_rows(k, l, W, rng), alpha)
 
 
 def chi2_pvalue(statistic: float, df: int) -> float:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/19_parallel.ipynb #ce2ae0e7
+# %% ../nbs/api/19_parallel.ipynb #7a239d4c
 import os
 import threading
 import time
@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-# %% ../nbs/api/19_parallel.ipynb #d9f0b91b
+# %% ../nbs/api/19_parallel.ipynb #7cdb0cb3
 @cache
 def _blas() -> Any:
     "The loaded BLAS libraries. Finding them takes milliseconds, so it is done once."
@@ -36,20 +36,20 @@ class _Loan:
 
 
 @contextmanager
-def borrowed_threads() -> Iterator[int]:
-    "Hold BLAS to one thread, and yield the number that it had."
+def borrowed_threads(use: bool = True) -> Iterator[int]:
+    "Hold BLAS to one thread, and yield the number that it had; or 1, if we may not `use` them."
     if not _Loan.lock.acquire(blocking=False):
         yield _Loan.threads
         return
     try:
         allowed = (library["num_threads"] for library in _blas().info())
-        _Loan.threads = min(allowed, default=os.cpu_count() or 1)
+        _Loan.threads = min(allowed, default=os.cpu_count() or 1) if use else 1
         with _blas().limit(limits=1):
             yield _Loan.threads
     finally:
         _Loan.lock.release()
 
-# %% ../nbs/api/19_parallel.ipynb #16de2e87
+# %% ../nbs/api/19_parallel.ipynb #0eb761b8
 def thread_map(job: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
     "`map(job, items)` on all the threads allowed."
     with borrowed_threads() as threads:
@@ -64,7 +64,7 @@ def thread_map(job: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator
                     yield queued.popleft().result()
             yield from (future.result() for future in queued)
 
-# %% ../nbs/api/19_parallel.ipynb #47a426d6
+# %% ../nbs/api/19_parallel.ipynb #c6ef1d4c
 def with_progress(
     items: Iterable[Item], total: int, label: str, show: bool, delay: float = 2.0
 ) -> Iterator[Item]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/11_sample.ipynb #e1ef8715
+# %% ../nbs/api/11_sample.ipynb #ff902ec0
 import datetime as dt
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from fsic_nb.checks import check_choice, warn
 from fsic_nb.tables import check_aligned, read_table
 from fsic_nb.values import Block, Kind
 
-# %% ../nbs/api/11_sample.ipynb #afa606be
+# %% ../nbs/api/11_sample.ipynb #db9b5c3d
 class Column(NamedTuple):
     "What one column of a clean matrix stands for."
 
@@ -65,7 +65,7 @@ class Sample:
     def n(self) -> int:
         return int(self.x.values.shape[0])
 
-# %% ../nbs/api/11_sample.ipynb #87e6b134
+# %% ../nbs/api/11_sample.ipynb #b7f1dd1a
 def _incomplete_rows(blocks: list[Block], role: str, omit: bool) -> NDArray[np.bool_]:
     "Which rows have a gap. Raises on an infinity, and on a gap unless `omit`."
     incomplete = np.zeros(blocks[0].values.shape[0], dtype=bool)
@@ -104,7 +104,7 @@ def _find(block: Block, is_bad: np.ufunc) -> tuple[NDArray[Any], list[str]]:
 def _brief(items: list[str]) -> str:
     return ", ".join(items[:5]) + (f" and more in {len(items) - 5:,} others" if items[5:] else "")
 
-# %% ../nbs/api/11_sample.ipynb #e20374ef
+# %% ../nbs/api/11_sample.ipynb #97177ab1
 _MOST_DENSE_LABELS = 64
 
 
@@ -152,7 +152,7 @@ def _encode(blocks: list[Block], role: str) -> Variable:
         names += block.names
     return Variable(role, _join(parts), tuple(columns), tuple(names))
 
-# %% ../nbs/api/11_sample.ipynb #49360891
+# %% ../nbs/api/11_sample.ipynb #987ae8bf
 def _read_blocks(data: Any, role: str) -> tuple[list[Block], tuple[int, int]]:
     "The blocks of a table that is not empty, and its shape."
     blocks = read_table(data, role)
@@ -204,7 +204,16 @@ def read_sample(
         sides = {role: [replace(b, values=b.values[kept]) for b in sides[role]] for role in sides}
     return Sample(_encode(sides["x"], "x"), _encode(sides["y"], "y"), n_dropped)
 
-# %% ../nbs/api/11_sample.ipynb #b82726bb
+
+def warn_constant(variable: Variable) -> None:
+    "Say why a test gives p = 1."
+    if variable.columns:  # else it is all identifiers, which has been said already
+        from scipy.stats import ConstantInputWarning  # slow to import
+
+        message = f"{variable.role} is constant, so it depends on nothing: p = 1."
+        warn(message, ConstantInputWarning)
+
+# %% ../nbs/api/11_sample.ipynb #3bd65b75
 def read_points(data: Any, like: Variable, role: str) -> Floats:
     "Points in the space of `like`, as a (J, d) array."
     d = len(like.columns)

@@ -5,11 +5,26 @@ import pytest
 
 import fsic_nb as fs
 
+NFSIC = {"opt": fs.nfsic_test, "med": partial(fs.nfsic_test, optimise=False)}
+BASELINES = {
+    "hsic": fs.hsic_test,
+    "nystrom": fs.nystrom_hsic_test,
+    "fourier": fs.fourier_hsic_test,
+    "rdc": fs.rdc_test,
+}
 
-@pytest.fixture(params=[True, False], ids=["opt", "med"])
-def run(request):
-    """Each of the package's tests, seeded."""
-    return partial(fs.nfsic_test, optimise=request.param, rng=0, progress=False)
+
+def seeded(tests):
+    """A fixture that gives each of `tests` in turn."""
+
+    @pytest.fixture(params=tests.values(), ids=list(tests))
+    def fixture(request):
+        return partial(request.param, rng=0, progress=False)
+
+    return fixture
+
+
+run, nfsic, baseline = seeded(NFSIC | BASELINES), seeded(NFSIC), seeded(BASELINES)
 
 
 @pytest.fixture

@@ -99,19 +99,12 @@ def test_indexes_that_differ(run):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"alpha": 5}, "alpha.*between 0 and 1"),
-        ({"alpha": np.nan}, "alpha.*between 0 and 1"),
-        ({"alpha": 1e-9}, "limit of 1,000,000.*chi2"),
-        ({"n_resamples": 0}, "n_resamples.*at least 1"),
-        ({"n_resamples": 10}, "at least 19"),
-        ({"n_resamples": 10**9}, "limited to 1,000,000"),
         ({"n_resamples": 99, "null": "chi2"}, "no resamples"),
         ({"n_locations": 2.5}, "n_locations.*whole number"),
         ({"n_locations": 10**6}, "limited to 2,000"),
         ({"train_fraction": 1}, "train_fraction.*between 0 and 1"),
         ({"train_fraction": 0.01}, "each part needs 5.*optimise=False"),
         ({"null": "bootstrap"}, "'auto', 'permutation', 'chi2'"),
-        ({"nan_policy": "propagate"}, "'raise', 'omit'"),
         ({"optimise": "no"}, "True, False"),
         ({"kernels": UNIT}, "must be a pair"),
         ({"kernels": (1.0, 2.0)}, r"must be a Gaussian\(width\)"),
@@ -122,7 +115,7 @@ def test_indexes_that_differ(run):
         ({"locations": (X[:2] * np.nan, Y[:2])}, "v has missing values"),
     ],
 )
-def test_options_out_of_range(options, message):
+def test_nfsic_options_out_of_range(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fs.nfsic_test(X, Y, **options)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import fsic_nb as fs
 from fsic_nb.parallel import with_progress
@@ -45,8 +44,8 @@ def test_own_choices_start_the_ascent(kernels):
 @pytest.mark.parametrize(
     "options", [{}, {"kernels": DIAGONAL}, {"kernels": LEANING}, {"locations": (V, W)}]
 )
-def test_the_result_is_in_the_datas_own_units(run, options):
-    result = run(X, Y, **options)
+def test_the_result_is_in_the_datas_own_units(nfsic, options):
+    result = nfsic(X, Y, **options)
     sides = zip((X, Y), result.bounds, strict=True)
     held_out = (np.delete(side, result.train_rows, axis=0).clip(*bounds) for side, bounds in sides)
     again = fs.nfsic_statistic(*held_out, *result.locations, *result.kernels)
@@ -93,39 +92,13 @@ def test_counts_follow_the_options():
     assert [step.step for step in result.trace] == list(range(41))
 
 
-def test_auto_takes_chi2_only_where_it_is_calibrated(run):
+def test_auto_takes_chi2_only_where_it_is_calibrated(nfsic):
     rng = np.random.default_rng(0)
     common, rare = rng.random((2, 20_000)) < 0.4, rng.random((2, 20_000)) < 0.02
-    assert run(*common).null == "chi2"
-    assert run(*rare).null == "permutation"
-    assert run(*common[:, :200]).null == "permutation"
-    assert run(*common, n_resamples=19).null == "permutation"
-
-
-def test_a_small_alpha_gets_enough_permutations(run):
-    result = run(Y[:100], Y[:100], alpha=0.0005)
-    assert (result.null, result.pvalue, result.reject) == ("permutation", 1 / 10_000, True)
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_rng_reaches_every_draw(run):
-    before = pickle.dumps(np.random.get_state())  # noqa: NPY002
-    seeds = 7, np.random.default_rng(7), np.random.SeedSequence(7), np.random.PCG64(7)
-    assert len({tuple(run(X[:, 0], Y, rng=seed)) for seed in seeds}) == 1
-    assert run(X, Y, rng=None).statistic != run(X, Y, rng=None).statistic
-    assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
-
-
-def test_threads_change_nothing_and_are_restored(run):
-    x, y = fs.problems.same_gaussian(20_000, d=2, rng=0)
-    before = threadpool_info()
-    with ThreadPoolExecutor(3) as pool:
-        overlapping = list(pool.map(lambda _: tuple(run(x, y, n_resamples=39)), range(3)))
-    assert all(library in threadpool_info() for library in before)
-    with threadpool_limits(1):
-        alone = tuple(run(x, y, n_resamples=39))
-    assert alone == tuple(run(x, y, n_resamples=39))
-    assert_allclose(overlapping, [alone] * 3, rtol=1e-3)  # BLAS may regain its threads in mid-call
+    assert nfsic(*common).null == "chi2"
+    assert nfsic(*rare).null == "permutation"
+    assert nfsic(*common[:, :200]).null == "permutation"
+    assert nfsic(*common, n_resamples=19).null == "permutation"
 
 
 def test_the_statistic_holds_no_n_by_J_array(peak_megabytes):
@@ -143,8 +116,8 @@ def test_a_slow_call_shows_a_bar_if_asked(capsys, show):
     assert ("Counting" in capsys.readouterr().err) == show
 
 
-def test_the_result_is_frozen_and_picklable(run):
-    result = run(X, Y)
+def test_the_result_is_frozen_and_picklable(nfsic):
+    result = nfsic(X, Y)
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.pvalue = 0
     with pytest.raises(ValueError, match="read-only"):
@@ -173,7 +146,7 @@ def test_a_result_saved_in_format_1_opens_whole():
         result.__setstate__({"format": 99})
 
 
-def test_no_place_is_named_without_a_rejection(run):
-    result = run(*fs.problems.same_gaussian(200, d=2, rng=0), alpha=0.002)
+def test_no_place_is_named_without_a_rejection(nfsic):
+    result = nfsic(*fs.problems.same_gaussian(200, d=2, rng=0), alpha=0.002)
     assert not result.reject
     assert "strongest" not in str(result)

@@ -8,7 +8,9 @@ from pathlib import Path
 import matplotlib
 import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 matplotlib.use("Agg")
 
@@ -28,9 +30,9 @@ def module_of(cells):
     return None
 
 
-@every_notebook
-def test_cells(path, monkeypatch):
+def run_cells(path, monkeypatch):
     monkeypatch.chdir(path.parent)
+    monkeypatch.syspath_prepend(path.parent)
     monkeypatch.delenv("FSIC_FULL", raising=False)
     cells = code_cells(path)
     module = module_of(cells)
@@ -42,8 +44,27 @@ def test_cells(path, monkeypatch):
                 exec(compile(cell.source, f"{path.name}, code cell {number}", "exec"), namespace)
     finally:
         plt.close("all")
-    if module:
+    return namespace
+
+
+@every_notebook
+def test_cells(path, monkeypatch):
+    run_cells(path, monkeypatch)
+    if module := module_of(code_cells(path)):
         assert doctest.testmod(module).failed == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*holds 50 (songs|videos)")
+def test_the_real_data_experiment_takes_the_papers_files(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    songs = np.column_stack([rng.integers(1922, 2012, 50), rng.normal(size=(50, 90))])
+    np.savetxt(tmp_path / "YearPredictionMSD.txt", songs, delimiter=",")
+    savemat(tmp_path / "feature_mbh.mat", {"data": rng.normal(size=(50, 9))})
+    savemat(tmp_path / "tv.mat", {"tv": rng.poisson(0.5, (50, 7))})
+    monkeypatch.setenv("FSIC_SONGS", str(tmp_path))
+    monkeypatch.setenv("FSIC_VIDEOS", str(tmp_path))
+    names = run_cells(ROOT / "experiments" / "paper_5_real.ipynb", monkeypatch)
+    assert set(names["run"](names["tiny_study"]).problem) == {"Million Song", "VideoStory"}
 
 
 @every_notebook

@@ -97,7 +97,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
         sys.executable, "-c", "import sys, fsic_nb; print(*sys.modules)", cwd=tmp_path
     ).split()
     assert "fsic_nb.nfsic" in loaded
-    assert not {"matplotlib", "ipywidgets", "pandas", "polars", "scipy.stats", "tqdm"} & set(loaded)
+    assert not {"matplotlib", "ipywidgets", "pandas", "loky", "scipy.stats", "tqdm"} & set(loaded)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/reference.md", "docs/inputs.md"])

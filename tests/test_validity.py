@@ -51,7 +51,7 @@ NULLS = {
 
 @pytest.mark.parametrize("problem", NULLS.values(), ids=NULLS)
 def test_level_with_few_rows_and_few_permutations(run, problem):
-    trials = 150 if run.keywords["optimise"] else 1000
+    trials = 150 if run.func is fs.nfsic_test and "optimise" not in run.keywords else 1000
     assert_level(partial(run, n_resamples=19), problem, 70, trials)
 
 
