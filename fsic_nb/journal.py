@@ -22,7 +22,7 @@ from fsic_nb.tables import read_table
 from fsic_nb.trials import Problem
 
 # %% ../nbs/api/24_journal.ipynb #6d22b167
-_FORMAT, _VERSION = "fsic_nb study", 1
+_VERSION = 1
 
 
 class Outcome(NamedTuple):
@@ -55,32 +55,31 @@ def read_header(path: Path) -> dict[str, Any] | None:
     if not path.exists() or not path.stat().st_size:
         return None
     with path.open("rb") as file:
-        header = _parse(file.readline(2**24))
-    if not isinstance(header, dict) or header.get("format") != _FORMAT:
-        raise ValueError(
-            f"{path} is not a study's results file in UTF-8, and was left alone. Choose a new name."
-        )
-    if header["version"] > _VERSION:
-        raise ValueError(f"{path} was written by a newer fsic_nb. Upgrade to open it.")
-    return dict(header["study"])
+        match _parse(file.readline(2**24)):
+            case {"format": "fsic_nb study", "version": int(version)} if version > _VERSION:
+                raise ValueError(f"{path} was written by a newer fsic_nb. Upgrade to open it.")
+            case {"format": "fsic_nb study", "version": 1, "study": dict(study)} if "seed" in study:
+                return study
+    raise ValueError(
+        f"{path} is not a study's results file in UTF-8, and was left alone. Choose a new name."
+    )
 
 
 def _outcome(line: bytes) -> Outcome | None:
-    match _parse(line):
-        case {"pvalue": float(p), "error": None} as record if 0 <= p <= 1:
-            pass
-        case {"pvalue": None, "error": str()} as record:
-            pass
-        case _:
-            return None
-    return Outcome(**record) if set(record) == set(Outcome._fields) else None
+    try:
+        test, problem, n, trial, p, seconds, error = Outcome(**json.loads(line))
+        if isinstance(error, str) if p is None else error is None and 0 <= p <= 1:
+            return Outcome(str(test), str(problem), int(n), int(trial), p, float(seconds), error)
+    except (TypeError, ValueError):
+        pass
+    return None
 
 
 def resume(path: Path, study: dict[str, Any]) -> list[Outcome]:
     "The outcomes so far. Leaves the file ready for `append`, or raises and leaves it as it was."
     saved = read_header(path)
     if saved is None:
-        append(path, [{"format": _FORMAT, "version": _VERSION, "study": study}])
+        append(path, [{"format": "fsic_nb study", "version": _VERSION, "study": study}])
         return []
     _refuse_another(path, saved, study)
     content = path.read_bytes()
@@ -120,11 +119,20 @@ def _plain(value: Any, depth: int) -> Any:
         return zlib.crc32(value.tobytes())
     if isinstance(value, tuple):
         return [_plain(item, depth) for item in value]
-    if isinstance(value, CodeType):
-        return sorted(value.co_names), _plain(value.co_consts, depth)
     if type(value).__module__.startswith("fsic_nb."):  # a kernel
         return _plain(tuple(vars(value).values()), depth)
     return _traits(value, depth - 1) if callable(value) and depth else type(value).__name__
+
+
+def _words(code: CodeType) -> list[str]:
+    "Its names and constants, flattened, as versions of Python nest and order them differently."
+    words = set(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            words.update(_words(constant))
+        elif constant is not None:
+            words.add(str(_plain(constant, 0)))
+    return sorted(words)
 
 
 def _traits(test: Any, depth: int) -> Any:
@@ -139,7 +147,7 @@ def _traits(test: Any, depth: int) -> Any:
         return name
     cells = tuple(cell.cell_contents for cell in test.__closure__ or ())
     defaults = test.__defaults__, tuple((test.__kwdefaults__ or {}).values())
-    return name, _plain((code, cells, defaults), depth)
+    return name, _words(code), _plain((cells, defaults), depth)
 
 
 def _arguments(kind: Any) -> tuple[str, ...]:

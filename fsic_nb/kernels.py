@@ -5,7 +5,9 @@
 # %% auto #0
 __all__ = ['Gaussian', 'median_width']
 
-# %% ../nbs/api/00_kernels.ipynb #8ac910a0
+# %% ../nbs/api/00_kernels.ipynb #910a0a4f
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +30,7 @@ from fsic_nb.arrays import (
 )
 from fsic_nb.sample import read_points, read_variable
 
-# %% ../nbs/api/00_kernels.ipynb #869bfced
+# %% ../nbs/api/00_kernels.ipynb #42a6e3a9
 def _real(value: ArrayLike, name: str) -> Floats:
     array = np.asarray(value)
     if array.dtype.kind not in "iuf" or array.size == 0:
@@ -58,7 +60,7 @@ def _checked_matrix(matrix: ArrayLike) -> Floats:
         raise ValueError("matrix must be positive definite: every eigenvalue above 0.") from None
     return array
 
-# %% ../nbs/api/00_kernels.ipynb #f583bda7
+# %% ../nbs/api/00_kernels.ipynb #cc6bbf35
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Gaussian:
     """The kernel exp(-‖x - v‖² / (2·width²)), or exp(-(x - v)ᵀ·matrix·(x - v)).
@@ -103,7 +105,7 @@ class Gaussian:
     def __hash__(self) -> int:
         return hash(self._key())
 
-# %% ../nbs/api/00_kernels.ipynb #df4a379e
+# %% ../nbs/api/00_kernels.ipynb #e0bd9b32
 def check_kernel(kernel: object, d: int, role: str) -> None:
     "Raise unless `kernel` is a Gaussian that fits `d` columns."
     if not isinstance(kernel, Gaussian):
@@ -115,7 +117,7 @@ def check_kernel(kernel: object, d: int, role: str) -> None:
             " one for each repeated label. Give one width, or one for each."
         )
 
-# %% ../nbs/api/00_kernels.ipynb #1eab559e
+# %% ../nbs/api/00_kernels.ipynb #2b04d205
 def widths_of(kernel: Gaussian, d: int) -> Floats:
     "The kernel's width along each of `d` columns."
     if kernel.matrix is not None:
@@ -131,28 +133,33 @@ def whiten(kernel: Gaussian, x: Matrix) -> Matrix:
     seen = np.flatnonzero(np.isfinite(widths))
     return scale_columns(take_columns(x, seen), 1 / widths[seen])
 
-# %% ../nbs/api/00_kernels.ipynb #2c4d4ac8
+# %% ../nbs/api/00_kernels.ipynb #840eb241
 class NotFiniteError(ValueError):
     "A row holds a NaN, an infinity, or a number whose square overflows."
 
 
-def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> Floats:
+def log_gaussian(x: Matrix, v: Matrix, a: Floats) -> Floats:
     "The (J, n) array of -Σ_c a[c]·(x[i, c] - v[j, c])²."
+    return _expand(x, a, scale_columns(v, 2 * a), (v * v) @ a)
+
+
+def _expand(
+    x: Matrix, a: Floats, slopes: Matrix, v_norms: Floats, out: Floats | None = None
+) -> Floats:
     x_norms = np.dot(x * x, a) if isinstance(x, np.ndarray) else (x * x) @ a
     if not np.isfinite(x_norms.sum()):
         raise NotFiniteError
-    slopes = scale_columns(v, 2 * a)
-    out = np.empty((v.shape[0], x.shape[0])) if out is None else out
+    out = np.empty((len(v_norms), x.shape[0])) if out is None else out
     if isinstance(x, np.ndarray) and isinstance(slopes, np.ndarray):
         product = np.multiply if x.shape[1] == 1 else np.matmul  # matmul is slow on one column
         product(slopes, x.T, out=out)
     else:
         out[:] = dense(x @ slopes.T).T  # type: ignore[arg-type]
     out -= x_norms
-    out -= ((v * v) @ a)[:, None]
+    out -= v_norms[:, None]
     return out
 
-# %% ../nbs/api/00_kernels.ipynb #6dc025d6
+# %% ../nbs/api/00_kernels.ipynb #67fd2e04
 _REACH = 100  # widths from the origin, within which the expansion keeps 12 digits
 
 
@@ -175,21 +182,29 @@ def _careful_exponent(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
     return np.minimum(log_gaussian(z, places, np.full(z.shape[1], 0.5)), 0)
 
 
+def feature_map(kernel: Gaussian, v: Floats) -> Callable[[Matrix, Floats | None], Floats]:
+    "A function `(x, out)` for the features at `v`. What it needs of `v` is worked out once, here."
+    with np.errstate(all="ignore"):
+        a = 0.5 / widths_of(kernel, v.shape[1]) ** 2 / np.log(2)  # exp2 beats exp
+        slopes, v_norms = v * (2 * a), (v * v) @ a
+        near = kernel.matrix is None and 2 * np.log(2) * v_norms.max() <= _REACH**2
+
+    def of_rows(x: Matrix, out: Floats | None) -> Floats:
+        with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
+            if near:
+                with suppress(NotFiniteError):
+                    exponent = _expand(x, a, slopes, v_norms, out)
+                    return np.exp2(exponent, out=exponent)
+            return np.exp(_careful_exponent(kernel, x, v), out=out)
+
+    return of_rows
+
+
 def features(kernel: Gaussian, x: Matrix, v: Floats, out: Floats | None = None) -> Floats:
     "The (J, n) array of k(x[i], v[j])."
-    with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
-        if kernel.matrix is None:
-            a = 0.5 / widths_of(kernel, x.shape[1]) ** 2
-            if 2 * ((v * v) @ a).max() <= _REACH**2:
-                try:
-                    exponent = log_gaussian(x, v, a / np.log(2), out)  # exp2 beats exp
-                except NotFiniteError:
-                    pass
-                else:
-                    return np.exp2(exponent, out=exponent)
-        return np.exp(_careful_exponent(kernel, x, v), out=out)
+    return feature_map(kernel, v)(x, out)
 
-# %% ../nbs/api/00_kernels.ipynb #d63d9250
+# %% ../nbs/api/00_kernels.ipynb #bcdbe126
 _PAIRS = 4096
 
 
@@ -209,7 +224,7 @@ def median_distance(x: Matrix, rng: np.random.Generator) -> float:
         distances = _distances(x, np.arange(n), np.full(n, pairs[0][0]))
     return float(np.median(distances)) if distances.size else 0.0
 
-# %% ../nbs/api/00_kernels.ipynb #e8ffc9c5
+# %% ../nbs/api/00_kernels.ipynb #82dd0575
 def median_width(x: Any, *, rng: Seed = None) -> float:
     """Return the median non-zero distance between the rows of `x`, a usual width for `Gaussian`.
 

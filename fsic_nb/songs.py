@@ -60,6 +60,8 @@ def _open(path: Path) -> Iterator[IO[str]]:
 
 # %% ../nbs/api/28_songs.ipynb #36712221
 def _numbers(fields: list[str], line: int) -> Floats:
+    if not "".join(fields[_FIELDS:]).strip():  # a spreadsheet may add empty cells
+        fields = fields[:_FIELDS]
     if len(fields) != _FIELDS:
         cause = "; the file may be cut off" if line > 1 and len(fields) < _FIELDS else ""
         raise ValueError(f"line {line:,} has {len(fields)} field(s), not {_FIELDS}{cause}")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../nbs/api/02_statistic.ipynb #dc9bffe1
+# %% ../nbs/api/02_statistic.ipynb #06bb66f6
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,11 +14,11 @@ import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, row_size, tiles
 from fsic_nb.checks import check_count, warn
-from fsic_nb.kernels import Gaussian, NotFiniteError, check_kernel, features
+from fsic_nb.kernels import Gaussian, NotFiniteError, check_kernel, feature_map
 from fsic_nb.moments import Moments, accumulate
 from fsic_nb.sample import Sample, read_points, read_sample
 
-# %% ../nbs/api/02_statistic.ipynb #b5e01268
+# %% ../nbs/api/02_statistic.ipynb #283f610c
 _RANK = 1e-10  # of the largest eigenvalue; the inverse keeps five digits above it
 
 
@@ -54,7 +54,7 @@ def null_basis(moments: Moments) -> Basis:
     "The basis in which Σ₀ is the identity."
     return _invert(moments.sigma_0, unit_scales(moments), _RANK)
 
-# %% ../nbs/api/02_statistic.ipynb #18e255cb
+# %% ../nbs/api/02_statistic.ipynb #a2cea271
 def studentised(u: Floats, sigma: Floats, n: int) -> Floats:
     "λ̂ from û (..., df) and Σ̂ (..., df, df), both in the null basis."
     values, vectors = np.linalg.eigh(sigma)
@@ -79,7 +79,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../nbs/api/02_statistic.ipynb #93399b73
+# %% ../nbs/api/02_statistic.ipynb #5afbd54c
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -109,10 +109,11 @@ def sample_moments(
     check_kernel(kernel_y, len(sample.y.columns), "y")
     v, w = read_locations(sample, v, w)
     J, xs, ys = len(v), sample.x.values, sample.y.values
+    k, l = feature_map(kernel_x, v), feature_map(kernel_y, w)
 
     def fill(rows: slice, out: Floats) -> None:
-        features(kernel_x, xs[rows], v, out[:J])
-        features(kernel_y, ys[rows], w, out[J:])
+        k(xs[rows], out[:J])
+        l(ys[rows], out[J:])
 
     try:
         return accumulate(fill, sample.n, J, max(row_size(xs), row_size(ys)))
@@ -121,7 +122,7 @@ def sample_moments(
     read_sample(x, y, min_rows=2)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../nbs/api/02_statistic.ipynb #da9f513a
+# %% ../nbs/api/02_statistic.ipynb #45fddbc9
 def nfsic_statistic(
     x: Any, y: Any, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian, reg: float | None = None
 ) -> float:
@@ -153,7 +154,7 @@ def nfsic_statistic(
         return 0.0
     return nfsic_of(moments, null_basis(moments)) if reg is None else _with_ridge(moments, reg)
 
-# %% ../nbs/api/02_statistic.ipynb #a4f3701a
+# %% ../nbs/api/02_statistic.ipynb #444aa9bf
 def repaired_nfsic(k: Floats, l: Floats, basis: Basis, orders: Indices) -> Floats:
     "λ̂ when the centred (n, J) features `l` are put in each of the (B, n) `orders`."
     n, W = len(k), basis.W

@@ -33,6 +33,7 @@ GOOD = {
     "Windows": TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16 with tabs": TEXT.replace(",", "\t").encode("utf-16"),
     "semicolons": TEXT.replace(",", "; ").encode(),
+    "empty cells": TEXT.replace("\n", ",,\n").encode(),
     "header": ("year" + ",timbre" * 90 + "\n" + TEXT).encode(),
     "blank lines": ("\n" + TEXT.replace("\n", "\n,,\n", 1) + "\n").encode(),
 }

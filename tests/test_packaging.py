@@ -100,7 +100,9 @@ def test_importing_loads_nothing_heavy(tmp_path):
     assert not {"matplotlib", "ipywidgets", "pandas", "loky", "scipy.stats", "tqdm"} & set(loaded)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/reference.md", "docs/inputs.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/reference.md", "docs/inputs.md", "docs/power.md"]
+)
 def test_the_examples_in_the_docs_run(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
     assert examples

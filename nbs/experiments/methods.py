@@ -1,0 +1,71 @@
+"""What the experiments share: the six tests, their colours, and how a table is kept and drawn."""
+
+import os
+import shutil
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+import fsic_nb as fs
+
+TESTS = {
+    "NFSIC-opt": fs.nfsic_test,
+    "NFSIC-med": partial(fs.nfsic_test, optimise=False),
+    "QHSIC": fs.hsic_test,
+    "NyHSIC": fs.nystrom_hsic_test,
+    "FHSIC": fs.fourier_hsic_test,
+    "RDC": fs.rdc_test,
+}
+# As the paper runs them on its toy problems, where NFSIC takes the χ² threshold.
+LINEAR_TESTS = {
+    name: partial(test, null="chi2") if name.startswith("NFSIC") else test
+    for name, test in TESTS.items()
+    if name != "QHSIC"
+}
+COLOURS = {
+    "NFSIC-opt": "#0072B2",
+    "NFSIC-med": "#E69F00",
+    "QHSIC": "#D55E00",
+    "NyHSIC": "#CC79A7",
+    "FHSIC": "#56B4E9",
+    "RDC": "#009E73",
+}
+
+
+def table_of(name, run):
+    """The committed table. In a full run it is first rewritten by `run(study)`.
+
+    That `study` keeps its trials until the table is saved, so an interrupted run resumes.
+    """
+    if os.environ.get("FSIC_FULL"):
+        folder, parts = Path(".trials", name), iter(range(1000))
+
+        def study(*arguments, **options):
+            results = folder / f"{next(parts)}.jsonl"
+            return fs.power.study(*arguments, **options, rng=2026, results=results, progress=False)
+
+        table = run(study)
+        assert not table.errors.any()
+        table.drop(columns=["errors", "error"]).round(5).to_csv(f"{name}.csv", index=False)
+        shutil.rmtree(folder)
+    return pd.read_csv(f"{name}.csv")
+
+
+def tiny_study(tests, problems, sizes, trials, **options):
+    """A stand-in for `study` that shows in a moment that an experiment still runs."""
+    return fs.power.study(tests, problems, 40, 1, **options, rng=0, workers=1, progress=False)
+
+
+def draw(ax, table, x, y="rate", colours=COLOURS, **labels):
+    """A line for each test, with its 95% band if it is a rate."""
+    for (name, colour), marker in zip(colours.items(), "osD^v*", strict=False):
+        rows = table[table.test == name].sort_values(x)
+        ax.plot(rows[x], rows[y], marker=marker, ms=4, c=colour, label=name)
+        if y == "rate":
+            ax.fill_between(rows[x], rows.low, rows.high, color=colour, alpha=0.15, lw=0)
+    ax.set(**{"xlabel": x} | labels)
+
+
+def add_legend(fig):
+    fig.legend(*fig.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
