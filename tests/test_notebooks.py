@@ -37,7 +37,7 @@ def run_cells(path, monkeypatch):
     cells = code_cells(path)
     module = module_of(cells)
     # A copy, so that a cell's import cannot supply one that the module lacks.
-    namespace = dict(vars(module)) if module else {"__name__": "__main__"}
+    namespace = (vars(module) if module else {}) | {"__name__": "__main__"}
     try:
         for number, cell in enumerate(cells, 1):
             if not re.match(r"#\s?\| export", cell.source):
