@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/21_main.ipynb #17819a4e
+# %% ../nbs/api/21_main.ipynb #743fbc6c
 import argparse
 import io
 import sys
@@ -14,9 +14,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsic_nb.datasets import diamonds
-from fsic_nb.nfsic import nfsic_test
+from fsic_nb.independence import independence_test
 
-# %% ../nbs/api/21_main.ipynb #8fecb1ec
+# %% ../nbs/api/21_main.ipynb #ff13a11a
 def main(argv: Sequence[str] | None = None) -> int:
     "Run the demo, and return the exit status."
     about = "Test whether the depth and the price of 53,940 diamonds are dependent."
@@ -31,9 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     depth, price = table["depth"], table["price"]
     print(f"Does a diamond's price depend on its depth? ({len(table):,} diamonds, from ggplot2)")
     print(f"Their correlation is only {depth.corr(price):.2f}.\n")
-    print(nfsic_test(depth, price, rng=0))
+    print(independence_test(depth, price, rng=0))
     print("\nAs a control, the same test with the prices shuffled:\n")
-    print(nfsic_test(depth, np.random.default_rng(1).permutation(price), rng=0))
+    print(independence_test(depth, np.random.default_rng(1).permutation(price), rng=0))
     return 0
 
 # %% ../nbs/api/21_main.ipynb #a04163a2

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #6bf65aed
+# %% ../nbs/api/08_nfsic.ipynb #1faa3d95
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -24,13 +24,14 @@ from fsic_nb.arrays import (
     subsample,
     tiles,
 )
+from fsic_nb.axes import scatter_of
 from fsic_nb.checks import check_choice, check_count, check_fraction
 from fsic_nb.kernels import Gaussian, check_kernel, features
 from fsic_nb.moments import moments_of
 from fsic_nb.null import chi2_is_calibrated, chi2_pvalue, permutation_pvalue, resamples_for
 from fsic_nb.optimiser import BATCH_ROWS, STEPS, Visit, ascend
 from fsic_nb.parallel import borrowed_threads, thread_map
-from fsic_nb.report import NFSICResult, Step, describe
+from fsic_nb.report import NFSICResult, Step, describe, main_axis
 from fsic_nb.sample import Sample, Variable, read_sample, warn_constant
 from fsic_nb.scaling import Frame, Probe, fit_frame, typical_width
 from fsic_nb.start import grid_start
@@ -132,7 +133,7 @@ def _permute(
         statistics, n, n_resamples, rng, width=width, tolerance=tolerance, progress=progress
     )
 
-# %% ../nbs/api/08_nfsic.ipynb #b2238b1c
+# %% ../nbs/api/08_nfsic.ipynb #e91a5d95
 def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError(f"{name} must be a pair, one for x and one for y, as in {name}={example}.")
@@ -173,7 +174,11 @@ def _in_own_units(
 
 
 def _where(
-    sides: tuple[_Side, _Side], probes: tuple[Probe, Probe], scores: Floats, visits: list[Visit]
+    sides: tuple[_Side, _Side],
+    probes: tuple[Probe, Probe],
+    scores: Floats,
+    visits: list[Visit],
+    rng: np.random.Generator,
 ) -> dict[str, Any]:
     "The fields of a result that say where the test looked."
     a, b = sides
@@ -183,21 +188,22 @@ def _where(
     if not visits and a.locations is not None and b.locations is not None:
         locations = read_only(a.locations), read_only(b.locations)
     j = int(np.abs(scores).argmax())
-    in_x, in_y = (
-        describe(s.variable, s.frame, v[j], k)
-        for s, v, k in zip(sides, locations, kernels, strict=True)
+    at_x, at_y = (
+        (s.variable, s.frame, v[j], k) for s, v, k in zip(sides, locations, kernels, strict=True)
     )
+    axes, tables = (main_axis(*at_x), main_axis(*at_y)), (a.variable.values, b.variable.values)
     sign = "more" if scores[j] > 0 else "fewer"
     return {
         "locations": locations,
         "kernels": kernels,
         "bounds": (read_only(a.frame.bounds()), read_only(b.frame.bounds())),
         "scores": read_only(scores),
-        "where": f"{sign} rows than expected near {in_x} with {in_y}",
+        "where": f"{sign} rows than expected near {describe(*at_x)} with {describe(*at_y)}",
+        "scatter": scatter_of(axes, tables, rng),
         "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
     }
 
-# %% ../nbs/api/08_nfsic.ipynb #d1761058
+# %% ../nbs/api/08_nfsic.ipynb #b754f014
 def nfsic_test(
     x: Any,
     y: Any,
@@ -297,7 +303,7 @@ def nfsic_test(
             pvalue, used = _permute(k, l, basis, shuffles, rng, progress), "permutation"
 
     scores = np.sqrt(moments.n) * moments.u * unit_scales(moments)
-    where = _where(sides, probes, scores, visits)
+    where = _where(sides, probes, scores, visits, rng)
     return result(
         statistic, pvalue, null=used, df=basis.df, train_rows=read_only(np.sort(train)), **where
     )

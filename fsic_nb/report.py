@@ -5,19 +5,23 @@
 # %% auto #0
 __all__ = ['Step', 'NFSICResult']
 
-# %% ../nbs/api/20_report.ipynb #a6ee2db1
+# %% ../nbs/api/20_report.ipynb #3c22c8f1
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, dense
+from fsic_nb.axes import Axis, Scatter, axis_of
 from fsic_nb.kernels import Gaussian, widths_of
 from fsic_nb.result import Result
 from fsic_nb.sample import Variable
 from fsic_nb.scaling import Frame
 
-# %% ../nbs/api/20_report.ipynb #6bb52488
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# %% ../nbs/api/20_report.ipynb #9fb8907d
 class Step(NamedTuple):
     "One step of the ascent, in the data's own units. `objective` is about statistic / rows."
 
@@ -43,8 +47,9 @@ class NFSICResult(Result):
     n_test : rows behind the p-value
     train_rows : the positions, among complete rows, of those spent on tuning
     trace : the `Step`s of the ascent; only the first and the last if the tables are very wide
+    scatter : the rows that `plot` draws, in the column of each side that matters most
 
-    If one side is constant, `locations`, `kernels` and `bounds` are None.
+    If one side is constant, `locations`, `kernels`, `bounds` and `scatter` are None.
     """
 
     columns: tuple[tuple[str, ...], tuple[str, ...]]
@@ -56,10 +61,21 @@ class NFSICResult(Result):
     where: str = ""
     df: int = 0
     trace: tuple[Step, ...] = ()
+    scatter: Scatter | None = None
 
     @property
     def n_test(self) -> int:
         return self.n - len(self.train_rows)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the locations over the data, on `ax` or on a new figure, and return the axes.
+
+        Red is more rows than independence predicts, and blue fewer. Without a rejection, the
+        locations are hollow.
+        """
+        from fsic_nb.plots import plot_locations
+
+        return plot_locations(self, ax)
 
     def _summary(self) -> dict[str, str]:
         rows = super()._summary()
@@ -71,19 +87,32 @@ class NFSICResult(Result):
             rows["strongest"] = self.where
         return rows
 
-# %% ../nbs/api/20_report.ipynb #495e8b14
+# %% ../nbs/api/20_report.ipynb #aedb19b2
 _MOST_NAMED = 3
 
 
-def describe(variable: Variable, frame: Frame, location: Floats, kernel: Gaussian) -> str:
-    "One side of a location, as a phrase."
+def _by_source(
+    variable: Variable, frame: Frame, location: Floats, kernel: Gaussian
+) -> dict[int, list[int]]:
+    "The encoded columns behind each of the user's, from the one that matters most."
     widths = widths_of(kernel, len(location))
     seen = np.flatnonzero(np.isfinite(widths))
     reach = widths_of(frame.unit, len(location))[seen] + np.abs(location - frame.centre)[seen]
     by_source: dict[int, list[int]] = {}
     for j in seen[np.argsort(-reach / widths[seen], kind="stable")]:
         by_source.setdefault(variable.columns[j].source, []).append(j)
-    phrases = []
+    return by_source
+
+
+def main_axis(variable: Variable, frame: Frame, location: Floats, kernel: Gaussian) -> Axis:
+    "The column that `describe` names first."
+    source, siblings = next(iter(_by_source(variable, frame, location, kernel).items()))
+    return axis_of(variable, source, sorted(siblings, key=lambda j: -location[j]))
+
+
+def describe(variable: Variable, frame: Frame, location: Floats, kernel: Gaussian) -> str:
+    "One side of a location, as a phrase."
+    by_source, phrases = _by_source(variable, frame, location, kernel), []
     for siblings in list(by_source.values())[:_MOST_NAMED]:
         j = max(siblings, key=lambda j: location[j])  # of a column's labels, the nearest
         values = dense(variable.values[:, [j]])

@@ -5,24 +5,25 @@
 # %% auto #0
 __all__ = ['Result']
 
-# %% ../nbs/api/13_result.ipynb #7a839ad4
+# %% ../nbs/api/13_result.ipynb #ca450548
 import html
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
-# %% ../nbs/api/13_result.ipynb #6c501fbf
-_FORMAT = 1  # of a pickled result
+# %% ../nbs/api/13_result.ipynb #c938b8cf
+_FORMAT = 2  # of a pickled result
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    "With control characters spelled out."
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _as_html(text: str) -> str:
-    return html.escape(_printable(text)).replace("$", "<span>$</span>")
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../nbs/api/13_result.ipynb #43705c11
+# %% ../nbs/api/13_result.ipynb #89cda258
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence. Unpacks as `statistic, pvalue`.
@@ -69,7 +70,7 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        rows = [f"  {key:<10} {_printable(text)}" for key, text in self._summary().items()]
+        rows = [f"  {key:<10} {printable(text)}" for key, text in self._summary().items()]
         return "\n".join([self._headline(), *rows])
 
     def _repr_html_(self) -> str:
@@ -87,4 +88,6 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("This result was saved by a newer fsic_nb. Upgrade to open it.")
-        vars(self).update(state["fields"])
+        # Format 1 lacks NFSICResult.scatter, which takes its default.
+        defaults = {f.name: f.default for f in fields(self) if f.default is not MISSING}
+        vars(self).update(defaults | state["fields"])

@@ -19,7 +19,16 @@ from fsic_nb.checks import check_choice, warn
 from fsic_nb.tables import check_aligned, read_table
 from fsic_nb.values import Block, Kind
 
-# %% ../nbs/api/11_sample.ipynb #db9b5c3d
+# %% ../nbs/api/11_sample.ipynb #5496aae4
+def as_text(kind: Kind, value: float) -> str:
+    "A number or a time, as the user would write it."
+    if kind == "date" and abs(value) < 1e15:
+        return str(np.datetime64(round(value), "s"))
+    if kind == "duration" and 60 <= value < 1e13:
+        return str(dt.timedelta(seconds=round(value)))
+    return f"{value:{',.0f' if 1e4 <= abs(value) < 1e12 else '.4g'}}"
+
+
 class Column(NamedTuple):
     "What one column of a clean matrix stands for."
 
@@ -36,11 +45,7 @@ class Column(NamedTuple):
         "A coordinate, as the user would write it."
         if self.kind == "label":
             return f"{self.name} {'=' if value > 0.5 else '≠'} {self.level}"
-        if self.kind == "date" and abs(value) < 1e15:
-            return f"{self.name} ≈ {np.datetime64(round(value), 's')}"
-        if self.kind == "duration" and 60 <= value < 1e13:
-            return f"{self.name} ≈ {dt.timedelta(seconds=round(value))}"
-        return f"{self.name} ≈ {value:{',.0f' if 1e4 <= abs(value) < 1e12 else '.4g'}}"
+        return f"{self.name} ≈ {as_text(self.kind, value)}"
 
 
 @dataclass(frozen=True)

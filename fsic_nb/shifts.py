@@ -41,7 +41,7 @@ def shifted_covariances(A: Floats, B: Floats, shifts: Indices) -> Iterator[Float
     for i in range(0, len(A), step):
         yield by_shift(spectrum(A[i : i + step, None]).conj() * of_B, n)[..., shifts] / n
 
-# %% ../nbs/api/23_shifts.ipynb #f3bff224
+# %% ../nbs/api/23_shifts.ipynb #caf7b5a7
 def shift_pvalue(
     statistics: Callable[[Indices, Indices, Indices], Floats],  # of x's order, y's, and y's shifts
     n: int,
@@ -50,12 +50,14 @@ def shift_pvalue(
     *,
     tolerance: float = 1e-12,  # this and `summand` are as in `permutation_pvalue`
     summand: float = 1.0,
+    period: int | None = None,  # how many shifts there are, if not n
     progress: bool = False,
 ) -> tuple[float, float]:
     "The observed statistic and its exact p-value, where large values are evidence."
-    blocks = n_resamples // n + 1
-    chosen = np.append(0, 1 + np.sort(rng.choice(blocks * n - 1, n_resamples, replace=False)))
-    by_block = np.split(chosen % n, np.searchsorted(chosen, n * np.arange(1, blocks)))
+    size = period or n
+    blocks = n_resamples // size + 1
+    chosen = np.append(0, 1 + np.sort(rng.choice(blocks * size - 1, n_resamples, replace=False)))
+    by_block = np.split(chosen % size, np.searchsorted(chosen, size * np.arange(1, blocks)))
     order = rng.permutation(n)
     each = (
         statistics(order, rng.permutation(n) if block else order, shifts)

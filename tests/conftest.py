@@ -5,6 +5,7 @@ import pytest
 
 import fsic_nb as fs
 
+GRID = {"grid": fs.independence_test}
 NFSIC = {"opt": fs.nfsic_test, "med": partial(fs.nfsic_test, optimise=False)}
 BASELINES = {
     "hsic": fs.hsic_test,
@@ -24,7 +25,7 @@ def seeded(tests):
     return fixture
 
 
-run, nfsic, baseline = seeded(NFSIC | BASELINES), seeded(NFSIC), seeded(BASELINES)
+run, nfsic, baseline = seeded(GRID | NFSIC | BASELINES), seeded(NFSIC), seeded(BASELINES)
 
 
 @pytest.fixture

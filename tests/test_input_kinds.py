@@ -218,6 +218,7 @@ def test_words_are_never_made_dense(run, peak_megabytes):
     result = run(word_counts(topics, rng), word_counts(topics, rng), n_resamples=99)
     assert peak_megabytes() < 400  # one side alone would take 4,000
     assert result.reject or result.method not in (
+        "NFSIC-grid",
         "NFSIC-opt",
         "QHSIC",
     )  # ten random looks can miss it
@@ -334,3 +335,9 @@ def test_names_are_shown_as_plain_text(nfsic, name):
     assert "<b>" not in page
     assert "$ in $" not in page
     assert f"{shown} ≈" in "".join(ElementTree.fromstring(page).itertext())
+
+    grid = fs.independence_test(pd.DataFrame({name: Y, "other": X[:, 1]}), Y, rng=0)
+    assert grid.columns[0][0] == str(name)
+    assert "<b>" not in grid._repr_html_()
+    assert "$ in $" not in grid._repr_html_()
+    assert shown in "".join(ElementTree.fromstring(grid._repr_html_()).itertext())

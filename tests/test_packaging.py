@@ -89,7 +89,7 @@ def test_a_git_url_installs_and_runs_the_demo(source, tmp_path):
     packages = next((tmp_path / "venv").rglob("site-packages"))
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     call(python, "-c", CHECK, cwd=tmp_path)
-    assert "NFSIC-opt: dependent" in call(python, "-m", "fsic_nb", cwd=tmp_path)
+    assert "NFSIC-grid: dependent" in call(python, "-m", "fsic_nb", cwd=tmp_path)
 
 
 def test_importing_loads_nothing_heavy(tmp_path):
@@ -101,7 +101,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/reference.md", "docs/inputs.md", "docs/power.md"]
+    "page", ["README.md", "docs/reference.md", "docs/reading.md", "docs/inputs.md", "docs/power.md"]
 )
 def test_the_examples_in_the_docs_run(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import fsic_nb as fs
 from fsic_nb.power import rejection_rate
-from fsic_nb.problems import gaussian_sign, needle, same_gaussian, sinusoid
+from fsic_nb.problems import diffuse, gaussian_sign, needle, same_gaussian, sinusoid
 
 RISK = 1e-4  # of failing a correct test
 
@@ -51,7 +51,8 @@ NULLS = {
 
 @pytest.mark.parametrize("problem", NULLS.values(), ids=NULLS)
 def test_level_with_few_rows_and_few_permutations(run, problem):
-    trials = 150 if run.func is fs.nfsic_test and "optimise" not in run.keywords else 1000
+    tuned = run.func is fs.nfsic_test and "optimise" not in run.keywords
+    trials = 150 if tuned or run.func is fs.independence_test else 1000
     assert_level(partial(run, n_resamples=19), problem, 70, trials)
 
 
@@ -91,6 +92,27 @@ def test_the_test_rows_never_reach_the_tuning():
 )
 def test_power_of_the_default(problem, n, power):
     assert_power(partial(fs.nfsic_test, n_resamples=99), problem, n, power)
+
+
+@pytest.mark.parametrize(
+    ("problem", "n", "power"),
+    [
+        (partial(sinusoid, frequency=4), 500, 0.90),
+        (partial(sinusoid, frequency=6), 1000, 0.95),
+        (partial(gaussian_sign, d=4), 500, 0.95),
+        (partial(gaussian_sign, d=6), 4000, 0.95),
+        (sorted_by(1, needle), 2000, 0.95),
+        (diffuse, 2000, 0.80),
+    ],
+)
+def test_power_of_independence_test(problem, n, power):
+    assert_power(partial(fs.independence_test, n_resamples=99), problem, n, power)
+
+
+@pytest.mark.parametrize(("n", "n_resamples"), [(157, 19), (157, 399), (1013, 39)])
+def test_level_of_the_wheel(n, n_resamples):
+    test = partial(fs.independence_test, n_resamples=n_resamples)
+    assert_level(test, sorted_by(0, partial(same_gaussian, d=1)), n, 300)
 
 
 def one_outlier(n, rng):

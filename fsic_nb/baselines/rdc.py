@@ -5,45 +5,20 @@
 # %% auto #0
 __all__ = ['rdc_test']
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #34d340a8
+# %% ../../nbs/api/baselines/6_rdc.ipynb #977a0f0a
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
-from fsic_nb.arrays import Floats, Indices, Matrix, Seed, take_columns
+from fsic_nb.arrays import Floats, Indices, Seed, take_columns
 from fsic_nb.baselines.common import Options, Side, fit_side, read_options, rows_allowed, run
 from fsic_nb.baselines.fourier import fourier_features
 from fsic_nb.kernels import Gaussian, widths_of
-from fsic_nb.parallel import thread_map
+from fsic_nb.ranks import copula
 from fsic_nb.result import Result
 from fsic_nb.scaling import Frame
 from fsic_nb.shifts import shift_pvalue, shifted_covariances
-
-# %% ../../nbs/api/baselines/6_rdc.ipynb #f1f33468
-def _midranks(values: Any) -> Floats:
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray(np.cumsum(counts) - (counts - 1) / 2)[inverse]
-
-
-def copula(x: Matrix) -> Matrix:
-    "Each column's mid-ranks over n, up to a constant."
-    n, d = x.shape
-    if isinstance(x, np.ndarray):
-        return np.column_stack(list(thread_map(lambda j: _midranks(x[:, j]) / n, range(d))))
-    ranks = sparse.csr_array(x, copy=True)
-    ranks.eliminate_zeros()
-    columns, positive = ranks.indices.astype(np.int64), ranks.data > 0
-    # Rank all stored values at once, by column and then by value.
-    places = _midranks(columns * ranks.nnz + np.unique(ranks.data, return_inverse=True)[1])
-    filled, negatives = (
-        np.bincount(columns, minlength=d),
-        np.bincount(columns[~positive], minlength=d),
-    )
-    zero = np.cumsum(filled) - filled + negatives + 0.5  # between the two signs
-    ranks.data = (places - zero[columns] + np.sign(ranks.data) * (n - filled[columns]) / 2) / n
-    return ranks
 
 # %% ../../nbs/api/baselines/6_rdc.ipynb #e699ed26
 def _whitened(A: Floats) -> Floats:

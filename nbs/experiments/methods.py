@@ -68,4 +68,4 @@ def draw(ax, table, x, y="rate", colours=COLOURS, **labels):
 
 
 def add_legend(fig):
-    fig.legend(*fig.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    fig.legend(*fig.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
