@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../nbs/api/38_maps.ipynb #e221f0e8
+# %% ../nbs/api/38_maps.ipynb #7edad50d
 from dataclasses import dataclass
 from itertools import product
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +17,9 @@ from fsic_nb.axes import MOST_POINTS, Axis, Scatter
 from fsic_nb.evidence import tail_exponent
 from fsic_nb.sample import as_text
 
-# %% ../nbs/api/38_maps.ipynb #3c0d6712
+# %% ../nbs/api/38_maps.ipynb #93fee5ee
 _BINS = 40
-_WIDTHS = (0.2, 0.07, 0.025)  # as fractions of the rows
+_WIDTHS = (0.2, 0.1, 0.05, 0.025)  # as fractions of the rows
 
 
 class Bins(NamedTuple):
@@ -80,7 +79,10 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
     shares = np.add.reduceat(counts, first) / len(positions)
     return Bins((starts.cumsum() - 1)[of_row], low, high, shares, True)
 
-# %% ../nbs/api/38_maps.ipynb #ef5847d8
+# %% ../nbs/api/38_maps.ipynb #591c4ba3
+_FALSE_MARKS = 0.01
+
+
 class Smoothed(NamedTuple):
     "A table of counts, at its best pair of widths."
 
@@ -92,8 +94,16 @@ class Smoothed(NamedTuple):
     threshold: float
 
     @property
-    def margin(self) -> float:
-        return float(np.abs(self.scores).max() - self.threshold)
+    def peak(self) -> float:
+        return float(np.abs(self.scores).max())
+
+
+def _threshold(scores: Floats, rate: float) -> float:
+    from scipy.special import ndtri  # slow to import
+
+    cuts = -ndtri(rate / 2 * np.arange(1, scores.size + 1) / scores.size)
+    passed = np.flatnonzero(np.sort(np.abs(scores), axis=None)[::-1] >= cuts)
+    return float(cuts[passed.max(initial=0)])
 
 
 def smooth(x: Bins, y: Bins, maps_tried: int = 1) -> Smoothed:
@@ -105,11 +115,12 @@ def smooth(x: Bins, y: Bins, maps_tried: int = 1) -> Smoothed:
         z = K @ counts @ L.T * np.sqrt(n - 1) / n
         skew = np.outer((K * K * K) @ x.shares, (L * L * L) @ y.shares) / np.sqrt(n) * np.sign(z)
         skew = np.maximum(skew, 1e-3)
-        size = np.sqrt(2 * np.maximum(tail_exponent(np.abs(z) * skew / 2, 4 / skew**2), 0))
-        looks = min(shape[0], 1 / v) * min(shape[1], 1 / w) * 3 * maps_tried
-        threshold = -NormalDist().inv_cdf(0.025 / looks)
-        options.append(Smoothed(x, y, counts, (v, w), np.sign(z) * size, threshold))
-    return max(options, key=lambda option: option.margin)
+        squares = 2 * np.maximum(tail_exponent(np.abs(z) * skew / 2, 4 / skew**2), 0)
+        looks = min(shape[0], 1 / v) * min(shape[1], 1 / w)
+        strength = (np.mean(squares**2) - 3) * np.sqrt(looks)
+        options.append((strength, (v, w), np.sign(z) * np.sqrt(squares)))
+    _, widths, scores = max(options, key=lambda option: option[0])
+    return Smoothed(x, y, counts, widths, scores, _threshold(scores, _FALSE_MARKS / maps_tried))
 
 # %% ../nbs/api/38_maps.ipynb #95e755b8
 class Region(NamedTuple):
@@ -188,7 +199,7 @@ def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
                 regions.append(Region(*spans, observed, expected, float(table.scores[i, j]), text))
     return tuple(sorted(regions, key=lambda region: -abs(region.score))[:_MOST_REGIONS])
 
-# %% ../nbs/api/38_maps.ipynb #a42e149d
+# %% ../nbs/api/38_maps.ipynb #e2004652
 def _halves(axis: Axis, positions: Floats) -> list[tuple[str, Any]]:
     "Two descriptions, each with the rows that it covers."
     if axis.kind == "label":
@@ -214,13 +225,13 @@ def build_map(
 
     rows, among = np.ones(len(positions[0]), dtype=bool), ""
     table = table_of(rows, 1)
-    if rejected and others and table.margin < 0:
-        best = 0.0
-        for halves in product(*(_halves(*other) for other in others)):
-            part = np.all([covered for _, covered in halves], axis=0)
-            if part.sum() >= 10 and (tried := table_of(part, 2 ** len(others))).margin > best:
-                table, rows, best = tried, part, tried.margin
-                among = ", ".join(text for text, _ in halves)
+    to_beat = table.peak + 1
+    for halves in product(*(_halves(*other) for other in others)) if rejected and others else ():
+        part = np.all([covered for _, covered in halves], axis=0)
+        tried = table_of(part, 2 ** len(others)) if part.sum() >= 10 else table
+        if tried.peak > max(to_beat, tried.threshold):
+            table, rows, to_beat = tried, part, tried.peak
+            among = ", ".join(text for text, _ in halves)
     shown = np.flatnonzero(rows)[subsample(int(rows.sum()), MOST_POINTS, rng)]
     return Map(
         *axes,
