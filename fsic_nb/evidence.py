@@ -111,15 +111,9 @@ def tail_exponent(t: Floats, k: Floats) -> Floats:
     t *= k
     return t
 
-# %% ../nbs/api/33_evidence.ipynb #76401cb1
-ONE_COLUMN = {
-    "linear": 3.5,
-    "spread": 1.5,
-    "wide": 2,
-    "medium": 2,
-    "narrow": 2,
-}
-ONE_COLUMN |= {"tail": 1, "spot": 0.5}
+# %% ../nbs/api/33_evidence.ipynb #6f0b84d3
+ONE_COLUMN = {"linear": 4, "spread": 1.5, "wide": 4.5, "medium": 1.5, "narrow": 1}
+ONE_COLUMN |= {"tail": 1.25, "spot": 0.75}
 SEVERAL = {"linear": 8, "whitened": 2, "spread": 2, "wide": 1.5, "medium": 1.5, "narrow": 1}
 SEVERAL |= {"leading": 4, "column": 2.5, "product": 0.75}
 _BONUS = 4

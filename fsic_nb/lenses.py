@@ -48,10 +48,10 @@ def whiten(
     transform = transform.astype(K.dtype)
     return lambda rows: (rows - centre) @ transform, e[keep]
 
-# %% ../nbs/api/32_lenses.ipynb #ca4c2bb8
+# %% ../nbs/api/32_lenses.ipynb #7b52d187
 GRIDS = ("wide", "medium", "narrow")
-_WIDTHS = (0.3, 0.09, 0.03)  # as fractions of the range
-_RIDGE = 0.03
+_WIDTHS = (0.17, 0.07, 0.03)  # as fractions of the range
+_RIDGES = {"wide": 0.25, "medium": 0.1, "narrow": 0.2}
 
 
 def _bumps(shares: Floats, count: int, width: float) -> Floats:
@@ -68,8 +68,9 @@ def _one_column(ranks: Ranks) -> list[Part]:
     tails = [("tail", np.maximum(side * SCORE[:, None] - 1.3, 0) ** 2) for side in (-1, 1)]
     tables, lenses, size = [], [], 0
     for family, K in [*raw.items(), *tails]:
-        components, e = whiten(K, shares, _RIDGE, 40)
-        lenses.append(Lens(family, size + np.arange(len(e)), e / (e + _RIDGE), (0,)))
+        ridge = _RIDGES.get(family, 0.0)
+        components, e = whiten(K, shares, ridge, 40)
+        lenses.append(Lens(family, size + np.arange(len(e)), e / (e + ridge), (0,)))
         tables.append(components(K))
         size += len(e)
     spots = _bumps(shares, 16, 0.04)
@@ -124,7 +125,7 @@ def _spread(fit: Ranks) -> Part:
     mean = distance(fit).mean()
     return Part(lambda rows: distance(rows) - mean, 1, [Lens("spread", np.arange(1))])
 
-# %% ../nbs/api/32_lenses.ipynb #e38dd109
+# %% ../nbs/api/32_lenses.ipynb #126c6321
 def fit_grids(
     fit: Ranks, most: int, rng: np.random.Generator, families: Sequence[str] = GRIDS
 ) -> list[Part]:
@@ -150,7 +151,7 @@ def fit_grids(
         lenses = [Lens(family, np.arange(len(e)), e / (e + ridge))]
         return Part(lambda rows: components(kernel(closeness(rows))), len(e), lenses)
 
-    settings = {"wide": (1, _RIDGE), "medium": (0.5, 0.01), "narrow": (0.25, 0.01)}
+    settings = {"wide": (1, 0.03), "medium": (0.5, 0.01), "narrow": (0.25, 0.01)}
     return list(thread_map(lambda family: grid(family, *settings[family]), families))
 
 # %% ../nbs/api/32_lenses.ipynb #dc118ee0
