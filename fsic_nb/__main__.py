@@ -16,13 +16,13 @@ import numpy as np
 from fsic_nb.datasets import diamonds
 from fsic_nb.independence import independence_test
 
-# %% ../nbs/api/21_main.ipynb #ff13a11a
+# %% ../nbs/api/21_main.ipynb #05a87dc1
 def main(argv: Sequence[str] | None = None) -> int:
     "Run the demo, and return the exit status."
     about = "Test whether the depth and the price of 53,940 diamonds are dependent."
     argparse.ArgumentParser(prog="python -m fsic_nb", description=about).parse_args(argv)
     try:
-        table = diamonds()
+        table = diamonds().sample(frac=1, random_state=0)  # the file is partly sorted
     except ModuleNotFoundError as error:
         print(f"The demo needs the `demo` extra. {error}", file=sys.stderr)
         return 1

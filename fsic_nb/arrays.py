@@ -67,9 +67,10 @@ def take_columns(x: Matrix, columns: Indices) -> Matrix:
         return x
     return x.take(columns, axis=1) if isinstance(x, np.ndarray) else x[:, columns]  # keeps C order
 
-# %% ../nbs/api/17_arrays.ipynb #be6da0c3
+# %% ../nbs/api/17_arrays.ipynb #03342a24
 TILE_ROWS = 8192
 _TILE_CELLS = 2**18  # 2 MB of float64
+_MOST_HELD = 2**28
 
 
 def row_size(x: Matrix) -> int:
@@ -83,9 +84,18 @@ def tiles(n: int, width: int = 1) -> list[slice]:
     return [slice(start, min(start + rows, n)) for start in range(0, n, rows)]
 
 
+def check_room(count: int, features: int, what: str, remedy: str) -> None:
+    "Refuse to hold more than about 1 GB of features."
+    if count * features > _MOST_HELD:
+        raise ValueError(
+            f"{count:,} {what} of {features:,} features each are past the limit of"
+            f" {_MOST_HELD // features:,} {what}. {remedy}"
+        )
+
+
 def stack(pieces: Sequence[Matrix]) -> Matrix:
     "Tiles, one above another."
-    if isinstance(pieces[0], np.ndarray):
+    if all(isinstance(piece, np.ndarray) for piece in pieces):
         return np.vstack([dense(piece) for piece in pieces])
     return sparse.csr_array(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
 

@@ -16,15 +16,15 @@ from fsic_nb.lenses import GRIDS, Lenses, fit_grids
 from fsic_nb.parallel import thread_map
 from fsic_nb.ranks import MOST_DENSE, Ranks
 
-# %% ../nbs/api/37_attribution.ipynb #3f952981
+# %% ../nbs/api/37_attribution.ipynb #6926f5fc
 def gauge_readings(a: Lenses, b: Lenses, sums: Sums, scorer: Scorer) -> dict[str, float]:
     "The bias-corrected correlation under each of the GAUGES that both sides have."
     n, x, y, readings = sums.n, scorer.x, scorer.y, {}
     T = scorer.excess(sums.centred_products) + n / (n - 1)
     for family, sizes in zip(GAUGES, sums.sizes, strict=True):
-        if family not in a.families or family not in b.families:
+        if family not in a.first or family not in b.first:
             continue
-        i, j = (a.families == family).argmax(), (b.families == family).argmax()
+        i, j = a.first[family], b.first[family]
         if min(x.o[i], y.o[j]) > 1e-4 and x.total[i] * y.total[j] > 0:  # less is rounding
             own = sizes / (x.total[i] * y.total[j])
             inner = n * T[j, i] - n / (n - 2) * own + n**2 / ((n - 1) * (n - 2))

@@ -60,7 +60,7 @@ class Axis:
         first, last = (as_text(self.kind, end).removesuffix("T00:00:00") for end in (low, high))
         return f"{self.name} = {first}" if low == high else f"{self.name} {first} to {last}"
 
-# %% ../nbs/api/41_axes.ipynb #1e4dc037
+# %% ../nbs/api/41_axes.ipynb #a2d77b13
 _MOST_LABELS = 20
 MOST_POINTS = 2000
 
@@ -68,7 +68,7 @@ MOST_POINTS = 2000
 def axis_of(variable: Variable, source: int, favoured: Iterable[int] = ()) -> Axis:
     "For the user's column at `source`. `favoured` lists encoded columns, the best first."
     own = [j for j, column in enumerate(variable.columns) if column.source == source]
-    name, kind = variable.names[source], variable.columns[own[0]].kind
+    name, kind, *_ = variable.columns[own[0]]
     if kind != "label":
         return Axis(name, kind, (), (own[0],))
     counts = filled_rows(variable.values[:, own[0] : own[-1] + 1])

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/33_evidence.ipynb #f98bac4a
-from collections.abc import Callable, Mapping
+# %% ../nbs/api/33_evidence.ipynb #c1c24c07
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
@@ -19,7 +19,7 @@ from fsic_nb.arrays import Floats, tiles
 from fsic_nb.lenses import GRIDS, Lenses
 from fsic_nb.parallel import thread_map, with_progress
 
-# %% ../nbs/api/33_evidence.ipynb #f0aa2490
+# %% ../nbs/api/33_evidence.ipynb #06674b17
 GAUGES = ("linear", *GRIDS)  # the families that the effect size reads
 
 
@@ -52,7 +52,8 @@ class Sums:
         return self.products - np.outer(self.x.features, self.y.features) / self.n
 
 
-def _margin(side: Lenses, features: Floats) -> tuple[Margin, Floats]:
+def margin_of(side: Lenses, features: Floats) -> tuple[Margin, Floats]:
+    "The sums, and each row's size under each of the GAUGES."
     squares = features * features
     sizes, ones = side.weights @ squares.T, np.ones(len(features), np.float32)
     sums = (ones @ features, ones @ squares, (sizes * sizes) @ ones)
@@ -63,7 +64,7 @@ def _margin(side: Lenses, features: Floats) -> tuple[Margin, Floats]:
 def sums_of(a: Lenses, b: Lenses, rows: slice) -> Sums:
     "For one tile."
     A, B = a.features(rows), b.features(rows)
-    (x, x_sizes), (y, y_sizes) = _margin(a, A), _margin(b, B)
+    (x, x_sizes), (y, y_sizes) = margin_of(a, A), margin_of(b, B)
     return Sums(len(A), x, y, (A.T @ B).astype(float), (x_sizes * y_sizes).sum(axis=1, dtype=float))
 
 
@@ -111,16 +112,17 @@ def tail_exponent(t: Floats, k: Floats) -> Floats:
     t *= k
     return t
 
-# %% ../nbs/api/33_evidence.ipynb #6f0b84d3
+# %% ../nbs/api/33_evidence.ipynb #75c49185
 ONE_COLUMN = {"linear": 4, "spread": 1.5, "wide": 4.5, "medium": 1.5, "narrow": 1}
 ONE_COLUMN |= {"tail": 1.25, "spot": 0.75}
 SEVERAL = {"linear": 8, "whitened": 2, "spread": 2, "wide": 1.5, "medium": 1.5, "narrow": 1}
 SEVERAL |= {"leading": 4, "column": 2.5, "product": 0.75}
+BY_LEVEL = "by level"  # a family that only strata have
 _BONUS = 4
 
 
 def _shares(side: Lenses, noise: Noise) -> Floats:
-    shares: Mapping[str, float] = ONE_COLUMN if len(side.ranks.columns) == 1 else SEVERAL
+    shares = (ONE_COLUMN if len(side.ranks.columns) == 1 else SEVERAL) | {BY_LEVEL: 3}
     alive = noise.weights.sum(axis=1) > 0
     out = np.zeros(len(alive))
     for family, share in shares.items():
@@ -137,7 +139,7 @@ def soft_maximum(values: Floats) -> Floats:
         top + np.log(np.exp(np.maximum(values, -60, out=values), out=values).sum(axis=0))
     )
 
-# %% ../nbs/api/33_evidence.ipynb #09d818eb
+# %% ../nbs/api/33_evidence.ipynb #7e9f7857
 Products: TypeAlias = Callable[[slice], Floats]  # gives (y's features, those of x, pairings)
 _CELLS = 2**21
 NEVER = -1e4  # the log of a share of 0
@@ -153,6 +155,7 @@ class Scorer:
     slope: Floats  # t is slope·(T - its mean)
     k: Floats
     log_shares: Floats
+    mean: Floats  # of T under the null
 
     def evidence(self, products: Floats) -> Floats:
         "For one pairing's (x's features, y's) sums of centred products."
@@ -161,7 +164,7 @@ class Scorer:
     def excess(self, products: Floats) -> Floats:
         "T less its mean."
         T = self.y.weights @ (self.x.weights @ products**2).T / self.n
-        return np.asarray(T - self.n / (self.n - 1))
+        return np.asarray(T - self.mean)
 
     @cached_property
     def _weights(self) -> tuple[Any, Any]:
@@ -186,7 +189,7 @@ class Scorer:
 
         def score(job: tuple[slice, slice]) -> Floats:
             lenses, read = job
-            weights, T = x_weights[lenses].toarray(), np.float32(-self.n / (self.n - 1))
+            weights, T = x_weights[lenses].toarray(), -self.mean[:, lenses, None]
             for start in range(read.start, read.stop, step):
                 some = slice(start, min(start + step, read.stop))
                 C = products(some)
@@ -201,14 +204,23 @@ class Scorer:
         return soft_maximum(np.array(list(parts), dtype=float))
 
 
-def fit_scorer(a: Lenses, b: Lenses, sums: Sums) -> Scorer:
-    "It reads nothing that depends on the pairing."
+def fit_scorer(a: Lenses, b: Lenses, sums: Sums, means: Floats | None = None) -> Scorer:
+    """It reads nothing that depends on the pairing.
+
+    Where not every pairing is allowed, `means` gives each pair of lenses its mean sum of squares
+    over those that are, and the spread of T is taken to grow in step with its mean.
+    """
     n = sums.n
     x, y = noise_of(a, sums.x, n), noise_of(b, sums.y, n)
     sd = np.sqrt(null_variance(x, y, n))
     # No sum of squares is less skewed than the gamma with its mean and variance.
     skew = np.maximum(8**0.5 * np.outer(x.skew, y.skew), np.maximum(2 * sd * (n - 1) / n, 0.2))
+    mean = np.full_like(sd, n / (n - 1))
     shares = np.outer(_shares(a, x), _shares(b, y)) * (sd > 1e-3)  # less is rounding
+    if means is not None:
+        mean = means / n / np.maximum(np.outer(x.total, y.total), 1e-20)
+        sd *= mean * (n - 1) / n
+        shares *= (mean > 1e-4) & ~np.outer(a.families == BY_LEVEL, b.families == BY_LEVEL)
     shares[a.families[:, None] == b.families] *= _BONUS
     shares /= max(shares.sum(), 1e-300)
     rarity = np.sqrt(np.outer(np.maximum(x.v - 2, 0), np.maximum(y.v - 2, 0)) / n)
@@ -216,4 +228,26 @@ def fit_scorer(a: Lenses, b: Lenses, sums: Sums) -> Scorer:
     slope = np.divide(skew, 2 * sd, out=np.zeros_like(sd), where=shares > 0)
     shares *= 1 + skew / 2.75  # the tail's factor before its exponent
     log_shares = np.log(shares, out=np.full_like(shares, NEVER), where=shares > 0)
-    return Scorer(n, x, y, *(v.T.astype(np.float32) for v in (slope, 4 / skew**2, log_shares)))
+    return Scorer(
+        n, x, y, *(v.T.astype(np.float32) for v in (slope, 4 / skew**2, log_shares, mean))
+    )
+
+
+class Pair(NamedTuple):
+    "Two sides, ready to be re-paired and scored."
+
+    a: Lenses
+    b: Lenses
+    sums: Sums
+    scorer: Scorer
+
+    @property
+    def statistic(self) -> float:
+        "Of the observed pairing."
+        products = self.sums.centred_products.T[:, :, None].astype(np.float32)
+        return float(self.scorer.statistics(lambda some: products[:, some].copy(), 1)[0])
+
+    @property
+    def is_constant(self) -> bool:
+        "Whether every pairing gives the same statistic."
+        return bool((self.scorer.log_shares <= NEVER).all())

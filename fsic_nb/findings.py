@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['IndependenceResult']
 
-# %% ../nbs/api/39_findings.ipynb #542f9942
+# %% ../nbs/api/39_findings.ipynb #72274984
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, read_only
-from fsic_nb.attribution import Seen, column_scores
+from fsic_nb.attribution import both_sides, column_scores, effect_size
 from fsic_nb.axes import Axis, axis_of
+from fsic_nb.evidence import Pair
 from fsic_nb.lenses import GRIDS
 from fsic_nb.maps import Map, Region, build_map
 from fsic_nb.result import Result
@@ -22,7 +23,7 @@ from fsic_nb.sample import Sample, as_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/api/39_findings.ipynb #6d85dc4e
+# %% ../nbs/api/39_findings.ipynb #3df9b466
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """A `Result`, and a description of the dependence. Each pair is (for x, for y).
@@ -38,6 +39,8 @@ class IndependenceResult(Result):
     map : the signed `Map` of the first column of each side; None if a side is constant
     regions : where pairs are more or less common than expected; none without a rejection
     scale : the size of the map's pattern, in the two columns' own units; None for labels
+    n_strata, n_singletons : with `strata`, the levels used, and those left out for having one row
+    lag : with `max_lag`, the k at which y[t + k] goes most with x[t]; all the rest describes it
     """
 
     effect_size: float = 0.0
@@ -45,6 +48,9 @@ class IndependenceResult(Result):
     column_scores: tuple[Floats, Floats] = read_only(()), read_only(())
     lenses: tuple[str, str] = "", ""
     map: Map | None = None
+    n_strata: int = 0
+    n_singletons: int = 0
+    lag: int | None = None
 
     @property
     def regions(self) -> tuple[Region, ...]:
@@ -65,7 +71,14 @@ class IndependenceResult(Result):
         return plot_findings(self, ax)
 
     def _summary(self) -> dict[str, str]:
-        rows = super()._summary() | {"effect": f"{self.effect_size:.2g}"}
+        rows = super()._summary()
+        if self.n_strata:
+            left_out = f" ({self.n_singletons:,} more left out for having one row)"
+            rows["strata"] = f"{self.n_strata:,}{left_out if self.n_singletons else ''}"
+        rows["effect"] = f"{self.effect_size:.2g}"
+        if self.reject and self.lag is not None:
+            leader = f" ({'x' if self.lag > 0 else 'y'} comes first)" if self.lag else ""
+            rows["lag"] = f"{self.lag}{leader}"
         if not (self.reject and self.map):
             return rows
         for role, names, scores in zip("xy", self.columns, self.column_scores, strict=True):
@@ -86,7 +99,7 @@ class IndependenceResult(Result):
             rows["scale"] = "about " + ", and ".join(spans)
         return rows
 
-# %% ../nbs/api/39_findings.ipynb #24b88283
+# %% ../nbs/api/39_findings.ipynb #96d2d954
 _MOST_NAMED = 6
 
 
@@ -103,9 +116,12 @@ def _listed(names: tuple[str, ...], scores: Floats) -> str:
 
 
 def describe(
-    sample: Sample, seen: tuple[Seen, Seen], rejected: bool, rng: np.random.Generator
+    sample: Sample, pair: Pair, serial: bool, rejected: bool, rng: np.random.Generator
 ) -> dict[str, Any]:
-    "The fields of a result that say where."
+    "The fields of a result that say how much, and where."
+    in_x, in_y = (np.array([c.source for c in side.columns]) for side in (sample.x, sample.y))
+    seen = both_sides(*pair, (in_x, in_y))
+    inflation = max(float(pair.scorer.mean[seen[1].winner, seen[0].winner]), 1.0) if serial else 1.0
     names, scores, families = [], [], []
     mapped: list[tuple[Axis, Floats]] = []
     others: list[tuple[Axis, Floats]] = []
@@ -122,10 +138,17 @@ def describe(
         others += rest
     (x, x_positions), (y, y_positions) = mapped
     return {
+        "effect_size": effect_size(*pair),
         "columns": tuple(names),
         "column_scores": tuple(scores),
         "lenses": tuple(families),
         "map": build_map(
-            (x, y), (x_positions, y_positions), others[: _MOST_NAMED - 1], rejected, rng
+            (x, y),
+            (x_positions, y_positions),
+            others[: _MOST_NAMED - 1],
+            rejected,
+            rng,
+            pair.a.ranks.levels,
+            inflation,
         ),
     }

@@ -5,35 +5,124 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../nbs/api/36_independence.ipynb #0ca8d5d4
+# %% ../nbs/api/36_independence.ipynb #23cc61a9
+from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from fsic_nb.arrays import Seed
-from fsic_nb.attribution import both_sides, effect_size
 from fsic_nb.checks import check_choice, check_fraction
-from fsic_nb.evidence import NEVER, Scorer, Sums, accumulate, fit_scorer
+from fsic_nb.designs import FREE, Design
+from fsic_nb.evidence import Pair
 from fsic_nb.findings import IndependenceResult, describe
 from fsic_nb.lenses import fit_both
+from fsic_nb.levels import arrange, read_strata
 from fsic_nb.limit import can_be_trusted, covariance_of, effective_rows, limit_pvalue
 from fsic_nb.null import resamples_for
+from fsic_nb.order import NO_MEMORY, doubt, memory_of, warn_of_order
 from fsic_nb.parallel import borrowed_threads
 from fsic_nb.ranks import rank_table
-from fsic_nb.sample import read_sample, warn_constant
-from fsic_nb.wheel import exact_pvalue
+from fsic_nb.sample import Sample, read_sample, warn_constant
+from fsic_nb.serial import check_lag, check_length, lagged_pvalue, rows_at_lag
+from fsic_nb.strata import within_levels
+from fsic_nb.tables import check_aligned
 
-# %% ../nbs/api/36_independence.ipynb #300c0031
-def observed_statistic(sums: Sums, scorer: Scorer) -> float:
-    products = sums.centred_products.T[:, :, None].astype(np.float32)
-    return float(scorer.statistics(lambda some: products[:, some].copy(), 1)[0])
+# %% ../nbs/api/36_independence.ipynb #5d92ff1c
+class Options(NamedTuple):
+    alpha: float
+    n_resamples: int
+    given: bool  # whether the user chose that number
+    null: str
+    rng: np.random.Generator
+    progress: bool
 
-# %% ../nbs/api/36_independence.ipynb #1961f439
+    @classmethod
+    def checked(
+        cls, alpha: float, n_resamples: int | None, null: str, rng: Seed, progress: bool
+    ) -> "Options":
+        alpha = check_fraction("alpha", alpha)
+        check_choice("progress", progress, True, False)
+        shuffles, given = resamples_for(alpha, n_resamples, null), n_resamples is not None
+        return cls(alpha, shuffles, given, null, np.random.default_rng(rng), progress)
+
+
+def _fit(
+    sample: Sample, design: Design, rng: np.random.Generator, progress: bool, quiet: bool = False
+) -> Pair | None:
+    "None if no pairing could differ from another."
+    ranks = []
+    for variable in (sample.x, sample.y):
+        ranks.append(rank_table(variable.values, rng))
+        if not len(ranks[-1].columns):
+            if not quiet:
+                warn_constant(variable, " within each stratum" if design.levels else "")
+            return None
+    if not quiet:
+        y = memory_of(sample.y, ranks[1], design)
+        if y != NO_MEMORY and doubt(memory_of(sample.x, ranks[0], design), y, sample.n, design):
+            warn_of_order("x and y", design)
+    a, b = fit_both(ranks[0], ranks[1], rng)
+    pair = design.pair(design.adapt(a), design.adapt(b), progress)
+    return None if pair.is_constant else pair
+
+
+def _stratified(sample: Sample, strata: Any, nan_policy: str) -> tuple[Sample, Any, dict[str, int]]:
+    "The rows in order of level and ranked within it; their levels; and what the result counts."
+    codes = read_strata(strata, len(sample.complete), nan_policy)
+    rows, levels, singletons = arrange(codes[sample.complete])
+    some = sample.take(rows, rows)
+    x, y = within_levels(some.x, levels), within_levels(some.y, levels)
+    counts = {"n_strata": len(levels.sizes), "n_singletons": singletons}
+    return Sample(x, y, sample.complete & (codes >= 0)), levels, counts
+
+
+def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:
+    "And the name of its null."
+    alpha, shuffles, given, null, rng, progress = options
+    # With fewer rows than this, the exact null is the cheaper one too.
+    many = pair.sums.n >= 200 * (pair.a.size + pair.b.size)
+    may_skip = null == "auto" and not given and design == FREE and many
+    if null == "chi2" or (may_skip and can_be_trusted(effective_rows(pair.scorer), alpha)):
+        moments = pair.sums.centred_products, (covariance_of(pair.a), covariance_of(pair.b))
+        return limit_pvalue(pair.scorer, pair.statistic, *moments, alpha, rng, progress), "chi2"
+    pvalue = design.pvalue(pair, shuffles, rng, 1.0 if given else max(0.2, 4 * alpha), progress)
+    return pvalue, "shift" if design.serial else "permutation"
+
+
+def run_test(
+    sample: Sample, options: Options, design: Design = FREE, max_lag: int | None = None
+) -> IndependenceResult:
+    "On rows that have been read, and arranged for the design."
+    alpha, rng, progress = options.alpha, options.rng, options.progress
+    result = partial(
+        IndependenceResult, alpha=alpha, method="NFSIC-grid", n=sample.n, n_dropped=sample.n_dropped
+    )
+    with borrowed_threads():
+        if (pair := _fit(sample, design, rng, progress)) is None:
+            return result(0.0, 1.0, null="constant")
+        if max_lag:
+            null, (statistic, pvalue, lag) = (
+                "shift",
+                lagged_pvalue(pair, sample.complete, max_lag, progress),
+            )
+        else:
+            statistic, (pvalue, null), lag = pair.statistic, _pvalue(pair, design, options), 0
+        if lag:
+            sample = sample.take(*rows_at_lag(sample.complete, lag))
+            pair = _fit(sample, design, rng, progress, quiet=True)
+        where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
+    return result(statistic, pvalue, null=null, lag=None if max_lag is None else lag, **where)
+
+# %% ../nbs/api/36_independence.ipynb #c660eec2
 def independence_test(
     x: Any,
     y: Any,
     *,
+    strata: Any = None,
+    serial: bool = False,
+    max_lag: int | None = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     null: Literal["auto", "permutation", "chi2"] = "auto",
@@ -46,7 +135,12 @@ def independence_test(
     Parameters
     ----------
     x, y : lists, arrays, sparse matrices, Series or DataFrames of numbers, times or labels.
-        Each row is one observation, independent of the others. A side's columns form one variable.
+        Each row is one observation. A side's columns form one variable.
+    strata : one or more columns of labels, such as sites or subjects. The question is then
+        whether x and y are independent within every level.
+    serial : the rows are a stationary time series, in order; with `strata`, one for each level.
+        Otherwise they must be independent, and you are warned if their order belies that.
+    max_lag : with `serial`, look at y up to this many rows before and after x, and report the `lag`
     alpha : the level, which decides `reject`
     n_resamples : how many permutations; by default 499, more for a small `alpha`, and 49 if those
         already put p above 0.2
@@ -66,39 +160,17 @@ def independence_test(
     >>> independence_test(x, x**2, rng=0).pvalue
     0.002
     """
-    alpha = check_fraction("alpha", alpha)
-    check_choice("progress", progress, True, False)
-    shuffles = resamples_for(alpha, n_resamples, null)
-    rng, sample = np.random.default_rng(rng), read_sample(x, y, nan_policy)
-    result = partial(
-        IndependenceResult, alpha=alpha, method="NFSIC-grid", n=sample.n, n_dropped=sample.n_dropped
-    )
-    with borrowed_threads():
-        ranks = []
-        for variable in (sample.x, sample.y):
-            ranks.append(rank_table(variable.values, rng))
-            if not len(ranks[-1].columns):
-                warn_constant(variable)
-                return result(0.0, 1.0, null="constant")
-        a, b = fit_both(ranks[0], ranks[1], rng)
-        sums = accumulate(a, b, progress)
-        scorer = fit_scorer(a, b, sums)
-        if (scorer.log_shares <= NEVER).all():  # every pairing gives the same statistic
-            return result(0.0, 1.0, null="constant")
-
-        statistic = observed_statistic(sums, scorer)
-        # With fewer rows than this, the exact null is the cheaper one too.
-        may_skip = null == "auto" and n_resamples is None and sums.n >= 200 * (a.size + b.size)
-        if null == "chi2" or (may_skip and can_be_trusted(effective_rows(scorer), alpha)):
-            moments = sums.centred_products, (covariance_of(a), covariance_of(b))
-            pvalue, used = limit_pvalue(scorer, statistic, *moments, alpha, rng, progress), "chi2"
-        else:
-            stop_above = max(0.2, 4 * alpha) if n_resamples is None else 1.0
-            pvalue = exact_pvalue(a, b, sums, scorer, shuffles, rng, stop_above, progress)
-            used = "permutation"
-
-        in_x, in_y = (np.array([c.source for c in side.columns]) for side in (sample.x, sample.y))
-        where = describe(sample, both_sides(a, b, sums, scorer, (in_x, in_y)), pvalue <= alpha, rng)
-    return result(
-        statistic, pvalue, null=used, effect_size=effect_size(a, b, sums, scorer), **where
-    )
+    options = Options.checked(alpha, n_resamples, null, rng, progress)
+    check_choice("serial", serial, True, False)
+    if null == "chi2" and (serial or strata is not None):
+        raise ValueError("null='chi2' does not allow for strata or serial. Use null='auto'.")
+    sample, levels, counts = read_sample(x, y, nan_policy), None, dict[str, Any]()
+    check_lag(max_lag, serial, strata, sample.complete, alpha)
+    if strata is not None:
+        check_aligned({"x": x, "y": y, "strata": strata})
+        sample, levels, counts = _stratified(sample, strata, nan_policy)
+    design = Design(levels, bool(serial))
+    if serial:
+        check_length(design.finest(sample.n), alpha)
+    lags = None if max_lag is None else int(max_lag)
+    return replace(run_test(sample, options, design, lags), **counts)

@@ -202,7 +202,7 @@ def _columns(ranks: Ranks, fit: Ranks, room: int) -> list[Part]:
         parts.append(Part(lambda rows: products(rows) - mean, len(first), lenses))
     return parts
 
-# %% ../nbs/api/32_lenses.ipynb #f7dffc5b
+# %% ../nbs/api/32_lenses.ipynb #c5bfe383
 _FIT_ROWS = 4096
 _KEPT_CELLS = 2**24
 
@@ -232,6 +232,11 @@ class Lenses:
     @cached_property
     def families(self) -> Any:
         return np.array([lens.family for lens in self.each])
+
+    @cached_property
+    def first(self) -> dict[str, int]:
+        "The position of each family's first lens."
+        return {lens.family: q for q, lens in reversed(list(enumerate(self.each)))}
 
     @cached_property
     def weights(self) -> sparse.csr_array:

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../nbs/api/38_maps.ipynb #7edad50d
+# %% ../nbs/api/38_maps.ipynb #6bd86c46
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -79,7 +80,7 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
     shares = np.add.reduceat(counts, first) / len(positions)
     return Bins((starts.cumsum() - 1)[of_row], low, high, shares, True)
 
-# %% ../nbs/api/38_maps.ipynb #591c4ba3
+# %% ../nbs/api/38_maps.ipynb #84a70499
 _FALSE_MARKS = 0.01
 
 
@@ -89,6 +90,7 @@ class Smoothed(NamedTuple):
     x: Bins
     y: Bins
     counts: Floats
+    expected: Floats
     widths: tuple[float, float]
     scores: Floats
     threshold: float
@@ -106,21 +108,40 @@ def _threshold(scores: Floats, rate: float) -> float:
     return float(cuts[passed.max(initial=0)])
 
 
-def smooth(x: Bins, y: Bins, maps_tried: int = 1) -> Smoothed:
-    n, shape = len(x.of_row), (len(x.low), len(y.low))
-    cells = np.bincount(x.of_row * shape[1] + y.of_row, minlength=shape[0] * shape[1])
-    counts, options = cells.reshape(shape).astype(float), []
-    kernels = ([(w, b.kernel(w)) for w in (_WIDTHS if b.ordered else _WIDTHS[-1:])] for b in (x, y))
-    for (v, K), (w, L) in product(*kernels):
-        z = K @ counts @ L.T * np.sqrt(n - 1) / n
-        skew = np.outer((K * K * K) @ x.shares, (L * L * L) @ y.shares) / np.sqrt(n) * np.sign(z)
-        skew = np.maximum(skew, 1e-3)
+def _crossed(first: Indices, second: Indices, shape: tuple[int, int]) -> Floats:
+    cells = np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1])
+    return cells.reshape(shape).astype(float)
+
+
+def _kernels(bins: Bins, shares: Floats) -> Iterator[tuple[float, Floats, Floats, Floats]]:
+    "Each width, its kernel, and that kernel's second and third central moments in each level."
+    for width in _WIDTHS if bins.ordered else _WIDTHS[-1:]:
+        K = bins.kernel(width)
+        m1, m2, m3 = (shares @ power.T for power in (K, K * K, K * K * K))
+        yield width, K, np.maximum(m2 - m1 * m1, 0), m3 - m1 * (3 * m2 - 2 * m1 * m1)
+
+
+def smooth(x: Bins, y: Bins, levels: Indices, maps_tried: int, inflation: float) -> Smoothed:
+    "Against independence within each level. `inflation` multiplies the variance of a count."
+    shape, m = (len(x.low), len(y.low)), np.maximum(np.bincount(levels), 1.0)[:, None]
+    shares = [_crossed(levels, b.of_row, (len(m), len(b.low))) / m for b in (x, y)]
+    counts, expected, options = (
+        _crossed(x.of_row, y.of_row, shape),
+        (m * shares[0]).T @ shares[1],
+        [],
+    )
+    for (v, K, K2, K3), (w, L, L2, L3) in product(*map(_kernels, (x, y), shares)):
+        variance = (m * m / np.maximum(m - 1, 1) * K2).T @ L2 + 1e-6
+        z = K @ (counts - expected) @ L.T / np.sqrt(variance * inflation)
+        skew = np.maximum((m * K3).T @ L3 / variance**1.5 * np.sign(z), 1e-3)
         squares = 2 * np.maximum(tail_exponent(np.abs(z) * skew / 2, 4 / skew**2), 0)
         looks = min(shape[0], 1 / v) * min(shape[1], 1 / w)
         strength = (np.mean(squares**2) - 3) * np.sqrt(looks)
         options.append((strength, (v, w), np.sign(z) * np.sqrt(squares)))
     _, widths, scores = max(options, key=lambda option: option[0])
-    return Smoothed(x, y, counts, widths, scores, _threshold(scores, _FALSE_MARKS / maps_tried))
+    return Smoothed(
+        x, y, counts, expected, widths, scores, _threshold(scores, _FALSE_MARKS / maps_tried)
+    )
 
 # %% ../nbs/api/38_maps.ipynb #95e755b8
 class Region(NamedTuple):
@@ -168,7 +189,7 @@ class Map(Scatter):
     def marks(self) -> Indices:
         return np.asarray(np.sign(self.scores) * (np.abs(self.scores) >= self.threshold), np.intp)
 
-# %% ../nbs/api/38_maps.ipynb #36bbea2e
+# %% ../nbs/api/38_maps.ipynb #b7f33b92
 _MOST_REGIONS = 20
 
 
@@ -190,7 +211,7 @@ def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
             i, j = divmod(int(np.where(patches == patch, scores, 0).argmax()), len(y.low))
             across, up = _run(scores[:, j], i, x.ordered), _run(scores[i], j, y.ordered)
             observed = int(table.counts[across, up].sum())
-            expected = float(table.counts[across].sum() * y.shares[up].sum())
+            expected = float(table.expected[across, up].sum())
             ends = [(b.low[run][0], b.high[run][-1]) for b, run in [(x, across), (y, up)]]
             place = " with ".join(axis._text(*end) for axis, end in zip(axes, ends, strict=True))
             text = f"{place}: {observed:,} rows, against {expected:,.{int(expected < 100)}f}"
@@ -199,7 +220,7 @@ def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
                 regions.append(Region(*spans, observed, expected, float(table.scores[i, j]), text))
     return tuple(sorted(regions, key=lambda region: -abs(region.score))[:_MOST_REGIONS])
 
-# %% ../nbs/api/38_maps.ipynb #e2004652
+# %% ../nbs/api/38_maps.ipynb #36666716
 def _halves(axis: Axis, positions: Floats) -> list[tuple[str, Any]]:
     "Two descriptions, each with the rows that it covers."
     if axis.kind == "label":
@@ -218,10 +239,14 @@ def build_map(
     others: list[tuple[Axis, Floats]],  # more columns that matter, with their positions
     rejected: bool,
     rng: np.random.Generator,
+    levels: Indices | None = None,  # each row's stratum
+    inflation: float = 1.0,
 ) -> Map:
+    of_row = np.zeros(len(positions[0]), np.intp) if levels is None else levels
+
     def table_of(rows: Any, maps_tried: int) -> Smoothed:
         x, y = (bins_of(p[rows], a.kind != "label") for a, p in zip(axes, positions, strict=True))
-        return smooth(x, y, maps_tried)
+        return smooth(x, y, of_row[rows], maps_tried, inflation)
 
     rows, among = np.ones(len(positions[0]), dtype=bool), ""
     table = table_of(rows, 1)

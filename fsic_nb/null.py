@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/03_null.ipynb #37ef4430
+# %% ../nbs/api/03_null.ipynb #eddf513d
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,13 +43,42 @@ def resamples_for(alpha: float, n_resamples: int | None, null: str = "permutatio
         )
     return int(n_resamples)
 
-# %% ../nbs/api/03_null.ipynb #1119d00a
+# %% ../nbs/api/03_null.ipynb #cc37ae7f
 _BATCH_CELLS = 2**18
 
 
 def count_at_least(values: Floats, observed: float, tolerance: float, summand: float) -> int:
     "How many values reach the observed one, or miss it only by rounding. A NaN counts too."
     return int(np.count_nonzero(~(values < observed - tolerance * max(abs(observed), summand))))
+
+
+def shuffled(n: int, count: int, rng: np.random.Generator) -> Indices:
+    "`count` random orders of `n` rows."
+    orders = np.tile(np.arange(n), (count, 1))
+    return rng.permuted(orders, axis=1, out=orders)
+
+
+def batch_size(n: int, width: int) -> int:
+    return max(1, _BATCH_CELLS // (n * width))
+
+
+def permutation_draws(
+    statistics: Callable[[Indices], Floats],
+    orders: Callable[[int, np.random.Generator], Indices],  # draws so many random orders
+    n_resamples: int,
+    size: int,  # of a batch
+    rng: np.random.Generator,
+    progress: bool = False,
+) -> Floats:
+    "The statistics of random re-pairings."
+    seed, starts = int(rng.integers(2**63)), range(0, n_resamples, size)
+
+    def draw(start: int) -> Floats:
+        count = min(size, n_resamples - start)
+        return statistics(orders(count, np.random.default_rng([seed, start])))
+
+    batches = with_progress(thread_map(draw, starts), len(starts), "Permutations", progress)
+    return np.concatenate(list(batches))
 
 
 def permutation_pvalue(
@@ -63,18 +93,9 @@ def permutation_pvalue(
     progress: bool = False,
 ) -> float:
     "The exact p-value of the observed pairing, where large values are evidence."
-    rows = np.arange(n)
-    observed = float(statistics(rows[None])[0])
-    size, seed = max(1, _BATCH_CELLS // (n * width)), int(rng.integers(2**63))
-
-    def count(start: int) -> int:
-        orders = np.tile(rows, (min(size, n_resamples - start), 1))
-        np.random.default_rng([seed, start]).permuted(orders, axis=1, out=orders)
-        return count_at_least(statistics(orders), observed, tolerance, summand)
-
-    starts = range(0, n_resamples, size)
-    counts = with_progress(thread_map(count, starts), len(starts), "Permutations", progress)
-    return (1 + sum(counts)) / (1 + n_resamples)
+    observed, size = float(statistics(np.arange(n)[None])[0]), batch_size(n, width)
+    draws = permutation_draws(statistics, partial(shuffled, n), n_resamples, size, rng, progress)
+    return (1 + count_at_least(draws, observed, tolerance, summand)) / (1 + n_resamples)
 
 # %% ../nbs/api/03_null.ipynb #39765c05
 _PROBE_PAIRS = 50_000

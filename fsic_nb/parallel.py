@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/19_parallel.ipynb #7a239d4c
+# %% ../nbs/api/19_parallel.ipynb #db614cc6
 import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from operator import length_hint
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -49,20 +50,37 @@ def borrowed_threads(use: bool = True) -> Iterator[int]:
     finally:
         _Loan.lock.release()
 
-# %% ../nbs/api/19_parallel.ipynb #0eb761b8
-def thread_map(job: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
-    "`map(job, items)` on all the threads allowed."
+# %% ../nbs/api/19_parallel.ipynb #75834052
+def ordered_map(
+    pool: Executor, job: Callable[[Item], Answer], items: Iterable[Item], ahead: int
+) -> Iterator[Answer]:
+    "`map(job, items)` on a pool, with a bounded number of items in hand."
+    queued: deque[Future[Answer]] = deque()
+    try:
+        for item in items:
+            queued.append(pool.submit(job, item))
+            if len(queued) > ahead:
+                yield queued.popleft().result()
+        while queued:
+            yield queued.popleft().result()
+    finally:
+        for future in queued:
+            future.cancel()
+
+
+_worker = threading.local()
+
+
+def thread_map(job: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    "`map(job, items)` on all the threads allowed; or in turn, if this is already one of them."
     with borrowed_threads() as threads:
-        if min(threads, len(items)) <= 1:
+        if min(threads, length_hint(items, threads)) <= 1 or hasattr(_worker, "busy"):
             yield from map(job, items)
             return
-        with ThreadPoolExecutor(threads) as pool:
-            queued: deque[Future[Answer]] = deque()
-            for item in items:
-                queued.append(pool.submit(job, item))
-                if len(queued) > 2 * threads:
-                    yield queued.popleft().result()
-            yield from (future.result() for future in queued)
+        with ThreadPoolExecutor(
+            threads, initializer=lambda: setattr(_worker, "busy", True)
+        ) as pool:
+            yield from ordered_map(pool, job, items, 2 * threads)
 
 # %% ../nbs/api/19_parallel.ipynb #c6ef1d4c
 def with_progress(

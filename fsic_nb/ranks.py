@@ -17,11 +17,18 @@ from scipy import sparse
 from fsic_nb.arrays import Floats, Indices, Matrix, dense, filled_rows, tiles
 from fsic_nb.parallel import thread_map
 
-# %% ../nbs/api/31_ranks.ipynb #9126312e
+# %% ../nbs/api/31_ranks.ipynb #1f81b7fd
 def midranks(values: Any) -> Floats:
     "From 1 to n, with ties sharing their mean."
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray(np.cumsum(counts) - (counts - 1) / 2)[inverse]
+    values = np.ascontiguousarray(values)
+    order, ranks = np.argsort(values), np.empty(len(values))
+    in_order = values.take(order)
+    if (steps := in_order[1:] != in_order[:-1]).all():
+        ranks[order] = np.arange(1.0, len(values) + 1)
+    else:
+        bounds = np.concatenate([[0], np.flatnonzero(steps) + 1, [len(values)]])
+        ranks[order] = np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
+    return ranks
 
 
 def copula(x: Matrix) -> Matrix:
@@ -42,7 +49,7 @@ def copula(x: Matrix) -> Matrix:
     ranks.data = (places - zero[columns] + np.sign(ranks.data) * (n - filled[columns]) / 2) / n
     return ranks
 
-# %% ../nbs/api/31_ranks.ipynb #92d1111c
+# %% ../nbs/api/31_ranks.ipynb #9176cec6
 CODES = 512
 PLACE = (np.arange(CODES) + 0.5) / CODES - 0.5
 SCORE = np.array([NormalDist().inv_cdf(0.5 + 0.98 * place) for place in PLACE])
@@ -56,6 +63,7 @@ class Ranks:
     offsets: Any  # (n, d) integers, dense or sparse; a code is its offset plus its column's origin
     origin: Indices
     columns: Indices  # their positions in the table that was ranked
+    levels: Any = None  # each row's stratum, if there are strata
 
     @property
     def n(self) -> int:
@@ -65,7 +73,8 @@ class Ranks:
         "Some rows. For a bounded number of them only."
         offsets = self.offsets[rows]
         few = len(self.columns) <= MOST_DENSE
-        return Ranks(dense(offsets) if few else offsets, self.origin, self.columns)
+        levels = None if self.levels is None else self.levels[rows]
+        return Ranks(dense(offsets) if few else offsets, self.origin, self.columns, levels)
 
     def codes(self, columns: Indices) -> NDArray[np.intp]:
         "The dense codes of some columns."

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
-# %% ../nbs/api/13_result.ipynb #c938b8cf
-_FORMAT = 2  # of a pickled result
+# %% ../nbs/api/13_result.ipynb #b22ac726
+_FORMAT = 3  # of a pickled result
 
 
 def printable(text: str) -> str:
@@ -23,7 +23,7 @@ def printable(text: str) -> str:
 def _as_html(text: str) -> str:
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../nbs/api/13_result.ipynb #89cda258
+# %% ../nbs/api/13_result.ipynb #445b2fa6
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence. Unpacks as `statistic, pvalue`.
@@ -35,7 +35,7 @@ class Result:
     reject : whether `pvalue <= alpha`
     alpha : the level asked for
     method : the test's name
-    null : what gave the p-value: "permutation", "chi2", or "constant" if one side never varies
+    null : what gave the p-value: "permutation", "shift", "chi2", or "constant" if a side is so
     n : rows used
     n_dropped : rows left out for missing values
     """
@@ -56,9 +56,11 @@ class Result:
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
 
+    def _verdict(self) -> str:
+        return "dependent" if self.reject else "no evidence of dependence"
+
     def _headline(self) -> str:
-        verdict = "dependent" if self.reject else "no evidence of dependence"
-        return f"{self.method}: {verdict} at alpha = {self.alpha:g}"
+        return f"{self.method}: {self._verdict()} at alpha = {self.alpha:g}"
 
     def _summary(self) -> dict[str, str]:
         dropped = f" ({self.n_dropped:,} dropped for missing values)" if self.n_dropped else ""
@@ -88,6 +90,6 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("This result was saved by a newer fsic_nb. Upgrade to open it.")
-        # Format 1 lacks NFSICResult.scatter, which takes its default.
+        # Each format has only added fields, and an older result takes their defaults.
         defaults = {f.name: f.default for f in fields(self) if f.default is not MISSING}
         vars(self).update(defaults | state["fields"])

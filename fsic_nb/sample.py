@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/11_sample.ipynb #ff902ec0
+# %% ../nbs/api/11_sample.ipynb #9fe9e9dc
 import datetime as dt
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fsic_nb.arrays import Floats, Matrix, dense, stored
+from fsic_nb.arrays import Floats, Indices, Matrix, dense, stored
 from fsic_nb.checks import check_choice, warn
 from fsic_nb.tables import check_aligned, read_table
 from fsic_nb.values import Block, Kind
 
-# %% ../nbs/api/11_sample.ipynb #5496aae4
+# %% ../nbs/api/11_sample.ipynb #02aec9bd
 def as_text(kind: Kind, value: float) -> str:
     "A number or a time, as the user would write it."
     if kind == "date" and abs(value) < 1e15:
@@ -64,14 +64,25 @@ class Sample:
 
     x: Variable
     y: Variable
-    n_dropped: int
+    complete: NDArray[np.bool_]  # which of the user's rows had no gap
 
     @property
     def n(self) -> int:
         return int(self.x.values.shape[0])
 
-# %% ../nbs/api/11_sample.ipynb #b7f1dd1a
-def _incomplete_rows(blocks: list[Block], role: str, omit: bool) -> NDArray[np.bool_]:
+    @property
+    def n_dropped(self) -> int:
+        return int(np.count_nonzero(~self.complete))
+
+    def take(self, x_rows: Indices, y_rows: Indices) -> "Sample":
+        "These rows of x, paired with those of y."
+        x, y = (
+            replace(v, values=v.values[rows]) for v, rows in [(self.x, x_rows), (self.y, y_rows)]
+        )
+        return Sample(x, y, self.complete)
+
+# %% ../nbs/api/11_sample.ipynb #21d640a3
+def incomplete_rows(blocks: list[Block], role: str, omit: bool) -> NDArray[np.bool_]:
     "Which rows have a gap. Raises on an infinity, and on a gap unless `omit`."
     incomplete = np.zeros(blocks[0].values.shape[0], dtype=bool)
     gaps: list[str] = []
@@ -81,7 +92,7 @@ def _incomplete_rows(blocks: list[Block], role: str, omit: bool) -> NDArray[np.b
                 continue
         if infinite := _find(block, np.isinf)[1]:
             raise ValueError(
-                f"{role} has infinite values: {_brief(infinite)}. Finite numbers are needed:"
+                f"{role} has infinite values: {brief(infinite)}. Finite numbers are needed:"
                 " replace them, or make them NaN and pass nan_policy='omit'."
             )
         rows, counts = _find(block, np.isnan)
@@ -89,7 +100,7 @@ def _incomplete_rows(blocks: list[Block], role: str, omit: bool) -> NDArray[np.b
         gaps += counts
     if gaps and not omit:
         raise ValueError(
-            f"{role} has missing values: {_brief(gaps)}. Fill them in or drop their rows;"
+            f"{role} has missing values: {brief(gaps)}. Fill them in or drop their rows;"
             " a test drops them for you with nan_policy='omit'."
         )
     return incomplete
@@ -106,22 +117,25 @@ def _find(block: Block, is_bad: np.ufunc) -> tuple[NDArray[Any], list[str]]:
     return rows, [f"{count:,} in column {block.names[j]!r}" for j, count in found]
 
 
-def _brief(items: list[str]) -> str:
+def brief(items: list[str]) -> str:
     return ", ".join(items[:5]) + (f" and more in {len(items) - 5:,} others" if items[5:] else "")
 
-# %% ../nbs/api/11_sample.ipynb #97177ab1
+# %% ../nbs/api/11_sample.ipynb #02717924
 _MOST_DENSE_LABELS = 64
 
 
-def _indicators(block: Block, role: str) -> tuple[Matrix, list[Any]]:
+def id_like(block: Block) -> str:
+    "If nearly all of a complete block's labels differ, that in words; otherwise nothing."
+    if block.kind != "label":
+        return ""
+    used, n = len(np.unique(dense(block.values))), block.values.shape[0]
+    return f"{used:,} different labels in {n:,} rows, like an ID" if used > 0.9 * n else ""
+
+
+def _indicators(block: Block) -> tuple[Matrix, list[Any]]:
     "A 0/1 column for each repeated label, and those labels."
     codes = dense(block.values)[:, 0].astype(np.intp)
     used, first, counts = np.unique(codes, return_index=True, return_counts=True)
-    if len(used) > 0.9 * len(codes):
-        warn(
-            f"Column {block.names[0]!r} of {role} has {len(used):,} different labels in"
-            f" {len(codes):,} rows, like an ID. Labels seen once are ignored; leave the column out."
-        )
     repeated = used[counts > 1][np.argsort(first[counts > 1])]
     position = np.full(len(block.levels), -1)
     position[repeated] = np.arange(len(repeated))
@@ -140,13 +154,19 @@ def _join(parts: list[Matrix]) -> Matrix:
     return sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts]))
 
 
-def _encode(blocks: list[Block], role: str) -> Variable:
+def encode(blocks: list[Block], role: str, quiet: bool = False) -> Variable:
+    "Complete blocks as one matrix."
     parts: list[Matrix] = []
     columns: list[Column] = []
     names: list[str] = []
     for block in blocks:
+        if not quiet and (fault := id_like(block)):
+            warn(
+                f"Column {block.names[0]!r} of {role} has {fault}."
+                " Labels seen once are ignored; leave the column out."
+            )
         if block.kind == "label":
-            part, levels = _indicators(block, role)
+            part, levels = _indicators(block)
             columns += [Column(block.names[0], "label", len(names), level) for level in levels]
         else:
             part = block.values
@@ -157,10 +177,12 @@ def _encode(blocks: list[Block], role: str) -> Variable:
         names += block.names
     return Variable(role, _join(parts), tuple(columns), tuple(names))
 
-# %% ../nbs/api/11_sample.ipynb #987ae8bf
-def _read_blocks(data: Any, role: str) -> tuple[list[Block], tuple[int, int]]:
+# %% ../nbs/api/11_sample.ipynb #9b347d45
+def read_blocks(
+    data: Any, role: str, name: str | None = None
+) -> tuple[list[Block], tuple[int, int]]:
     "The blocks of a table that is not empty, and its shape."
-    blocks = read_table(data, role)
+    blocks = read_table(data, role, name)
     shape = blocks[0].values.shape[0] if blocks else 0, sum(len(block.names) for block in blocks)
     if 0 in shape:
         raise ValueError(
@@ -171,9 +193,9 @@ def _read_blocks(data: Any, role: str) -> tuple[list[Block], tuple[int, int]]:
 
 def read_variable(data: Any, role: str) -> Variable:
     "One complete table."
-    blocks, _ = _read_blocks(data, role)
-    _incomplete_rows(blocks, role, omit=False)
-    return _encode(blocks, role)
+    blocks, _ = read_blocks(data, role)
+    incomplete_rows(blocks, role, omit=False)
+    return encode(blocks, role)
 
 
 def read_sample(
@@ -185,7 +207,7 @@ def read_sample(
 ) -> Sample:
     "Check, pair and encode the two arguments of a test."
     check_choice("nan_policy", nan_policy, "raise", "omit")
-    (x_blocks, x_shape), (y_blocks, y_shape) = _read_blocks(x, "x"), _read_blocks(y, "y")
+    (x_blocks, x_shape), (y_blocks, y_shape) = read_blocks(x, "x"), read_blocks(y, "y")
     shapes = f"x has shape {x_shape} and y has shape {y_shape}"
     transposed = " Rows must be observations: does one of them, or each, need a transpose (.T)?"
     n = x_shape[0]
@@ -198,7 +220,7 @@ def read_sample(
     dropped = np.zeros(n, dtype=bool)
     for role, blocks in sides.items():
         if scan or any(block.kind == "label" for block in blocks):
-            dropped |= _incomplete_rows(blocks, role, nan_policy == "omit")
+            dropped |= incomplete_rows(blocks, role, nan_policy == "omit")
     n_dropped = int(np.count_nonzero(dropped))
     if n - n_dropped < min_rows:
         hint = transposed if x_shape[1] == y_shape[1] >= min_rows > n else ""
@@ -207,18 +229,18 @@ def read_sample(
     if n_dropped:
         kept = np.flatnonzero(~dropped)
         sides = {role: [replace(b, values=b.values[kept]) for b in sides[role]] for role in sides}
-    return Sample(_encode(sides["x"], "x"), _encode(sides["y"], "y"), n_dropped)
+    return Sample(encode(sides["x"], "x"), encode(sides["y"], "y"), ~dropped)
 
 
-def warn_constant(variable: Variable) -> None:
+def warn_constant(variable: Variable, where: str = "") -> None:
     "Say why a test gives p = 1."
     if variable.columns:  # else it is all identifiers, which has been said already
         from scipy.stats import ConstantInputWarning  # slow to import
 
-        message = f"{variable.role} is constant, so it depends on nothing: p = 1."
+        message = f"{variable.role} is constant{where}, so it depends on nothing: p = 1."
         warn(message, ConstantInputWarning)
 
-# %% ../nbs/api/11_sample.ipynb #3bd65b75
+# %% ../nbs/api/11_sample.ipynb #39a4462e
 def read_points(data: Any, like: Variable, role: str) -> Floats:
     "Points in the space of `like`, as a (J, d) array."
     d = len(like.columns)
@@ -226,8 +248,8 @@ def read_points(data: Any, like: Variable, role: str) -> Floats:
         data = (
             [list(data)] if len(like.names) > 1 else data
         )  # flat: one point, unless points are scalars
-    blocks, (_, width) = _read_blocks(data, role)
-    _incomplete_rows(blocks, role, omit=False)
+    blocks, (_, width) = read_blocks(data, role)
+    incomplete_rows(blocks, role, omit=False)
     given = [(block, column) for block in blocks for column in dense(block.values).T]
     names = [name for block in blocks for name in block.names]
     if names != list(like.names) and sorted(names) == sorted(like.names):

@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/23_shifts.ipynb #a2f08c16
+# %% ../nbs/api/23_shifts.ipynb #aeb7781a
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
+from itertools import chain, starmap
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsic_nb.arrays import Floats, Indices
 from fsic_nb.null import count_at_least
-from fsic_nb.parallel import with_progress
+from fsic_nb.parallel import thread_map, with_progress
 
 # %% ../nbs/api/23_shifts.ipynb #9f285044
 @cache
@@ -41,7 +42,34 @@ def shifted_covariances(A: Floats, B: Floats, shifts: Indices) -> Iterator[Float
     for i in range(0, len(A), step):
         yield by_shift(spectrum(A[i : i + step, None]).conj() * of_B, n)[..., shifts] / n
 
-# %% ../nbs/api/23_shifts.ipynb #caf7b5a7
+# %% ../nbs/api/23_shifts.ipynb #2a896d63
+def shift_draws(
+    statistics: Callable[[Indices, Indices, Indices], Floats],
+    shuffle: Callable[[], Indices],  # draws an order of the rows
+    pairings: Indices,  # the observed orders of y's rows
+    period: int,
+    n_resamples: int,
+    rng: np.random.Generator,
+    progress: bool = False,
+) -> tuple[list[Floats], Floats]:
+    "Each pairing's own block, which starts with its statistic; and the other blocks, joined."
+    blocks = n_resamples // period + 1
+    chosen = np.append(0, 1 + np.sort(rng.choice(blocks * period - 1, n_resamples, replace=False)))
+    first, *rest = np.split(chosen % period, np.searchsorted(chosen, period * np.arange(1, blocks)))
+    order, count = shuffle(), len(pairings)
+    jobs = chain(
+        ((order, pairing[order], first) for pairing in pairings),
+        ((order, shuffle(), shifts) for shifts in rest),
+    )
+    total = count + len(rest)
+    # A few blocks each spread their own work over the threads; many get a thread each.
+    each = (
+        thread_map(lambda job: statistics(*job), jobs) if total > 3 else starmap(statistics, jobs)
+    )
+    values = list(with_progress(each, total, "Permutations", progress))
+    return values[:count], np.concatenate([[], *values[count:]])
+
+
 def shift_pvalue(
     statistics: Callable[[Indices, Indices, Indices], Floats],  # of x's order, y's, and y's shifts
     n: int,
@@ -54,15 +82,7 @@ def shift_pvalue(
     progress: bool = False,
 ) -> tuple[float, float]:
     "The observed statistic and its exact p-value, where large values are evidence."
-    size = period or n
-    blocks = n_resamples // size + 1
-    chosen = np.append(0, 1 + np.sort(rng.choice(blocks * size - 1, n_resamples, replace=False)))
-    by_block = np.split(chosen % size, np.searchsorted(chosen, size * np.arange(1, blocks)))
-    order = rng.permutation(n)
-    each = (
-        statistics(order, rng.permutation(n) if block else order, shifts)
-        for block, shifts in enumerate(by_block)
-    )
-    values = np.concatenate(list(with_progress(each, blocks, "Permutations", progress)))
-    observed = float(values[0])
-    return observed, count_at_least(values, observed, tolerance, summand) / len(values)
+    order, rows = partial(rng.permutation, n), np.arange(n)[None]
+    (own,), others = shift_draws(statistics, order, rows, period or n, n_resamples, rng, progress)
+    values = np.append(own, others)
+    return float(own[0]), count_at_least(values, own[0], tolerance, summand) / len(values)

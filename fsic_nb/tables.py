@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/10_tables.ipynb #d7281c7e
-from collections.abc import Iterable, Mapping
+# %% ../nbs/api/10_tables.ipynb #faaa6406
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from scipy import sparse
 
 from fsic_nb.values import Block, as_floats, read_column
 
-# %% ../nbs/api/10_tables.ipynb #e1756447
+# %% ../nbs/api/10_tables.ipynb #f2015ddf
 def _default_names(role: str, d: int) -> tuple[str, ...]:
     return (role,) if d == 1 else tuple(f"{role}[{j}]" for j in range(d))
 
 
-def _as_array(data: Any) -> NDArray[Any]:
+def as_array(data: Any) -> NDArray[Any]:
     "An array whose entries keep their types: NumPy would turn [1.5, 'a'] into text."
     if isinstance(data, np.ndarray):
         return data if np.ma.isMaskedArray(data) else np.asarray(data)
@@ -31,7 +31,7 @@ def _as_array(data: Any) -> NDArray[Any]:
     return np.array(data, dtype=object) if array.dtype.kind in "SU" else array
 
 
-def _check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
+def check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
     if not shape:
         raise TypeError(
             f"{role} must be a list, array, sparse matrix, Series or DataFrame with one row an"
@@ -44,34 +44,34 @@ def _check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
         )
 
 
-def _read_array(data: Any, role: str, name: str | None) -> list[Block]:
-    array = _as_array(data)
-    _check_dimensions(data, array.shape, role)
-    if array.dtype.names:
-        return _read_named(((field, array[field]) for field in array.dtype.names), role)
+def _read_array(data: Any, role: str, name: str | None, labels: bool = False) -> list[Block]:
+    array = as_array(data)
+    check_dimensions(data, array.shape, role)
     array = array[:, None] if array.ndim == 1 else array
     names = _default_names(name or role, array.shape[1])
-    if array.dtype.kind in "biufc":
+    if array.dtype.kind in "biufc" and not labels:
         return [Block(names, as_floats(array, role))]
-    return [read_column(column, name, role) for name, column in zip(names, array.T, strict=True)]
+    return [
+        read_column(column, name, role, labels) for name, column in zip(names, array.T, strict=True)
+    ]
 
 
 def _read_sparse(data: Any, role: str, names: tuple[str, ...] = ()) -> list[Block]:
-    _check_dimensions(data, data.shape, role)
+    check_dimensions(data, data.shape, role)
     matrix = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data, copy=True)
     matrix.data = as_floats(matrix.data, role)
     matrix.sum_duplicates()
     return [Block(names or _default_names(role, matrix.shape[1]), matrix)]
 
-# %% ../nbs/api/10_tables.ipynb #d838dfc7
-def _read_series(series: Any, role: str, name: str) -> list[Block]:
+# %% ../nbs/api/10_tables.ipynb #22e03d61
+def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]:
     "One narwhals Series."
     import narwhals as nw
 
     if series.dtype == nw.Array:  # vectors of one length, such as embeddings
-        return _read_array(series.to_list(), role, name)
-    categorical = series.dtype in (nw.Categorical, nw.Enum)
-    if series.dtype.is_numeric() or series.dtype == nw.Boolean:
+        return _read_array(series.to_list(), role, name, labels)
+    categorical = labels or series.dtype in (nw.Categorical, nw.Enum)
+    if not labels and (series.dtype.is_numeric() or series.dtype == nw.Boolean):
         column = series.cast(nw.Float64).to_numpy()
     elif series.dtype in (nw.Datetime, nw.Duration) and not series.null_count():
         column = series.to_numpy()
@@ -80,53 +80,77 @@ def _read_series(series: Any, role: str, name: str) -> list[Block]:
     return [read_column(column, name, role, categorical)]
 
 
-def _read_named(columns: Iterable[tuple[Any, Any]], role: str) -> list[Block]:
-    blocks = [block for name, column in columns for block in read_table(column, role, str(name))]
-    lengths = {block.names[0]: block.values.shape[0] for block in blocks}
-    if len(set(lengths.values())) > 1:
-        raise ValueError(f"The columns of {role} must have one length; got {lengths}.")
-    return blocks
+def _is_column(data: Any) -> bool:
+    return hasattr(data, "iloc") and data.ndim == 1
 
 
-def read_table(data: Any, role: str, name: str | None = None) -> list[Block]:
-    "The columns of `data`, the argument called `role`. `name` names a column taken from a table."
-    if sparse.issparse(data):
-        return _read_sparse(data, role)
-    if isinstance(data, np.ndarray | list | tuple | range):
-        return _read_array(data, role, name)
+def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
+    "The names and columns of a table that has names; otherwise None."
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(field, data[field]) for field in data.dtype.names]
+    if (
+        isinstance(data, np.ndarray | list | tuple | range)
+        or sparse.issparse(data)
+        or _is_column(data)
+    ):
+        return None
     if isinstance(data, Mapping):
         check_aligned({f"{role}[{key!r}]": column for key, column in data.items()})
-        return _read_named(data.items(), role)
-    return _read_foreign(data, role, name)
-
-
-def _read_foreign(data: Any, role: str, name: str | None) -> list[Block]:
-    "An object of another library."
+        return list(data.items())
     import narwhals as nw
 
-    pandas, arrow = nw.dependencies.get_pandas(), nw.dependencies.get_pyarrow()
-    if pandas and isinstance(data, pandas.DataFrame):
-        if data.size and all(
-            isinstance(t, pandas.SparseDtype) and t.fill_value == 0 for t in data.dtypes
-        ):
-            return _read_sparse(data.sparse.to_coo(), role, tuple(map(str, data.columns)))
-        return _read_named(data.items(), role)
-    if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
-        data = pandas.Series(data)
+    if nw.dependencies.is_pandas_dataframe(data):
+        return list(data.items())
+    arrow = nw.dependencies.get_pyarrow()
     if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
-        return _read_named(zip(data.column_names, data.columns, strict=True), role)
-    if arrow and isinstance(data, arrow.Array):
-        data = arrow.chunked_array([data])
+        return list(zip(data.column_names, data.columns, strict=True))
     table = nw.from_native(data, allow_series=True, pass_through=True)
     if isinstance(table, nw.LazyFrame):
         raise TypeError(f"{role} is a lazy table. Load it first, with .collect() or .compute().")
-    if isinstance(table, nw.DataFrame):
-        return _read_named(((column.name, column) for column in table.iter_columns()), role)
-    if isinstance(table, nw.Series):
-        return _read_series(
-            table, role, name or (role if table.name in (None, "") else str(table.name))
-        )
-    return _read_array(data, role, name)
+    return [(c.name, c) for c in table.iter_columns()] if isinstance(table, nw.DataFrame) else None
+
+
+def check_lengths(blocks: list[Block], role: str) -> None:
+    if len({block.values.shape[0] for block in blocks}) > 1:
+        lengths = {block.names[0]: block.values.shape[0] for block in blocks}
+        raise ValueError(f"The columns of {role} must have one length; got {lengths}.")
+
+
+def read_table(data: Any, role: str, name: str | None = None, labels: bool = False) -> list[Block]:
+    """The columns of `data`, the argument called `role`.
+
+    `name` names a column taken from a table. With `labels`, every value is read as a label.
+    """
+    if sparse.issparse(data):
+        return _read_sparse(data, role)
+    if (columns := named_columns(data, role)) is None:
+        plain = isinstance(data, np.ndarray | list | tuple | range)
+        return (_read_array if plain else _read_foreign)(data, role, name, labels)
+    fills = [getattr(t, "fill_value", None) for t in data.dtypes] if hasattr(data, "iloc") else []
+    if fills and not labels and len(data) and all(np.isscalar(f) and f == 0 for f in fills):
+        return _read_sparse(data.sparse.to_coo(), role, tuple(map(str, data.columns)))
+    blocks = [b for key, column in columns for b in read_table(column, role, str(key), labels)]
+    check_lengths(blocks, role)
+    return blocks
+
+
+def _read_foreign(data: Any, role: str, name: str | None, labels: bool = False) -> list[Block]:
+    "A column or an array of another library."
+    import narwhals as nw
+
+    pandas, arrow = nw.dependencies.get_pandas(), nw.dependencies.get_pyarrow()
+    if pandas and isinstance(data, pandas.Series) and data.dtype == np.float64 and not labels:
+        name = name or (role if data.name in (None, "") else str(data.name))
+        return [read_column(data.to_numpy(), name, role)]  # the common case, at a tenth of the cost
+    if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
+        data = pandas.Series(data)
+    if arrow and isinstance(data, arrow.Array):
+        data = arrow.chunked_array([data])
+    series = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(series, nw.Series):
+        name = name or (role if series.name in (None, "") else str(series.name))
+        return _read_series(series, role, name, labels)
+    return _read_array(data, role, name, labels)
 
 # %% ../nbs/api/10_tables.ipynb #5cff65c8
 def check_aligned(objects: Mapping[str, Any]) -> None:

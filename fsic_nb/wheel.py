@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/34_wheel.ipynb #392d98bc
+# %% ../nbs/api/34_wheel.ipynb #efce6adb
 from functools import reduce
 from operator import iadd
 from typing import Any
@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 
 from fsic_nb.arrays import Floats, Indices
-from fsic_nb.evidence import Products, Scorer, Sums
+from fsic_nb.evidence import Products, Sums
 from fsic_nb.lenses import Lenses
-from fsic_nb.null import permutation_pvalue
 from fsic_nb.parallel import thread_map, with_progress
-from fsic_nb.shifts import shift_pvalue
 
-# %% ../nbs/api/34_wheel.ipynb #00e892f0
+# %% ../nbs/api/34_wheel.ipynb #83766954
 _MOST_PILES = 2**13
 
 
@@ -35,12 +33,14 @@ def piles_for(n: int, n_resamples: int) -> int:
 
 
 def _spectrum(side: Lenses, mean: Floats, rows: Indices) -> Any:
-    "(frequencies, rows a pile, features), for (piles, rows a pile) row numbers."
+    "(frequencies, rows a pile, features), for (piles, rows a pile) row numbers; -1 is a gap."
     from scipy.fft import rfft
 
-    return rfft((side.features(rows.ravel()) - mean).reshape(*rows.shape, -1), axis=0)
+    features = side.features(rows.ravel()) - mean
+    features[rows.ravel() < 0] = 0
+    return rfft(features.reshape(*rows.shape, -1), axis=0)
 
-# %% ../nbs/api/34_wheel.ipynb #d7f8e5bf
+# %% ../nbs/api/34_wheel.ipynb #4dba078b
 _SLAB_CELLS = 2**21
 
 
@@ -53,11 +53,12 @@ def turned_products(
     y_order: Indices,
     turns: Indices,
     progress: bool = False,
+    depth: int = 0,  # of a pile, if less than the rows allow
 ) -> Products:
     "The sums of centred products, with y's piles turned by each of `turns`."
     from scipy.fft import irfft
 
-    n, depth = sums.n, sums.n // piles
+    n, depth = sums.n, depth or len(x_order) // piles
     x_mean, y_mean = ((side.features / n).astype(np.float32) for side in (sums.x, sums.y))
     x_rows, y_rows = (order[: piles * depth].reshape(piles, depth) for order in (x_order, y_order))
     step = max(1, _SLAB_CELLS // (piles * (a.size + b.size)))
@@ -71,9 +72,8 @@ def turned_products(
         return of_y.mT @ of_x
 
     merged = None
-    if 6 * a.size * b.size < depth * (
-        a.size + b.size
-    ):  # some six are in the threads' hands at once
+    # Some six products are in the threads' hands at once.
+    if 6 * a.size * b.size < depth * (a.size + b.size):
         merged = reduce(
             iadd, with_progress(thread_map(product, slabs), len(slabs), "Rows", progress)
         )
@@ -82,7 +82,9 @@ def turned_products(
         for slab, pair in zip(slabs, thread_map(spectra, slabs), strict=True):
             of_x[:, slab], of_y[:, slab] = pair
     x_rest, y_rest = (
-        side.features(order[piles * depth :]) - mean if n % piles else np.empty((0, side.size))
+        side.features(order[piles * depth :]) - mean
+        if len(order) > piles * depth
+        else np.empty((0, side.size))
         for side, order, mean in [(a, x_order, x_mean), (b, y_order, y_mean)]
     )
 
@@ -98,65 +100,3 @@ def turned_products(
         return np.asarray(every if len(turns) == piles else every.take(turns, axis=2))
 
     return products
-
-# %% ../nbs/api/34_wheel.ipynb #60fa568c
-_FEW_ROWS = 150
-_GLANCE = 49
-_LARGE_JOB = 10**7  # pairs of features × resamples
-_TOLERANCE = 1e-3  # float32's rounding, magnified by the standardising
-
-
-def shuffled_products(A: Floats, B: Floats, orders: Indices) -> Products:
-    "From centred features, for each of some orders of y's rows."
-    shuffled = np.ascontiguousarray(B.T).take(orders.T, axis=1)
-    return lambda some: A.T[some] @ shuffled
-
-
-def _exact(
-    a: Lenses,
-    b: Lenses,
-    sums: Sums,
-    scorer: Scorer,
-    n_resamples: int,
-    rng: np.random.Generator,
-    progress: bool,
-) -> float:
-    options: Any = {"tolerance": _TOLERANCE, "progress": progress}
-    if sums.n < _FEW_ROWS:
-        A, B = a.features(slice(None)), b.features(slice(None))
-        A, B = A - A.mean(axis=0), B - B.mean(axis=0)
-
-        def of_orders(orders: Indices) -> Floats:
-            return scorer.statistics(shuffled_products(A, B, orders), len(orders))
-
-        return permutation_pvalue(
-            of_orders, sums.n, n_resamples, rng, width=b.size // 16 + 1, **options
-        )
-    piles = piles_for(sums.n, n_resamples)
-
-    def statistics(x_order: Indices, y_order: Indices, turns: Indices) -> Floats:
-        if not len(turns):
-            return np.empty(0)
-        own_bar = progress and piles > n_resamples  # several blocks share one bar
-        products = turned_products(a, b, sums, piles, x_order, y_order, turns, own_bar)
-        return scorer.statistics(products, len(turns), own_bar)
-
-    return shift_pvalue(statistics, sums.n, n_resamples, rng, period=piles, **options)[1]
-
-
-def exact_pvalue(
-    a: Lenses,
-    b: Lenses,
-    sums: Sums,
-    scorer: Scorer,
-    n_resamples: int,
-    rng: np.random.Generator,
-    stop_above: float = 1.0,
-    progress: bool = False,
-) -> float:
-    "From `n_resamples` re-pairings, or from fewer if those put it beyond `stop_above`."
-    if stop_above < 1 and a.size * b.size * n_resamples > _LARGE_JOB:
-        glance = _exact(a, b, sums, scorer, _GLANCE, rng, False)
-        if glance > stop_above:
-            return glance
-    return _exact(a, b, sums, scorer, n_resamples, rng, progress)

@@ -101,7 +101,15 @@ def test_importing_loads_nothing_heavy(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/reference.md", "docs/reading.md", "docs/inputs.md", "docs/power.md"]
+    "page",
+    [
+        "README.md",
+        "docs/reference.md",
+        "docs/reading.md",
+        "docs/inputs.md",
+        "docs/power.md",
+        "docs/questions.md",
+    ],
 )
 def test_the_examples_in_the_docs_run(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
