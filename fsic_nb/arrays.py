@@ -67,7 +67,7 @@ def take_columns(x: Matrix, columns: Indices) -> Matrix:
         return x
     return x.take(columns, axis=1) if isinstance(x, np.ndarray) else x[:, columns]  # keeps C order
 
-# %% ../nbs/api/17_arrays.ipynb #03342a24
+# %% ../nbs/api/17_arrays.ipynb #293e9cfa
 TILE_ROWS = 8192
 _TILE_CELLS = 2**18  # 2 MB of float64
 _MOST_HELD = 2**28
@@ -78,9 +78,9 @@ def row_size(x: Matrix) -> int:
     return max(1, stored(x).size // x.shape[0])
 
 
-def tiles(n: int, width: int = 1) -> list[slice]:
+def tiles(n: int, width: int = 1, scale: int = 1) -> list[slice]:
     "Slices that cover `n` rows of `width` numbers each."
-    rows = min(TILE_ROWS, max(64, _TILE_CELLS // width))
+    rows = scale * min(TILE_ROWS, max(64, _TILE_CELLS // width))
     return [slice(start, min(start + rows, n)) for start in range(0, n, rows)]
 
 

@@ -36,7 +36,7 @@ def effect_size(a: Lenses, b: Lenses, sums: Sums, scorer: Scorer) -> float:
     "Between 0 and 1."
     return min(max([0.0, *gauge_readings(a, b, sums, scorer).values()]), 1.0)
 
-# %% ../nbs/api/37_attribution.ipynb #b6c41545
+# %% ../nbs/api/37_attribution.ipynb #6fa1b6ba
 _ROWS = 6000
 
 
@@ -48,6 +48,7 @@ class Seen(NamedTuple):
     sources: Indices  # for each ranked column, the user's column that it came from
     evidence: Floats  # (its lenses, the other's)
     log_shares: Floats
+    n: int  # the rows behind that evidence
 
     def pooled(self, lenses: Indices | list[int]) -> float:
         "The evidence of some of its lenses, against all of the other side's."
@@ -84,7 +85,7 @@ def _lost(seen: Seen, other: Seen, rng: np.random.Generator) -> dict[int, float]
         rest = Ranks(some.offsets[:, kept], some.origin[kept], some.columns[kept])
         if not np.ptp(rest.offsets, axis=0).any():
             return 0.0
-        (part,) = fit_grids(rest, len(lens.features), np.random.default_rng(seed), [lens.family])
+        part = fit_grids(rest, len(lens.features), np.random.default_rng(seed), [lens.family])
         w, sums = part.lenses[0].weights, part.of_rows(rest).T @ B
         return float(w @ ((sums**2).sum(axis=1) - chance) / (np.linalg.norm(w) + 1e-30))
 
@@ -102,8 +103,9 @@ def column_scores(
     for j, score in alone.items():
         by_source[int(seen.sources[j])] = max(score, by_source.get(seen.sources[j], 0.0))
     grid_won = seen.side.families[seen.winner] in GRIDS
-    if rejected and grid_won and len(by_source) > 1 and len(seen.sources) <= MOST_DENSE:
-        evidence = seen.pooled([seen.winner])
+    evidence = seen.pooled([seen.winner])
+    visible = seen.n <= _ROWS or evidence * _ROWS / seen.n > 10  # in the rows that `_lost` reads
+    if rejected and grid_won and visible and len(by_source) > 1 and len(seen.sources) <= MOST_DENSE:
         for source, lost in _lost(seen, other, rng).items():
             by_source[source] = max(by_source.get(source, 0.0), lost * evidence)
     encoded = {int(seen.side.ranks.columns[j]): score for j, score in alone.items()}
@@ -120,6 +122,6 @@ def both_sides(
     "`sources` gives the user's column behind each encoded one."
     e = scorer.evidence(sums.centred_products)
     return (
-        Seen(a, scorer.x, sources[0][a.ranks.columns], e.T, scorer.log_shares.T),
-        Seen(b, scorer.y, sources[1][b.ranks.columns], e, scorer.log_shares),
+        Seen(a, scorer.x, sources[0][a.ranks.columns], e.T, scorer.log_shares.T, sums.n),
+        Seen(b, scorer.y, sources[1][b.ranks.columns], e, scorer.log_shares, sums.n),
     )

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/18_checks.ipynb #96782b35
+# %% ../nbs/api/18_checks.ipynb #79acd7a3
 import inspect
 import warnings
+from concurrent.futures import Executor
 from numbers import Integral, Real
 from pathlib import Path
 
 import numpy as np
 
-# %% ../nbs/api/18_checks.ipynb #1c5351ce
+# %% ../nbs/api/18_checks.ipynb #95cccb0f
 def check_fraction(name: str, value: object) -> float:
     "A number strictly between 0 and 1."
     if not isinstance(value, Real) or not 0 < float(value) < 1:
@@ -28,6 +29,11 @@ def check_count(name: str, value: object, most: int | None = None) -> int:
     if most is not None and int(value) > most:
         raise ValueError(f"{name} is limited to {most:,}; got {int(value):,}. Use fewer.")
     return int(value)
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError("executor must be an Executor. From Dask, pass client.get_executor().")
 
 
 def check_choice(name: str, value: object, *choices: object) -> None:

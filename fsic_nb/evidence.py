@@ -19,7 +19,7 @@ from fsic_nb.arrays import Floats, tiles
 from fsic_nb.lenses import GRIDS, Lenses
 from fsic_nb.parallel import thread_map, with_progress
 
-# %% ../nbs/api/33_evidence.ipynb #06674b17
+# %% ../nbs/api/33_evidence.ipynb #d26fcc17
 GAUGES = ("linear", *GRIDS)  # the families that the effect size reads
 
 
@@ -61,9 +61,8 @@ def margin_of(side: Lenses, features: Floats) -> tuple[Margin, Floats]:
     return Margin(*(total.astype(float) for total in sums)), gauged
 
 
-def sums_of(a: Lenses, b: Lenses, rows: slice) -> Sums:
-    "For one tile."
-    A, B = a.features(rows), b.features(rows)
+def sums_from(a: Lenses, b: Lenses, A: Floats, B: Floats) -> Sums:
+    "For the features of one tile."
     (x, x_sizes), (y, y_sizes) = margin_of(a, A), margin_of(b, B)
     return Sums(len(A), x, y, (A.T @ B).astype(float), (x_sizes * y_sizes).sum(axis=1, dtype=float))
 
@@ -71,7 +70,7 @@ def sums_of(a: Lenses, b: Lenses, rows: slice) -> Sums:
 def accumulate(a: Lenses, b: Lenses, progress: bool = False) -> Sums:
     "For all rows."
     pieces = tiles(a.ranks.n, (a.size + b.size) // 4 + 1)
-    each = thread_map(lambda rows: sums_of(a, b, rows), pieces)
+    each = thread_map(lambda rows: sums_from(a, b, a.features(rows), b.features(rows)), pieces)
     return reduce(add, with_progress(each, len(pieces), "Rows", progress))
 
 # %% ../nbs/api/33_evidence.ipynb #bfff4a95

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['IndependenceResult']
 
-# %% ../nbs/api/39_findings.ipynb #72274984
+# %% ../nbs/api/39_findings.ipynb #8d88407a
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from fsic_nb.attribution import both_sides, column_scores, effect_size
 from fsic_nb.axes import Axis, axis_of
 from fsic_nb.evidence import Pair
 from fsic_nb.lenses import GRIDS
-from fsic_nb.maps import Map, Region, build_map
+from fsic_nb.maps import Census, Map, Region, build_map
 from fsic_nb.result import Result
 from fsic_nb.sample import Sample, as_text
 
@@ -99,7 +99,7 @@ class IndependenceResult(Result):
             rows["scale"] = "about " + ", and ".join(spans)
         return rows
 
-# %% ../nbs/api/39_findings.ipynb #96d2d954
+# %% ../nbs/api/39_findings.ipynb #88878092
 _MOST_NAMED = 6
 
 
@@ -116,7 +116,12 @@ def _listed(names: tuple[str, ...], scores: Floats) -> str:
 
 
 def describe(
-    sample: Sample, pair: Pair, serial: bool, rejected: bool, rng: np.random.Generator
+    sample: Sample,
+    pair: Pair,
+    serial: bool,
+    rejected: bool,
+    rng: np.random.Generator,
+    census: Census | None = None,
 ) -> dict[str, Any]:
     "The fields of a result that say how much, and where."
     in_x, in_y = (np.array([c.source for c in side.columns]) for side in (sample.x, sample.y))
@@ -145,10 +150,11 @@ def describe(
         "map": build_map(
             (x, y),
             (x_positions, y_positions),
-            others[: _MOST_NAMED - 1],
+            [] if census else others[: _MOST_NAMED - 1],
             rejected,
             rng,
             pair.a.ranks.levels,
             inflation,
+            census,
         ),
     }

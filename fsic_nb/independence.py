@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../nbs/api/36_independence.ipynb #23cc61a9
+# %% ../nbs/api/36_independence.ipynb #7ffbb4a2
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -27,9 +27,14 @@ from fsic_nb.ranks import rank_table
 from fsic_nb.sample import Sample, read_sample, warn_constant
 from fsic_nb.serial import check_lag, check_length, lagged_pvalue, rows_at_lag
 from fsic_nb.strata import within_levels
+from fsic_nb.streamed import streamed_findings
+from fsic_nb.streams import collected, open_stream
 from fsic_nb.tables import check_aligned
 
-# %% ../nbs/api/36_independence.ipynb #5d92ff1c
+# %% ../nbs/api/36_independence.ipynb #efed69c7
+_METHOD = "NFSIC-grid"
+
+
 class Options(NamedTuple):
     alpha: float
     n_resamples: int
@@ -97,7 +102,7 @@ def run_test(
     "On rows that have been read, and arranged for the design."
     alpha, rng, progress = options.alpha, options.rng, options.progress
     result = partial(
-        IndependenceResult, alpha=alpha, method="NFSIC-grid", n=sample.n, n_dropped=sample.n_dropped
+        IndependenceResult, alpha=alpha, method=_METHOD, n=sample.n, n_dropped=sample.n_dropped
     )
     with borrowed_threads():
         if (pair := _fit(sample, design, rng, progress)) is None:
@@ -115,7 +120,7 @@ def run_test(
         where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
     return result(statistic, pvalue, null=null, lag=None if max_lag is None else lag, **where)
 
-# %% ../nbs/api/36_independence.ipynb #c660eec2
+# %% ../nbs/api/36_independence.ipynb #64f22295
 def independence_test(
     x: Any,
     y: Any,
@@ -136,6 +141,7 @@ def independence_test(
     ----------
     x, y : lists, arrays, sparse matrices, Series or DataFrames of numbers, times or labels.
         Each row is one observation. A side's columns form one variable.
+        Large memory maps and Dask collections are streamed, and take the large-sample limit.
     strata : one or more columns of labels, such as sites or subjects. The question is then
         whether x and y are independent within every level.
     serial : the rows are a stationary time series, in order; with `strata`, one for each level.
@@ -164,6 +170,21 @@ def independence_test(
     check_choice("serial", serial, True, False)
     if null == "chi2" and (serial or strata is not None):
         raise ValueError("null='chi2' does not allow for strata or serial. Use null='auto'.")
+    exact = {"null='permutation'": null == "permutation", "n_resamples": options.given}
+    x, y, stream = open_stream(
+        x,
+        y,
+        progress,
+        strata=strata is not None,
+        serial=serial,
+        max_lag=max_lag is not None,
+        **exact,
+    )
+    if stream:
+        with borrowed_threads():
+            found = streamed_findings(stream, nan_policy, options.alpha, options.rng, progress)
+        return IndependenceResult(alpha=options.alpha, method=_METHOD, **found)
+    strata = collected(strata, progress)
     sample, levels, counts = read_sample(x, y, nan_policy), None, dict[str, Any]()
     check_lag(max_lag, serial, strata, sample.complete, alpha)
     if strata is not None:

@@ -159,7 +159,7 @@ def _expand(
     out -= v_norms[:, None]
     return out
 
-# %% ../nbs/api/00_kernels.ipynb #67fd2e04
+# %% ../nbs/api/00_kernels.ipynb #47dd4479
 _REACH = 100  # widths from the origin, within which the expansion keeps 12 digits
 
 
@@ -182,15 +182,59 @@ def _careful_exponent(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
     return np.minimum(log_gaussian(z, places, np.full(z.shape[1], 0.5)), 0)
 
 
+_CELLS, _SPAN, _TERMS = 64, 30, 6  # cells to a width; widths each way; terms of the series
+_MANY_ROWS = 8192
+
+
+def _tabulated(width: float, v: Floats) -> Callable[[Floats, Floats | None], Floats | None]:
+    "For one column, and (J, 1) locations close together. Gives None for rows beyond its span."
+    middle, last = (v.max() + v.min()) / 2, _CELLS * _SPAN
+    z = (v - middle) / width
+    table: list[Floats] = []  # made when it is first needed
+    series = (z / _CELLS) ** np.arange(_TERMS) / np.cumprod([1, *range(1, _TERMS)])
+
+    def of_rows(x: Floats, out: Floats | None) -> Floats | None:
+        u = (x - middle) * (_CELLS / width)
+        if not -last < u.min() <= u.max() < last:
+            return None
+        if not table:
+            table.append(np.exp(-0.5 * (np.arange(-last, last + 1) / _CELLS - z) ** 2))
+        cell, powers = np.rint(u), np.empty((_TERMS, len(u)))
+        delta = u - cell
+        np.exp((u + cell) * delta * (-0.5 / _CELLS**2), out=powers[0])
+        for p in range(1, _TERMS):
+            np.multiply(powers[p - 1], delta, out=powers[p])
+        values: Floats = np.matmul(series, powers, out=out)
+        values *= table[0].take(cell.astype(np.intp) + last, axis=1, mode="wrap")  # "raise" buffers
+        return values
+
+    return of_rows
+
+
 def feature_map(kernel: Gaussian, v: Floats) -> Callable[[Matrix, Floats | None], Floats]:
     "A function `(x, out)` for the features at `v`. What it needs of `v` is worked out once, here."
     with np.errstate(all="ignore"):
         a = 0.5 / widths_of(kernel, v.shape[1]) ** 2 / np.log(2)  # exp2 beats exp
         slopes, v_norms = v * (2 * a), (v * v) @ a
         near = kernel.matrix is None and 2 * np.log(2) * v_norms.max() <= _REACH**2
+        width, tabulated = float(widths_of(kernel, v.shape[1])[0]), None
+        if (
+            kernel.matrix is None
+            and v.shape[1] == 1
+            and 3 < len(v) <= 100
+            and np.ptp(v) < 10 * width < np.inf
+        ):
+            tabulated = _tabulated(width, v)
 
     def of_rows(x: Matrix, out: Floats | None) -> Floats:
         with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
+            if (
+                tabulated
+                and isinstance(x, np.ndarray)
+                and len(x) >= _MANY_ROWS
+                and (values := tabulated(x[:, 0], out)) is not None
+            ):
+                return values
             if near:
                 with suppress(NotFiniteError):
                     exponent = _expand(x, a, slopes, v_norms, out)

@@ -125,10 +125,10 @@ def _spread(fit: Ranks) -> Part:
     mean = distance(fit).mean()
     return Part(lambda rows: distance(rows) - mean, 1, [Lens("spread", np.arange(1))])
 
-# %% ../nbs/api/32_lenses.ipynb #126c6321
+# %% ../nbs/api/32_lenses.ipynb #eb6a3621
 def fit_grids(
     fit: Ranks, most: int, rng: np.random.Generator, families: Sequence[str] = GRIDS
-) -> list[Part]:
+) -> Part:
     "For rows that are in random order, and not all equal."
     u, ones = fit.through(PLACE), np.ones(len(fit.columns))
     fingerprints = np.round(u @ rng.standard_normal(len(ones)), 9)
@@ -142,17 +142,32 @@ def fit_grids(
     squares = -(fitted[:, :200] if (fitted[:, :200] < -1e-7).any() else fitted)
     median = float(np.median(squares[squares > 1e-7]))
 
-    def grid(family: str, width: float, ridge: float) -> Part:
-        def kernel(near: Floats) -> Floats:
-            exponent = np.minimum(near, cap) * (0.5 / median / width**2)
-            return np.asarray(np.exp(np.maximum(exponent, -30, out=exponent), out=exponent).T)
-
-        components, e = whiten(kernel(fitted), np.full(fit.n, 1 / fit.n), ridge, most)
-        lenses = [Lens(family, np.arange(len(e)), e / (e + ridge))]
-        return Part(lambda rows: components(kernel(closeness(rows))), len(e), lenses)
-
     settings = {"wide": (1, 0.03), "medium": (0.5, 0.01), "narrow": (0.25, 0.01)}
-    return list(thread_map(lambda family: grid(family, *settings[family]), families))
+
+    def kernel(near: Floats, family: str) -> Floats:
+        exponent = near * (0.5 / median / settings[family][0] ** 2)
+        return np.asarray(np.exp(np.maximum(exponent, -30, out=exponent), out=exponent).T)
+
+    shares, fitted = np.full(fit.n, 1 / fit.n), np.minimum(fitted, cap)
+    grids = list(
+        thread_map(lambda f: whiten(kernel(fitted, f), shares, settings[f][1], most), families)
+    )
+
+    def of_rows(rows: Ranks) -> Floats:
+        near = np.minimum(closeness(rows), cap)
+        return np.hstack(
+            [
+                components(kernel(near, f))
+                for f, (components, _) in zip(families, grids, strict=True)
+            ]
+        )
+
+    starts = np.cumsum([0] + [len(e) for _, e in grids])
+    lenses = [
+        Lens(family, start + np.arange(len(e)), e / (e + settings[family][1]))
+        for family, start, (_, e) in zip(families, starts, grids, strict=False)
+    ]
+    return Part(of_rows, int(starts[-1]), lenses)
 
 # %% ../nbs/api/32_lenses.ipynb #dc118ee0
 _SHAPES = np.array([SCORE, SCORE**2, *(np.cos(k * np.pi * (PLACE + 0.5)) for k in range(3, 13))])
@@ -202,7 +217,7 @@ def _columns(ranks: Ranks, fit: Ranks, room: int) -> list[Part]:
         parts.append(Part(lambda rows: products(rows) - mean, len(first), lenses))
     return parts
 
-# %% ../nbs/api/32_lenses.ipynb #c5bfe383
+# %% ../nbs/api/32_lenses.ipynb #7ca3c5db
 _FIT_ROWS = 4096
 _KEPT_CELLS = 2**24
 
@@ -247,9 +262,12 @@ class Lenses:
         entries = values.astype(np.float32), features, ends
         return sparse.csr_array(entries, (len(self.each), self.size))
 
-    def _computed(self, rows: Indices | slice) -> Floats:
-        some = self.ranks.take(rows)
+    def features_of(self, some: Ranks) -> Floats:
+        "For any rows with the same columns."
         return np.hstack([part.of_rows(some) for part in self.parts], dtype=np.float32)
+
+    def _computed(self, rows: Indices | slice) -> Floats:
+        return self.features_of(self.ranks.take(rows))
 
     @cached_property
     def _kept(self) -> Floats | None:
@@ -280,7 +298,7 @@ def fit_lenses(ranks: Ranks, room: int, rng: np.random.Generator) -> Lenses:
     together = [
         _trends(fit, min(room // 3, 512), rng),
         _spread(fit),
-        *fit_grids(fit, room // 12, rng),
+        fit_grids(fit, room // 12, rng),
     ]
     return Lenses(ranks, together + _columns(ranks, fit, room))
 

@@ -5,29 +5,37 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/35_limit.ipynb #6c0718cf
+# %% ../nbs/api/35_limit.ipynb #58568964
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
 from fsic_nb.arrays import Floats, tiles
-from fsic_nb.evidence import NEVER, Noise, Scorer, tail_exponent
+from fsic_nb.evidence import NEVER, Noise, Pair, Scorer, null_variance, tail_exponent
 from fsic_nb.lenses import Lenses
 from fsic_nb.parallel import thread_map, with_progress
 
-# %% ../nbs/api/35_limit.ipynb #8b7a716a
+# %% ../nbs/api/35_limit.ipynb #57864e9b
+def gram_of(features: Floats) -> Floats:
+    "Of [features, 1]. These add over tiles."
+    padded = np.column_stack([features, np.ones(len(features), np.float32)])
+    return np.asarray(padded.T @ padded, dtype=float)
+
+
+def covariance_from(gram: Floats) -> Floats:
+    moments = gram / gram[-1, -1]
+    return np.asarray(moments[:-1, :-1] - np.outer(moments[-1, :-1], moments[-1, :-1]))
+
+
 def covariance_of(side: Lenses) -> Floats:
     "Of a side's features, in one pass."
-
-    def gram(rows: slice) -> Floats:
-        features = side.features(rows)
-        padded = np.column_stack([features, np.ones(len(features), np.float32)])
-        return np.asarray(padded.T @ padded, dtype=float)
-
-    moments = reduce(add, thread_map(gram, tiles(side.ranks.n, side.size // 4 + 1))) / side.ranks.n
-    return np.asarray(moments[:-1, :-1] - np.outer(moments[-1, :-1], moments[-1, :-1]))
+    pieces = tiles(side.ranks.n, side.size // 4 + 1)
+    return covariance_from(
+        reduce(add, thread_map(lambda rows: gram_of(side.features(rows)), pieces))
+    )
 
 
 def _root(covariance: Floats) -> Floats:
@@ -96,15 +104,47 @@ def limit_pvalue(
             return _ENOUGH / drawn
     return float((1 + reached) / (1 + count)) if reached else min(bound, 1 / (1 + count))
 
-# %% ../nbs/api/35_limit.ipynb #0196a1f9
-def effective_rows(scorer: Scorer) -> float:
-    "The least, over the pairs of lenses."
-    x, y, used = scorer.x, scorer.y, scorer.log_shares > NEVER
+# %% ../nbs/api/35_limit.ipynb #9f92ba2d
+def _effective_rows(scorer: Scorer) -> Floats:
+    x, y = scorer.x, scorer.y
     meetings = scorer.n / np.outer(1 + y.v, 1 + x.v)
     others_to_own = 2 * scorer.n * np.outer(y.o, x.o) / np.maximum(np.outer(y.v, x.v), 1e-12)
-    return float(np.minimum(meetings, 4 * others_to_own)[used].min(initial=scorer.n))
+    return np.asarray(np.minimum(meetings, 4 * others_to_own))
+
+
+def effective_rows(scorer: Scorer) -> float:
+    "The least, over the pairs of lenses."
+    return float(_effective_rows(scorer)[scorer.log_shares > NEVER].min(initial=scorer.n))
+
+
+_FEWEST_ROWS = 100
 
 
 def can_be_trusted(n_eff: float, alpha: float) -> bool:
     "Whether this is in the range where the limit has been shown to hold its level."
-    return n_eff >= 100 and alpha >= 0.001
+    return n_eff >= _FEWEST_ROWS and alpha >= 0.001
+
+# %% ../nbs/api/35_limit.ipynb #c567dda8
+def guarded_pvalue(
+    pair: Pair,
+    covariances: tuple[Floats, Floats],
+    alpha: float,
+    rng: np.random.Generator,
+    progress: bool = False,
+) -> float:
+    "From the limit where it holds, and from a bound elsewhere."
+    scorer, products = pair.scorer, pair.sums.centred_products
+    shares = np.exp(scorer.log_shares.astype(float))
+    shares, common = shares / shares.sum(), _effective_rows(scorer) >= _FEWEST_ROWS
+    rare = ~common & (shares > 0)
+    variance = null_variance(scorer.x, scorer.y, scorer.n).T[rare]
+    tails = variance / (variance + np.maximum(scorer.excess(products)[rare], 0) ** 2)
+    pvalue = float(np.min(tails / shares[rare], initial=1))
+    if weight := float(shares[common].sum()):
+        scorer = replace(scorer, log_shares=np.where(common, scorer.log_shares, np.float32(NEVER)))
+        statistic = pair._replace(scorer=scorer).statistic
+        pvalue = min(
+            pvalue,
+            limit_pvalue(scorer, statistic, products, covariances, alpha, rng, progress) / weight,
+        )
+    return pvalue

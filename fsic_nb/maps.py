@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../nbs/api/38_maps.ipynb #6bd86c46
-from collections.abc import Iterator
+# %% ../nbs/api/38_maps.ipynb #5f0b0fd2
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from fsic_nb.axes import MOST_POINTS, Axis, Scatter
 from fsic_nb.evidence import tail_exponent
 from fsic_nb.sample import as_text
 
-# %% ../nbs/api/38_maps.ipynb #93fee5ee
+# %% ../nbs/api/38_maps.ipynb #a90bff08
 _BINS = 40
 _WIDTHS = (0.2, 0.1, 0.05, 0.025)  # as fractions of the rows
 
@@ -70,7 +70,7 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
         shares = np.bincount(positions.astype(np.intp)) / len(positions)
         places = np.arange(len(shares), dtype=float)
         return Bins(positions.astype(np.intp), places, places, shares, False)
-    values, of_row, counts = np.unique(positions, return_inverse=True, return_counts=True)
+    values, counts = np.unique(positions, return_counts=True)
     cells = np.arange(len(values))
     if len(values) > _BINS:
         cells = (counts.cumsum() - counts / 2) * _BINS // len(positions)
@@ -78,9 +78,9 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
     first = np.flatnonzero(starts)
     low, high = values[first], values[np.append(first[1:], len(values)) - 1]
     shares = np.add.reduceat(counts, first) / len(positions)
-    return Bins((starts.cumsum() - 1)[of_row], low, high, shares, True)
+    return Bins(high.searchsorted(positions), low, high, shares, True)
 
-# %% ../nbs/api/38_maps.ipynb #84a70499
+# %% ../nbs/api/38_maps.ipynb #cd4eed65
 _FALSE_MARKS = 0.01
 
 
@@ -121,15 +121,16 @@ def _kernels(bins: Bins, shares: Floats) -> Iterator[tuple[float, Floats, Floats
         yield width, K, np.maximum(m2 - m1 * m1, 0), m3 - m1 * (3 * m2 - 2 * m1 * m1)
 
 
-def smooth(x: Bins, y: Bins, levels: Indices, maps_tried: int, inflation: float) -> Smoothed:
-    "Against independence within each level. `inflation` multiplies the variance of a count."
-    shape, m = (len(x.low), len(y.low)), np.maximum(np.bincount(levels), 1.0)[:, None]
-    shares = [_crossed(levels, b.of_row, (len(m), len(b.low))) / m for b in (x, y)]
-    counts, expected, options = (
-        _crossed(x.of_row, y.of_row, shape),
-        (m * shares[0]).T @ shares[1],
-        [],
-    )
+def smooth(
+    x: Bins, y: Bins, counts: Floats, by_level: list[Floats], maps_tried: int, inflation: float
+) -> Smoothed:
+    """Against independence within each level.
+
+    `by_level` holds each side's (levels, cells) counts. `inflation` multiplies a count's variance.
+    """
+    m = np.maximum(by_level[0].sum(axis=1, keepdims=True), 1)
+    shape, shares, options = counts.shape, [each / m for each in by_level], []
+    expected = by_level[0].T @ shares[1]
     for (v, K, K2, K3), (w, L, L2, L3) in product(*map(_kernels, (x, y), shares)):
         variance = (m * m / np.maximum(m - 1, 1) * K2).T @ L2 + 1e-6
         z = K @ (counts - expected) @ L.T / np.sqrt(variance * inflation)
@@ -142,6 +143,50 @@ def smooth(x: Bins, y: Bins, levels: Indices, maps_tried: int, inflation: float)
     return Smoothed(
         x, y, counts, expected, widths, scores, _threshold(scores, _FALSE_MARKS / maps_tried)
     )
+
+# %% ../nbs/api/38_maps.ipynb #a4bcd567
+_LABEL_CELLS = 32  # more than an axis ever shows
+
+
+@dataclass(frozen=True)
+class Tally:
+    "Of some rows. `a + b` describes the rows of both."
+
+    counts: Floats
+    ends: tuple[Floats, Floats]  # for each axis: each cell's lowest value, and minus its highest
+
+    def __add__(self, other: "Tally") -> "Tally":
+        x, y = map(np.minimum, self.ends, other.ends)
+        return Tally(self.counts + other.counts, (x, y))
+
+    @classmethod
+    def of(cls, bins: tuple[Bins, Bins], positions: tuple[Floats, Floats]) -> "Tally":
+        cells, ends = [], []
+        for b, p in zip(bins, positions, strict=True):
+            cells.append(b.high[:-1].searchsorted(p) if b.ordered else p.astype(np.intp))
+            ends.append(np.full((2, len(b.high) if b.ordered else _LABEL_CELLS), np.inf))
+            np.minimum.at(ends[-1][0], cells[-1], p)
+            np.minimum.at(ends[-1][1], cells[-1], -p)
+        return cls(
+            _crossed(cells[0], cells[1], (ends[0].shape[1], ends[1].shape[1])), (ends[0], ends[1])
+        )
+
+    def smoothed(self, bins: tuple[Bins, Bins]) -> Smoothed:
+        margins = [np.trim_zeros(self.counts.sum(axis=k), "b") for k in (1, 0)]
+        x, y = (
+            b._replace(
+                low=low if b.ordered else np.arange(len(m), dtype=float),
+                high=-high if b.ordered else np.arange(len(m), dtype=float),
+                shares=m / m.sum(),
+            )
+            for b, (low, high), m in zip(bins, self.ends, margins, strict=True)
+        )
+        return smooth(
+            x, y, self.counts[: len(x.low), : len(y.low)], [m[None] for m in margins], 1, 1.0
+        )
+
+
+Census: TypeAlias = Callable[[tuple[Axis, Axis], tuple[Bins, Bins]], Tally]
 
 # %% ../nbs/api/38_maps.ipynb #95e755b8
 class Region(NamedTuple):
@@ -220,7 +265,7 @@ def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
                 regions.append(Region(*spans, observed, expected, float(table.scores[i, j]), text))
     return tuple(sorted(regions, key=lambda region: -abs(region.score))[:_MOST_REGIONS])
 
-# %% ../nbs/api/38_maps.ipynb #36666716
+# %% ../nbs/api/38_maps.ipynb #16753198
 def _halves(axis: Axis, positions: Floats) -> list[tuple[str, Any]]:
     "Two descriptions, each with the rows that it covers."
     if axis.kind == "label":
@@ -241,12 +286,19 @@ def build_map(
     rng: np.random.Generator,
     levels: Indices | None = None,  # each row's stratum
     inflation: float = 1.0,
+    census: Census | None = None,  # counts all rows, if these are only some
 ) -> Map:
     of_row = np.zeros(len(positions[0]), np.intp) if levels is None else levels
 
     def table_of(rows: Any, maps_tried: int) -> Smoothed:
         x, y = (bins_of(p[rows], a.kind != "label") for a, p in zip(axes, positions, strict=True))
-        return smooth(x, y, of_row[rows], maps_tried, inflation)
+        if census and rejected:
+            return census(
+                axes, (x._replace(of_row=x.of_row[:0]), y._replace(of_row=y.of_row[:0]))
+            ).smoothed((x, y))
+        by_level = [_crossed(of_row[rows], b.of_row, (of_row[-1] + 1, len(b.low))) for b in (x, y)]
+        counts = _crossed(x.of_row, y.of_row, (len(x.low), len(y.low)))
+        return smooth(x, y, counts, by_level, maps_tried, inflation)
 
     rows, among = np.ones(len(positions[0]), dtype=bool), ""
     table = table_of(rows, 1)

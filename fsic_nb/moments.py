@@ -73,7 +73,7 @@ class Moments:
         J, covariance = len(self.pilot) // 2, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
 
-# %% ../nbs/api/01_moments.ipynb #f2423b74
+# %% ../nbs/api/01_moments.ipynb #cc036d53
 Fill: TypeAlias = Callable[
     [slice, Floats], object
 ]  # writes the rows' [k, l] into a (2J, rows) array
@@ -98,11 +98,16 @@ def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
     return Moments(gram[: 3 * J + 1, : 3 * J + 1], pilot)
 
 
+def tiles_for(n: int, J: int, width: int) -> list[slice]:
+    # Narrow rows take many short steps, and longer tiles keep the threads out of each other's way.
+    return tiles(n, max(width, 3 * J), 2 if width == 1 else 1)
+
+
 def accumulate(fill: Fill, n: int, J: int, width: int = 1) -> Moments:
     "The moments of `n` rows. `width` is how many numbers `fill` reads for each."
     spread = slice(0, n, max(1, n // _PILOT_ROWS))  # across all rows, as they may be sorted
     first_look = np.empty((2 * J, len(range(n)[spread])))
-    pieces = tiles(n, max(width, 3 * J))
+    pieces = tiles_for(n, J, width)
     jobs = [pieces[i : i + _TILES_A_JOB] for i in range(0, len(pieces), _TILES_A_JOB)]
     with borrowed_threads():
         fill(spread, first_look)

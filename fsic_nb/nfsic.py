@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #1faa3d95
+# %% ../nbs/api/08_nfsic.ipynb #facb248e
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -26,11 +26,13 @@ from fsic_nb.arrays import (
 )
 from fsic_nb.axes import scatter_of
 from fsic_nb.checks import check_choice, check_count, check_fraction
-from fsic_nb.kernels import Gaussian, check_kernel, features
+from fsic_nb.glimpses import count_rows, glimpse_of
+from fsic_nb.kernels import Gaussian, check_kernel, feature_map
 from fsic_nb.moments import moments_of
 from fsic_nb.null import chi2_is_calibrated, chi2_pvalue, permutation_pvalue, resamples_for
 from fsic_nb.optimiser import BATCH_ROWS, STEPS, Visit, ascend
 from fsic_nb.parallel import borrowed_threads, thread_map
+from fsic_nb.passes import Features, markov_pvalue, streamed_moments
 from fsic_nb.report import NFSICResult, Step, describe, main_axis
 from fsic_nb.sample import Sample, Variable, read_sample, warn_constant
 from fsic_nb.scaling import Frame, Probe, fit_frame, typical_width
@@ -45,6 +47,7 @@ from fsic_nb.statistic import (
     unit_scales,
     warn_if_blind,
 )
+from fsic_nb.streams import open_stream
 
 # %% ../nbs/api/08_nfsic.ipynb #5d363703
 @dataclass(frozen=True)
@@ -108,15 +111,20 @@ def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) 
     cells = len(start[0].locations) * (len(a.frame.centre) + len(b.frame.centre))
     return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
 
-# %% ../nbs/api/08_nfsic.ipynb #e5ab065a
+# %% ../nbs/api/08_nfsic.ipynb #87c21f49
+def _feature_map(side: _Side, probe: Probe) -> Features:
+    frame, of_rows = side.frame, feature_map(Gaussian(probe.widths), probe.locations)
+    return lambda rows, out: of_rows(frame.enter(rows), out)
+
+
 def _features(sides: tuple[_Side, _Side], probes: tuple[Probe, Probe], rows: Indices) -> Floats:
     "The (2J, rows) array [k, l]."
     kl = np.empty((2, len(probes[0].locations), len(rows)))
-    kernels = [Gaussian(probe.widths) for probe in probes]
+    maps = list(map(_feature_map, sides, probes))
 
     def fill(tile: slice) -> None:
-        for side, kernel, probe, out in zip(sides, kernels, probes, kl, strict=True):
-            features(kernel, side.rows(rows[tile]), probe.locations, out[:, tile])
+        for side, of_rows, out in zip(sides, maps, kl, strict=True):
+            of_rows(side.variable.values[rows[tile]], out[:, tile])
 
     list(thread_map(fill, tiles(len(rows), max(row_size(side.variable.values) for side in sides))))
     return kl.reshape(-1, len(rows))
@@ -203,7 +211,7 @@ def _where(
         "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
     }
 
-# %% ../nbs/api/08_nfsic.ipynb #b754f014
+# %% ../nbs/api/08_nfsic.ipynb #c0fca4dc
 def nfsic_test(
     x: Any,
     y: Any,
@@ -226,6 +234,7 @@ def nfsic_test(
     ----------
     x, y : lists, arrays, sparse matrices, Series or DataFrames of numbers, times or labels.
         Each row is one observation, independent of the others. A side's columns form one variable.
+        Large memory maps and Dask collections are streamed.
     n_locations : how many places to look at. Tuning keeps fewer if more would cost power.
     optimise : learn locations and widths on a random part of the rows and test on the rest
         (NFSIC-opt), or use random locations and median widths on all rows (NFSIC-med)
@@ -260,7 +269,10 @@ def nfsic_test(
     shuffles = resamples_for(alpha, n_resamples, null)
     rng = np.random.default_rng(rng)
 
-    sample = read_sample(x, y, nan_policy)
+    exact = {"null='permutation'": null == "permutation", "n_resamples": n_resamples is not None}
+    x, y, stream = open_stream(x, y, progress, **exact)
+    glimpse = stream and glimpse_of(stream, nan_policy, rng)
+    sample = glimpse.sample if glimpse else read_sample(x, y, nan_policy)
     method = "NFSIC-opt" if optimise else "NFSIC-med" if kernels is None else "NFSIC"
     titles = tuple(c.title for c in sample.x.columns), tuple(c.title for c in sample.y.columns)
     result = partial(
@@ -274,6 +286,8 @@ def nfsic_test(
     train, test = np.arange(0), np.arange(sample.n)
     sides = _sides(sample, kernels, locations, rng)
     if sides is None:
+        if stream and glimpse:
+            result = partial(result, **count_rows(stream, glimpse))
         return result(0.0, 1.0, null="constant", scores=np.empty(0), train_rows=train)
 
     with borrowed_threads():
@@ -286,6 +300,13 @@ def nfsic_test(
 
         kl = _features(sides, probes, test)
         moments = moments_of(kl)
+        if stream and glimpse:
+            train, typical = glimpse.rows[train], np.isin(test, glimpse.typical)
+            kl, maps = kl[:, typical], map(_feature_map, sides, probes)
+            moments, gaps = streamed_moments(
+                stream, glimpse, next(maps), next(maps), len(kl) // 2, np.sort(train)
+            )
+            result = partial(result, n=stream.n - gaps, n_dropped=gaps)
         basis = null_basis(moments)
         k, l = (
             np.subtract(f.T, mean, order="C")
@@ -297,8 +318,12 @@ def nfsic_test(
             pvalue, used = 1.0, "constant"
             if kernels is not None or locations is not None:
                 warn_if_blind()
-        elif null == "chi2" or (may_skip and chi2_is_calibrated(k, l, basis.W, alpha, rng)):
+        elif null == "chi2" or (
+            may_skip and chi2_is_calibrated(k, l, basis.W, alpha, rng, moments.n)
+        ):
             pvalue, used = chi2_pvalue(statistic, basis.df), "chi2"
+        elif stream:
+            pvalue, used = markov_pvalue(moments, basis.W), "bound"
         else:
             pvalue, used = _permute(k, l, basis, shuffles, rng, progress), "permutation"
 

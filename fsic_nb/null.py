@@ -97,7 +97,7 @@ def permutation_pvalue(
     draws = permutation_draws(statistics, partial(shuffled, n), n_resamples, size, rng, progress)
     return (1 + count_at_least(draws, observed, tolerance, summand)) / (1 + n_resamples)
 
-# %% ../nbs/api/03_null.ipynb #39765c05
+# %% ../nbs/api/03_null.ipynb #718b3145
 _PROBE_PAIRS = 50_000
 
 
@@ -121,11 +121,14 @@ def effective_rows(k: Floats, l: Floats, W: Floats, rng: np.random.Generator) ->
 
 
 def chi2_is_calibrated(
-    k: Floats, l: Floats, W: Floats, alpha: float, rng: np.random.Generator
+    k: Floats, l: Floats, W: Floats, alpha: float, rng: np.random.Generator, n: int = 0
 ) -> bool:
-    "Whether χ² can be trusted for these features."
-    most = len(k) / W.shape[1]  # n_eff cannot exceed this, which often saves measuring it
-    return limit_holds(most, alpha) and limit_holds(effective_rows(k, l, W, rng), alpha)
+    "Whether χ² can be trusted for these features, or for `n` rows of which they are a sample."
+    n = n or len(k)
+    most = n / W.shape[1]  # n_eff cannot exceed this, which often saves measuring it
+    return limit_holds(most, alpha) and limit_holds(
+        effective_rows(k, l, W, rng) * n / len(k), alpha
+    )
 
 
 def chi2_pvalue(statistic: float, df: int) -> float:

@@ -50,7 +50,7 @@ def borrowed_threads(use: bool = True) -> Iterator[int]:
     finally:
         _Loan.lock.release()
 
-# %% ../nbs/api/19_parallel.ipynb #75834052
+# %% ../nbs/api/19_parallel.ipynb #033cfe1f
 def ordered_map(
     pool: Executor, job: Callable[[Item], Answer], items: Iterable[Item], ahead: int
 ) -> Iterator[Answer]:
@@ -71,10 +71,21 @@ def ordered_map(
 _worker = threading.local()
 
 
+@contextmanager
+def in_turn() -> Iterator[None]:
+    "For a task among many: it starts no threads, and nor does BLAS."
+    was, _worker.busy = getattr(_worker, "busy", False), True
+    try:
+        with borrowed_threads():
+            yield
+    finally:
+        _worker.busy = was
+
+
 def thread_map(job: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
     "`map(job, items)` on all the threads allowed; or in turn, if this is already one of them."
     with borrowed_threads() as threads:
-        if min(threads, length_hint(items, threads)) <= 1 or hasattr(_worker, "busy"):
+        if min(threads, length_hint(items, threads)) <= 1 or getattr(_worker, "busy", False):
             yield from map(job, items)
             return
         with ThreadPoolExecutor(

@@ -23,7 +23,7 @@ def printable(text: str) -> str:
 def _as_html(text: str) -> str:
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../nbs/api/13_result.ipynb #445b2fa6
+# %% ../nbs/api/13_result.ipynb #55c1ed84
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence. Unpacks as `statistic, pvalue`.
@@ -35,7 +35,7 @@ class Result:
     reject : whether `pvalue <= alpha`
     alpha : the level asked for
     method : the test's name
-    null : what gave the p-value: "permutation", "shift", "chi2", or "constant" if a side is so
+    null : what gave the p-value: "permutation", "shift", "chi2", "bound" or "constant"
     n : rows used
     n_dropped : rows left out for missing values
     """

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen', 'dependence_scores', 'plot_screen']
 
-# %% ../nbs/api/51_screening.ipynb #0c823e7f
+# %% ../nbs/api/51_screening.ipynb #8f075cb3
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from scipy import sparse
 
 from fsic_nb.arrays import Floats, Indices, Seed
 from fsic_nb.catalogue import Entry, choose, complete_rows, entry_of, list_columns, read_entry
-from fsic_nb.checks import check_choice, check_count, check_fraction, warn
+from fsic_nb.checks import check_choice, check_count, check_executor, check_fraction, warn
 from fsic_nb.designs import Design
 from fsic_nb.discoveries import MOST_DRAWS, qvalues, refine, thresholds, within
 from fsic_nb.levels import arrange, read_strata
@@ -155,7 +155,7 @@ class _Tests:
 def _run_job(job: tuple[list[int], Batch]) -> list[tuple[int, Outcome]]:
     return list(zip(job[0], run_batch(job[1]), strict=True))
 
-# %% ../nbs/api/51_screening.ipynb #cfc9fd61
+# %% ../nbs/api/51_screening.ipynb #0b32f0b1
 def _warn(tests: _Tests, counted: Indices, pvalues: Floats, alpha: float, method: str) -> None:
     "Of what makes the answer less than it seems."
     if doubtful := [tests.pairs[k] for k in counted if tests.outcomes[k].doubtful]:
@@ -191,8 +191,7 @@ def _screened(
     check_choice("method", method, "bh", "by")
     check_choice("serial", serial, True, False)
     check_choice("progress", progress, True, False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor; got {executor!r}.")
+    check_executor(executor)
     first, generator = resamples_for(alpha, None), np.random.default_rng(rng)
     tests = _Tests(*_read(table, target, strata), bool(serial), generator, executor, progress)
     tests.run(tests.testable, first)

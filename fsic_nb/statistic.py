@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../nbs/api/02_statistic.ipynb #06bb66f6
+# %% ../nbs/api/02_statistic.ipynb #3394acc4
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,9 +14,12 @@ import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, row_size, tiles
 from fsic_nb.checks import check_count, warn
+from fsic_nb.glimpses import glimpse_of
 from fsic_nb.kernels import Gaussian, NotFiniteError, check_kernel, feature_map
 from fsic_nb.moments import Moments, accumulate
+from fsic_nb.passes import streamed_moments
 from fsic_nb.sample import Sample, read_points, read_sample
+from fsic_nb.streams import open_stream
 
 # %% ../nbs/api/02_statistic.ipynb #283f610c
 _RANK = 1e-10  # of the largest eigenvalue; the inverse keeps five digits above it
@@ -79,7 +82,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../nbs/api/02_statistic.ipynb #5afbd54c
+# %% ../nbs/api/02_statistic.ipynb #0f8ba46d
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -100,16 +103,31 @@ def warn_if_blind() -> None:
     )
 
 
-def sample_moments(
-    x: Any, y: Any, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian
-) -> Moments:
-    "The moments behind `nfsic_statistic`: û, Σ̂ and FSIC²."
-    sample = read_sample(x, y, min_rows=2, scan=False)
+def _feature_maps(
+    sample: Sample, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian
+) -> tuple[Any, Any, int]:
     check_kernel(kernel_x, len(sample.x.columns), "x")
     check_kernel(kernel_y, len(sample.y.columns), "y")
     v, w = read_locations(sample, v, w)
-    J, xs, ys = len(v), sample.x.values, sample.y.values
-    k, l = feature_map(kernel_x, v), feature_map(kernel_y, w)
+    return feature_map(kernel_x, v), feature_map(kernel_y, w), len(v)
+
+
+def sample_moments(
+    x: Any, y: Any, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian, progress: bool = False
+) -> Moments:
+    "The moments behind `nfsic_statistic`: û, Σ̂ and FSIC²."
+    x, y, stream = open_stream(x, y, progress)
+    if stream:
+        glimpse = glimpse_of(stream, "raise", np.random.default_rng(0), constants_matter=False)
+        return streamed_moments(
+            stream, glimpse, *_feature_maps(glimpse.sample, v, w, kernel_x, kernel_y)
+        )[0]
+    sample = read_sample(x, y, min_rows=2, scan=False)
+    (k, l, J), xs, ys = (
+        _feature_maps(sample, v, w, kernel_x, kernel_y),
+        sample.x.values,
+        sample.y.values,
+    )
 
     def fill(rows: slice, out: Floats) -> None:
         k(xs[rows], out[:J])
@@ -122,19 +140,28 @@ def sample_moments(
     read_sample(x, y, min_rows=2)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../nbs/api/02_statistic.ipynb #45fddbc9
+# %% ../nbs/api/02_statistic.ipynb #254101df
 def nfsic_statistic(
-    x: Any, y: Any, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian, reg: float | None = None
+    x: Any,
+    y: Any,
+    v: Any,
+    w: Any,
+    kernel_x: Gaussian,
+    kernel_y: Gaussian,
+    reg: float | None = None,
+    *,
+    progress: bool = True,
 ) -> float:
     """Compute n·ûᵀ(Σ̂ + γI)⁻¹û on the numbers given, with no scaling and no splitting.
 
     Parameters
     ----------
-    x, y : tables with the same n rows
+    x, y : tables with the same n rows. Large memory maps and Dask collections are streamed.
     v, w : J locations each, written like rows of `x` and of `y`
     kernel_x, kernel_y : a `Gaussian` each
     reg : γ. The default, None, bounds Σ̂ below by half its value under independence instead,
         and uses that value alone for very few rows.
+    progress : show a bar once a pass over a stream has taken two seconds
 
     Returns
     -------
@@ -148,7 +175,7 @@ def nfsic_statistic(
     """
     if reg is not None and not (isinstance(reg, Real) and 0 <= reg < np.inf):
         raise ValueError(f"reg must be None or a finite number, at least 0; got {reg!r}.")
-    moments = sample_moments(x, y, v, w, kernel_x, kernel_y)
+    moments = sample_moments(x, y, v, w, kernel_x, kernel_y, progress)
     if not unit_scales(moments).any():
         warn_if_blind()
         return 0.0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['study']
 
-# %% ../nbs/api/25_studies.ipynb #183b1f54
+# %% ../nbs/api/25_studies.ipynb #1a6a0796
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -20,13 +20,13 @@ from typing import Any
 import numpy as np
 
 from fsic_nb.arrays import Seed
-from fsic_nb.checks import check_choice, check_count, check_fraction, warn
+from fsic_nb.checks import check_choice, check_count, check_executor, check_fraction, warn
 from fsic_nb.journal import Outcome, append, mark_of_problem, mark_of_test, read_header, resume
 from fsic_nb.parallel import with_progress
 from fsic_nb.trials import Problem, Rate, Test
 from fsic_nb.workers import Plan, Task, run_tasks
 
-# %% ../nbs/api/25_studies.ipynb #1417732e
+# %% ../nbs/api/25_studies.ipynb #37881429
 def _name(function: Any) -> str:
     if isinstance(function, partial):
         options = ", ".join(f"{key}={value!r}" for key, value in function.keywords.items())
@@ -48,8 +48,7 @@ def _named(role: str, given: Any) -> dict[str, Any]:
 
 
 def _count_workers(workers: int | None, executor: Executor | None) -> int:
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError("executor must be an Executor. From Dask, pass client.get_executor().")
+    check_executor(executor)
     if workers is not None:
         return check_count("workers", workers)
     return 64 if executor else int(import_module("loky").cpu_count())

@@ -63,7 +63,7 @@ def _read_sparse(data: Any, role: str, names: tuple[str, ...] = ()) -> list[Bloc
     matrix.sum_duplicates()
     return [Block(names or _default_names(role, matrix.shape[1]), matrix)]
 
-# %% ../nbs/api/10_tables.ipynb #22e03d61
+# %% ../nbs/api/10_tables.ipynb #8a69b4bd
 def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]:
     "One narwhals Series."
     import narwhals as nw
@@ -80,12 +80,21 @@ def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]
     return [read_column(column, name, role, categorical)]
 
 
+def is_dask(data: Any) -> bool:
+    return hasattr(type(data), "__dask_graph__")
+
+
 def _is_column(data: Any) -> bool:
     return hasattr(data, "iloc") and data.ndim == 1
 
 
 def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
     "The names and columns of a table that has names; otherwise None."
+    if is_dask(data):
+        raise TypeError(
+            f"{role} is a lazy Dask collection, which only x and y of independence_test, nfsic_test"
+            " and nfsic_statistic can be. If it fits in memory, load it with .compute()."
+        )
     if isinstance(data, np.ndarray) and data.dtype.names:
         return [(field, data[field]) for field in data.dtype.names]
     if (
