@@ -54,10 +54,10 @@ def list_columns(table: Any) -> tuple[list[Listed], int]:
         )
     return columns, n
 
-# %% ../nbs/api/50_catalogue.ipynb #c2126935
+# %% ../nbs/api/50_catalogue.ipynb #19e1d346
 def _is_names(argument: Any, names: list[Any], n: int) -> bool:
     if not isinstance(argument, list | tuple) and not hasattr(
-        argument, "get_loc"
+        type(argument), "get_loc"
     ):  # a pandas Index
         return False
     if len(argument) != n:

@@ -43,7 +43,7 @@ def compute(tasks: list[Any], label: str, progress: bool) -> list[Any]:
     finally:
         client.cancel(futures)  # type: ignore[union-attr]
 
-# %% ../nbs/api/55_clusters.ipynb #640a44f7
+# %% ../nbs/api/55_clusters.ipynb #00537d84
 class Parts(NamedTuple):
     "One side."
 
@@ -54,7 +54,7 @@ class Parts(NamedTuple):
 def _parts(data: Any, role: str) -> Parts:
     if not is_dask(data):
         return Parts([data], [len(data)])
-    if hasattr(data, "chunks"):
+    if hasattr(type(data), "chunks"):
         if not isinstance(data._meta, np.ndarray):
             raise TypeError(
                 f"The chunks of {role} must be dense NumPy arrays. Convert them with .map_blocks()."

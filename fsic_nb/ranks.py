@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/31_ranks.ipynb #95d1720b
+# %% ../nbs/api/31_ranks.ipynb #8bdea9b0
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,9 +96,42 @@ class Ranks:
         total = sum(np.bincount(piece.ravel(), minlength=size) for piece in cells)
         return np.asarray(total, dtype=float).reshape(-1, CODES)
 
-# %% ../nbs/api/31_ranks.ipynb #43bbd7fd
+# %% ../nbs/api/31_ranks.ipynb #ea047049
+_MANY_ROWS = 2**17
+
+
 def _code(ranks: Floats, n: int) -> NDArray[np.int16]:
     return ((ranks - 0.5) * CODES / n + 1e-9).astype(np.int16)
+
+
+class Steps(NamedTuple):
+    "The codes of one column, as a function of its values."
+
+    edges: Floats  # the lowest value of every code but the first
+    codes: NDArray[np.int16]
+
+    def __call__(self, values: Floats) -> NDArray[np.int16]:
+        return self.codes[self.edges.searchsorted(values, "right")]
+
+
+def steps_of(values: Floats) -> Steps:
+    "From one sort, which is far quicker than ranking every row."
+    in_order, n = np.sort(values), len(values)
+    if n > 4 * CODES:  # a code starts with the run of equal values at its boundary, or the next
+        near = in_order[np.add.outer(np.arange(CODES) * n // CODES, [0, 1]).ravel()]
+        after = in_order.take(in_order.searchsorted(near, "right"), mode="clip")
+        starts = np.sort(np.append(near, after))
+    else:
+        starts = in_order
+    ranks = (in_order.searchsorted(starts) + in_order.searchsorted(starts, "right") + 1) / 2
+    codes = _code(ranks, n)
+    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+    return Steps(starts[firsts[1:]], codes[firsts])
+
+
+def _codes(values: Floats) -> NDArray[np.int16]:
+    n = len(values)
+    return steps_of(values)(values) if n > _MANY_ROWS else _code(midranks(values), n)
 
 
 def _sparse_offsets(x: sparse.csr_array) -> tuple[Any, Indices]:
@@ -115,7 +148,7 @@ def rank_table(x: Matrix, rng: np.random.Generator) -> Ranks:
     n, d = x.shape
     if isinstance(x, np.ndarray):
         offsets, origin = np.empty((n, d), np.int16), np.zeros(d, np.intp)
-        for j, codes in enumerate(thread_map(lambda j: _code(midranks(x[:, j]), n), range(d))):
+        for j, codes in enumerate(thread_map(lambda j: _codes(x[:, j]), range(d))):
             offsets[:, j] = codes
         squares = np.einsum("nd,nd->d", offsets, offsets, dtype=float)
     else:

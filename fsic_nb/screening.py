@@ -155,7 +155,7 @@ class _Tests:
 def _run_job(job: tuple[list[int], Batch]) -> list[tuple[int, Outcome]]:
     return list(zip(job[0], run_batch(job[1]), strict=True))
 
-# %% ../nbs/api/51_screening.ipynb #0b32f0b1
+# %% ../nbs/api/51_screening.ipynb #a25da802
 def _warn(tests: _Tests, counted: Indices, pvalues: Floats, alpha: float, method: str) -> None:
     "Of what makes the answer less than it seems."
     if doubtful := [tests.pairs[k] for k in counted if tests.outcomes[k].doubtful]:
@@ -232,7 +232,7 @@ def _frame_maker(table: Any) -> Any:
     "A function from a dict of columns to a DataFrame of the table's kind, or else of pandas'."
     import narwhals as nw
 
-    if hasattr(table, "column_names") and (arrow := nw.dependencies.get_pyarrow()):
+    if hasattr(type(table), "column_names") and (arrow := nw.dependencies.get_pyarrow()):
         return arrow.table
     # narwhals refuses a pandas table that has one name twice.
     frame = None if hasattr(table, "iloc") else nw.from_native(table, pass_through=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/58_streamed.ipynb #e552d221
+# %% ../nbs/api/58_streamed.ipynb #6f86fa38
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,36 +20,26 @@ from fsic_nb.glimpses import Layout, count_rows, glimpse_of, read_slab
 from fsic_nb.lenses import Lenses, fit_lenses
 from fsic_nb.limit import covariance_from, gram_of, guarded_pvalue
 from fsic_nb.maps import Bins, Tally
-from fsic_nb.ranks import Ranks, rank_table
+from fsic_nb.ranks import Ranks, Steps, rank_table, steps_of
 from fsic_nb.sample import warn_constant
 from fsic_nb.slabs import Slab, merged
 from fsic_nb.streams import Stream
 
-# %% ../nbs/api/58_streamed.ipynb #1c383e0c
+# %% ../nbs/api/58_streamed.ipynb #4aec8758
 class Coder(NamedTuple):
     "From one side's values to its codes."
 
     columns: Indices
-    edges: list[Floats]  # for each, the lowest value of every code but the first
-    codes: list[Any]
+    steps: list[Steps]
 
     def __call__(self, values: Floats) -> Ranks:
-        offsets = np.empty((len(values), len(self.columns)), np.int16)
-        for k, (j, edges, codes) in enumerate(
-            zip(self.columns, self.edges, self.codes, strict=True)
-        ):
-            offsets[:, k] = codes[edges.searchsorted(values[:, j], "right")]
-        return Ranks(offsets, np.zeros(len(self.columns), np.intp), self.columns)
+        codes = [steps(values[:, j]) for j, steps in zip(self.columns, self.steps, strict=True)]
+        return Ranks(np.column_stack(codes), np.zeros(len(codes), np.intp), self.columns)
 
 
 def coder_of(values: Floats, ranks: Ranks) -> Coder:
     "One that gives `values` the codes in `ranks`."
-    edges, codes = [], []
-    for j, column in zip(ranks.columns, ranks.offsets.T, strict=True):
-        used, firsts = np.unique(np.sort(column), return_index=True)
-        edges.append(np.sort(values[:, j])[firsts[1:]])
-        codes.append(used)
-    return Coder(ranks.columns, edges, codes)
+    return Coder(ranks.columns, [steps_of(values[:, j]) for j in ranks.columns])
 
 # %% ../nbs/api/58_streamed.ipynb #80e983bf
 def _moments(

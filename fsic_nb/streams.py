@@ -19,7 +19,7 @@ from fsic_nb.parallel import thread_map, with_progress
 from fsic_nb.slabs import Job, cut, merged, run_piece, slab_rows
 from fsic_nb.tables import as_array, check_dimensions, is_dask
 
-# %% ../nbs/api/56_streams.ipynb #4205e13b
+# %% ../nbs/api/56_streams.ipynb #4483e40c
 @dataclass
 class Sizes:
     collected_rows: int = 2**18
@@ -49,8 +49,8 @@ def _fold_here(x: Any, y: Any, step: int, progress: bool, job: Job, label: str) 
 
 def _sliceable(data: Any, role: str) -> tuple[Any, int]:
     "A side that can be cut into runs of rows, and its width."
-    if hasattr(data, "iloc") or (is_dask(data) and not hasattr(data, "chunks")):
-        if not hasattr(data, "ndim") or not data.ndim:
+    if hasattr(data, "iloc") or (is_dask(data) and not hasattr(type(data), "chunks")):
+        if not hasattr(type(data), "ndim") or not data.ndim:
             raise TypeError(
                 f"{role} must be a Dask array, Series or DataFrame; got a {type(data).__name__}."
             )

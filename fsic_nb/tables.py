@@ -63,7 +63,7 @@ def _read_sparse(data: Any, role: str, names: tuple[str, ...] = ()) -> list[Bloc
     matrix.sum_duplicates()
     return [Block(names or _default_names(role, matrix.shape[1]), matrix)]
 
-# %% ../nbs/api/10_tables.ipynb #8a69b4bd
+# %% ../nbs/api/10_tables.ipynb #bbd1484f
 def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]:
     "One narwhals Series."
     import narwhals as nw
@@ -81,7 +81,7 @@ def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]
 
 
 def is_dask(data: Any) -> bool:
-    return hasattr(type(data), "__dask_graph__")
+    return type(data).__module__.startswith("dask")
 
 
 def _is_column(data: Any) -> bool:

@@ -5,6 +5,7 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import fsic_nb as fs
@@ -31,6 +32,19 @@ COLOURS = {
     "FHSIC": "#56B4E9",
     "RDC": "#009E73",
 }
+
+
+def plain_nfsic(x, y, v, w, width_x, width_y):
+    """The yardstick for speed: NFSIC as one would first write it in NumPy."""
+
+    def gram(a, b, s):
+        return np.exp(-((a * a).sum(1)[:, None] - 2 * a @ b.T + (b * b).sum(1)) / (2 * s * s))
+
+    n, k, l = len(x), gram(x, v, width_x), gram(y, w, width_y)
+    g = (k - k.mean(0)) * (l - l.mean(0))
+    u = g.mean(0)
+    g = g - u
+    return n * (n / (n - 1)) ** 2 * u @ np.linalg.solve(g.T @ g / n, u)
 
 
 def table_of(name, run):
