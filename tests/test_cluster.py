@@ -33,7 +33,7 @@ def sides():
 
 
 def dies_once(block, marker, block_id=None):
-    """Kills the worker that reads the sixth block for the second time, which is in the long pass."""
+    """Kills the worker that reads the sixth block a second time, which is in the long pass."""
     if block_id == (5,):
         with open(marker, "a") as file:
             print(os.getpid(), file=file)

@@ -82,5 +82,9 @@ def test_is_saved_executed_small_and_quiet(path):
     ids=lambda path: path.stem,
 )
 def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\(([\w./]+)(?:#[\w-]*)?\)", path.read_text(encoding="utf-8"))
+    text = path.read_text(encoding="utf-8")
+    if path.suffix == ".ipynb":  # code has brackets of its own
+        cells = nbformat.reads(text, as_version=4).cells
+        text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    targets = re.findall(r"\]\(([\w./]+)(?:#[\w-]*)?\)", text)
     assert [target for target in targets if not (path.parent / target).exists()] == []
