@@ -5,18 +5,24 @@
 # %% auto #0
 __all__ = ['Axis', 'Scatter']
 
-# %% ../nbs/api/41_axes.ipynb #91f328a6
+# %% ../nbs/api/41_axes.ipynb #8fc68c91
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsic_nb.arrays import Floats, Matrix, dense, filled_rows, read_only, subsample
-from fsic_nb.sample import Variable, as_text
+from fsic_nb.encoding import MISSING, Placeholder, Variable
+from fsic_nb.text import as_text
 from fsic_nb.values import Kind
 
-# %% ../nbs/api/41_axes.ipynb #7923ac4f
+# %% ../nbs/api/41_axes.ipynb #4b045197
+_MISSING_CODE = -1  # for ordered categories, whose own positions count from 0
+_LONGEST_TIME = 9e12  # seconds; NumPy's dates cannot count more microseconds than that
+
+
 @dataclass(frozen=True)
 class Axis:
     """One column, as the axis of a picture.
@@ -26,57 +32,102 @@ class Axis:
     name : the column's name
     kind : "number", "date", "duration" or "label". Times are in seconds, and dates since 1970 UTC.
     labels : for labels, the one at 0, 1, 2 and so on. The next position holds all the others.
+    missing_at : the position of missing numbers or times, beyond the rest; None if there are none
     """
 
     name: str
     kind: Kind
     labels: tuple[Any, ...]
-    _columns: tuple[int, ...]  # of the encoded table
+    _columns: tuple[int, ...]  # of the encoded table: indicators; or values, then any missing flag
+    _codes: tuple[int, ...] = ()  # if the values are positions in an order, that of each label
+    missing_at: float | None = None
 
     def _positions(self, rows: Matrix, nearest: bool = False) -> Floats:
-        "Of encoded rows. With `nearest`, each gets one of `labels`."
+        """Return where encoded rows lie on the axis, with inf for a missing number.
+
+        With `nearest`, each gets one of `labels`, and none is among the others.
+        """
         values = dense(rows[:, list(self._columns)])
-        if self.kind != "label":
-            return values[:, 0]
-        return (
-            np.where(nearest | (values.max(axis=1) > 0), values.argmax(axis=1), len(self.labels))
-            * 1.0
-        )
+        if self.kind != "label" or self._codes:
+            line = values[:, 0]
+            if values.shape[1] > 1:
+                line = np.where(values[:, 1] > 0, _MISSING_CODE if self._codes else np.inf, line)
+            if not self._codes:
+                return line
+            values = line[:, None] == self._codes
+        shown = nearest | (values.max(axis=1) > 0)
+        return np.where(shown, values.argmax(axis=1), len(self.labels)) * 1.0
+
+    def _is_missing(self, positions: Floats) -> NDArray[np.bool_]:
+        """Return which of a finished picture's positions stand for missing numbers."""
+        return np.asarray(positions >= (np.inf if self.missing_at is None else self.missing_at))
 
     def _label(self, position: float) -> Any:
+        """Return the label at a position."""
         return (*self.labels, "(other)")[int(position)]
 
     def _span(self, low: float, high: float) -> Any:
+        """Return a stretch of the axis as a label, or as two ends of the column's own type."""
         if self.kind == "label":
             return self._label(low)
-        if self.kind == "number" or max(abs(low), abs(high)) > 9e12:  # beyond NumPy's microseconds
+        if low == np.inf:
+            return str(MISSING)
+        if self.kind == "number" or max(abs(low), abs(high)) > _LONGEST_TIME:
             return float(low), float(high)
         kind = np.datetime64 if self.kind == "date" else np.timedelta64
         return kind(round(low * 1e6), "us"), kind(round(high * 1e6), "us")
 
-    def _text(self, low: float, high: float) -> str:
-        if self.kind == "label":
-            return f"{self.name} = {self._label(low)}"
-        first, last = (as_text(self.kind, end).removesuffix("T00:00:00") for end in (low, high))
+    def _text(self, low: float, high: float, resolution: float = np.inf) -> str:
+        """Return a stretch of the axis in words, with digits down to `resolution`."""
+        if self.kind == "label" or low == np.inf:
+            return f"{self.name} = {self._span(low, high)}"
+        first, last = (
+            as_text(self.kind, end, resolution).removesuffix("T00:00:00") for end in (low, high)
+        )
         return f"{self.name} = {first}" if low == high else f"{self.name} {first} to {last}"
 
-# %% ../nbs/api/41_axes.ipynb #a2d77b13
+# %% ../nbs/api/41_axes.ipynb #ccc2559e
 _MOST_LABELS = 20
 MOST_POINTS = 2000
 
 
+def _plain_label(label: Any) -> Any:
+    """Return a label as a result stores it, with our own placeholders as text."""
+    return str(label) if isinstance(label, Placeholder) else label
+
+
+def _ordered_axis(line: Axis, variable: Variable) -> Axis:
+    """Return the axis of ordered categories, from that of their positions as numbers."""
+    order = variable.columns[line._columns[0]].order
+    positions, counts = np.unique(line._positions(variable.values), return_counts=True)
+    shown = np.sort(positions[np.argsort(-counts, kind="stable")[:_MOST_LABELS]])
+    codes = tuple(_MISSING_CODE if position == np.inf else int(position) for position in shown)
+    labels = tuple(str(MISSING) if code == _MISSING_CODE else order[code] for code in codes)
+    return Axis(line.name, "label", labels, line._columns, codes)
+
+
 def axis_of(variable: Variable, source: int, favoured: Iterable[int] = ()) -> Axis:
-    "For the user's column at `source`. `favoured` lists encoded columns, the best first."
+    """Return the axis of the user's column at position `source`.
+
+    `favoured` lists encoded columns, the best first, whose labels are to have a place on it.
+    """
     own = [j for j, column in enumerate(variable.columns) if column.source == source]
-    name, kind, *_ = variable.columns[own[0]]
-    if kind != "label":
-        return Axis(name, kind, (), (own[0],))
+    first = variable.columns[own[0]]
+    if not first.is_indicator:
+        flags = [j for j in own[1:] if variable.values[:, [j]].sum()]
+        line = Axis(first.name, "number" if first.order else first.kind, (), (own[0], *flags))
+        return _ordered_axis(line, variable) if first.order else line
     counts = filled_rows(variable.values[:, own[0] : own[-1] + 1])
     common = (own[0] + np.argsort(-counts, kind="stable")).tolist()
+    common = [j for j in common if counts[j - own[0]] or variable.columns[j].level is not MISSING]
     wanted = [j for j in favoured if own[0] <= j <= own[-1]][: _MOST_LABELS // 2]
     chosen = set(list(dict.fromkeys(wanted + common))[:_MOST_LABELS])
-    shown = tuple(j for j in common if j in chosen)
-    return Axis(name, kind, tuple(variable.columns[j].level for j in shown), shown)
+    shown = [j for j in common if j in chosen]
+    if first.order:
+        places = {label: k for k, label in enumerate(first.order)}
+        shown.sort(key=lambda j: places.get(variable.columns[j].level, len(places)))
+    labels = tuple(_plain_label(variable.columns[j].level) for j in shown)
+    return Axis(first.name, first.kind, labels, tuple(shown))
 
 # %% ../nbs/api/41_axes.ipynb #58c874a9
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/50_catalogue.ipynb #68c20b23
+# %% ../nbs/api/50_catalogue.ipynb #540936d3
 import zlib
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from difflib import get_close_matches
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,14 +17,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fsic_nb.arrays import Indices, dense, stored
-from fsic_nb.sample import id_like, incomplete_rows
+from fsic_nb.encoding import id_like
+from fsic_nb.missing import count_missing, rows_to_omit
+from fsic_nb.sample import FEWEST_ROWS, read_blocks
 from fsic_nb.tables import (
     as_array,
     check_aligned,
     check_dimensions,
     check_lengths,
     named_columns,
-    read_table,
 )
 from fsic_nb.values import Block
 
@@ -60,15 +60,22 @@ def list_columns(table: Any) -> tuple[list[Listed], int]:
         )
     return columns, n
 
-# %% ../nbs/api/50_catalogue.ipynb #19e1d346
+# %% ../nbs/api/50_catalogue.ipynb #ced5cca1
 def _is_names(argument: Any, names: list[Any], n: int) -> bool:
-    if not isinstance(argument, list | tuple) and not hasattr(
-        type(argument), "get_loc"
-    ):  # a pandas Index
+    """Return whether a list is meant as names of columns, and not as data for `n` rows."""
+    is_index = hasattr(type(argument), "get_loc")  # of pandas
+    if not (isinstance(argument, list | tuple) or is_index):
         return False
-    if len(argument) != n:
-        return len(argument) <= len(names)
-    return all(isinstance(a, str) and a in names for a in argument) and len(set(argument)) == n
+    if len(argument) > len(names) or not all(isinstance(a, Hashable) for a in argument):
+        return False
+    known = set(names)
+    repeats = len(set(argument)) < len(argument)
+    all_text_names = all(isinstance(a, str) and a in known for a in argument)
+    if len(argument) == n:
+        return all_text_names and not repeats
+    if all_text_names or len(argument) < FEWEST_ROWS:
+        return True
+    return not repeats and any(a in known for a in argument)
 
 
 def _position(name: Any, names: list[Any], role: str) -> int:
@@ -98,18 +105,18 @@ def choose(
     positions = [_position(name, names, role) for name in argument]
     return {names[j]: columns[j].load() for j in positions}, positions
 
-# %% ../nbs/api/50_catalogue.ipynb #303b9b71
+# %% ../nbs/api/50_catalogue.ipynb #c773717f
 class Entry(NamedTuple):
     "One side of some tests."
 
     name: Any
     blocks: Callable[[], list[Block]]
-    gaps: bytes  # a bit for each row
+    gaps: bytes  # a bit for each row, set if the row is to be left out
     note: str  # why it cannot be tested, if so
     ties: int = 0  # a checksum of the tie pattern of one column of numbers or times
 
     def on(self, rows: Indices | slice) -> list[Block]:
-        return [replace(block, values=block.values[rows]) for block in self.blocks()]
+        return [block.take(rows) for block in self.blocks()]
 
 
 def complete_rows(n: int, *gaps: bytes) -> NDArray[np.bool_]:
@@ -119,27 +126,33 @@ def complete_rows(n: int, *gaps: bytes) -> NDArray[np.bool_]:
 
 
 def _is_constant(block: Block) -> bool:
+    """Return whether all rows of a block are equal, with missing values equal to each other."""
     values = block.values
-    return (
-        bool((values == values[0]).all())
-        if isinstance(values, np.ndarray)
-        else not stored(values).any()
-    )
+    if not isinstance(values, np.ndarray):
+        return not stored(values).any()
+    same = (values == values[0]) | (np.isnan(values) & np.isnan(values[0]))
+    if block.exact is not None:
+        same &= (block.exact == block.exact[0]) | np.isnan(values)
+    return bool(same.all())
 
 
 def _fault(block: Block) -> str:
     "Why a complete block says nothing, if so."
     if _is_constant(block):
         return "is constant"
-    return f"has {labels}" if (labels := id_like(block)) else ""
+    return f"has {labels}" if not block.order and (labels := id_like(block)) else ""
 
 
-def entry_of(name: Any, blocks: list[Block], role: str) -> Entry:
-    "Raises if it holds an infinity."
-    gaps = incomplete_rows(blocks, role, omit=True)
+def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entry:
+    """Return the entry for some blocks. Raises on an infinity, or as `nan_policy` says."""
+    gaps = rows_to_omit(blocks, role, nan_policy)
     entry = Entry(name, lambda: blocks, np.packbits(gaps).tobytes(), "")
     if gaps.all():
-        return entry._replace(note="is empty" if len(blocks) == 1 else "has no complete row")
+        return entry._replace(
+            note="is empty"
+            if len(blocks) == 1
+            else f"has no complete row; its missing values are {count_missing(blocks)}"
+        )
     kept = entry.on(np.flatnonzero(~gaps))
     faults = [_fault(block) for block in kept]
     if all(faults):
@@ -150,15 +163,30 @@ def entry_of(name: Any, blocks: list[Block], role: str) -> Entry:
     return entry._replace(ties=zlib.crc32(steps.tobytes()) + 1)
 
 
-def read_entry(column: Listed, keep: bool) -> Entry:
-    "Never raises. Unless we `keep` its values, it is read again whenever they are needed."
+UNREADABLE = "is unreadable"
+TESTED_ON = "tested on"  # how a note begins, if its pair was tested after all
+
+
+def was_tested(note: object) -> bool:
+    """Return whether a pair with this note was tested. In a saved table, an empty note is NaN."""
+    return not isinstance(note, str) or not note or note.startswith(TESTED_ON)
+
+
+def read_entry(column: Listed, keep: bool, nan_policy: str = "omit") -> Entry:
+    """Read a column, and turn any fault into its note, but for a missing value under "raise".
+
+    Unless we `keep` its values, it is read again whenever they are needed.
+    """
 
     def blocks() -> list[Block]:
-        return read_table(column.load(), "table", str(column.name))
+        return read_blocks(column.load(), "table", str(column.name))
 
     try:
-        entry = entry_of(column.name, blocks(), "table")
-    except (ValueError, TypeError, OverflowError) as error:
+        policy = "omit" if nan_policy == "raise" else nan_policy
+        entry = entry_of(column.name, blocks(), "table", policy)
+    except (ValueError, TypeError) as error:
         reason = str(error).replace(" and pass nan_policy='omit'", "")
-        return Entry(column.name, blocks, b"", f"is unreadable: {reason}")
+        return Entry(column.name, blocks, b"", f"{UNREADABLE}: {reason}")
+    if nan_policy == "raise":
+        rows_to_omit(entry.blocks(), "table", nan_policy)
     return entry if keep else entry._replace(blocks=blocks)

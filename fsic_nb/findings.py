@@ -23,7 +23,7 @@ from fsic_nb.sample import Sample
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/api/39_findings.ipynb #e74b5f10
+# %% ../nbs/api/39_findings.ipynb #6b76c17c
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """A `Result`, and a description of the dependence. Each pair is (for x, for y).
@@ -51,6 +51,7 @@ class IndependenceResult(Result):
     n_strata: int = 0
     n_singletons: int = 0
     lag: int | None = None
+    _step: str = ""  # what the lag counts, in words, if it is not rows
 
     @property
     def regions(self) -> tuple[Region, ...]:
@@ -78,7 +79,7 @@ class IndependenceResult(Result):
         rows["effect"] = f"{self.effect_size:.2g}"
         if self.reject and self.lag is not None:
             leader = f" ({'x' if self.lag > 0 else 'y'} comes first)" if self.lag else ""
-            rows["lag"] = f"{self.lag}{leader}"
+            rows["lag"] = f"{self.lag}{leader}" + f", in steps of {self._step}" * bool(self._step)
         if not (self.reject and self.map):
             return rows
         for role, names, scores in zip("xy", self.columns, self.column_scores, strict=True):

@@ -5,93 +5,79 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/57_glimpses.ipynb #6b3fe800
-from dataclasses import dataclass
+# %% ../nbs/api/57_glimpses.ipynb #93433c20
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsic_nb.arrays import Floats, Indices, dense, subsample
-from fsic_nb.checks import check_choice, warn
-from fsic_nb.sample import Column, Sample, Variable, id_like, incomplete_rows, read_blocks
+from fsic_nb.copies import describe_copies, find_copies
+from fsic_nb.encoding import Encoding, Scheme, warn_of_ids
+from fsic_nb.missing import Mask, count_missing, rows_to_omit
+from fsic_nb.sample import Sample, check_nan_policy, describe_loss, read_blocks
 from fsic_nb.slabs import Slab, cut, joined
 from fsic_nb.streams import Stream
 from fsic_nb.tables import named_columns, read_table
 from fsic_nb.values import Block
 
-# %% ../nbs/api/57_glimpses.ipynb #289423f8
-_MOST_LABELS = 64
-_OTHERS = "(others)"
-
-
-@dataclass(frozen=True)
-class Layout:
-    "How one side is read."
-
-    role: str
-    omit: bool
-    blocks: tuple[Block, ...]  # with no rows
-
-    def variable(self, values: Floats) -> Variable:
-        names = tuple(name for block in self.blocks for name in block.names)
-        owners = [block for block in self.blocks for _ in block.names]
-        columns = (
-            Column(name, block.kind, source, level)
-            for source, (name, block) in enumerate(zip(names, owners, strict=True))
-            for level in ((*block.levels, _OTHERS) if block.kind == "label" else [None])
-        )
-        return Variable(self.role, values, tuple(columns), names)
-
-    def _read(self, data: Any) -> list[Block]:
-        if not any(block.kind == "label" for block in self.blocks):
-            return read_table(data, self.role)
-        named = named_columns(data, self.role)
-        columns = [column for _, column in named] if named else [data] if data.ndim == 1 else data.T
-        pairs = zip(columns, self.blocks, strict=True)
-        return [read_table(c, self.role, b.names[0], b.kind == "label")[0] for c, b in pairs]
-
-    def encode(self, data: Any) -> tuple[Floats, NDArray[np.bool_]]:
-        "The matrix of some rows, and which of them have a gap."
-        blocks, parts = self._read(data), []
-        gaps = _gaps(blocks, self.role, self.omit)
-        for block, first in zip(blocks, self.blocks, strict=True):
-            values = dense(block.values)
-            if first.kind == "label":
-                known = {level: j for j, level in enumerate(first.levels)}
-                places = np.array([known.get(level, len(known)) for level in (*block.levels, None)])
-                values = np.eye(len(known) + 1)[places[np.nan_to_num(values[:, 0]).astype(np.intp)]]
-            elif block.kind != first.kind and not np.isnan(values).all():
-                raise ValueError(
-                    f"Column {first.names[0]!r} of {self.role} holds {first.kind}s in some rows and"
-                    f" {block.kind}s in others. Give it one type."
-                )
-            parts.append(values)
-        return parts[0] if len(parts) == 1 else np.hstack(parts), gaps
-
-
-def _gaps(blocks: list[Block], role: str, omit: bool) -> NDArray[np.bool_]:
+# %% ../nbs/api/57_glimpses.ipynb #08c51448
+def _rows_to_omit(blocks: list[Block], role: str, nan_policy: str) -> Mask:
+    """Return which of a part of the stream's rows are left out. An error says that it is a part."""
     try:
-        return incomplete_rows(blocks, role, omit)
+        return rows_to_omit(blocks, role, nan_policy)
     except ValueError as error:
         raise ValueError(f"Among {blocks[0].values.shape[0]:,} of its rows, {error}") from None
 
 
-def layout_of(data: Any, role: str, omit: bool, quiet: bool) -> Layout:
-    blocks = []
-    for block in read_blocks(data, role)[0]:
-        levels: tuple[Any, ...] = ()
-        if block.kind == "label":
-            codes = dense(block.values)[:, 0]
-            counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp))
-            levels = tuple(
-                block.levels[j] for j in np.argsort(-counts, kind="stable")[:_MOST_LABELS]
-            )
-            if not quiet and (fault := id_like(block)):
-                warn(f"Column {block.names[0]!r} of {role} has {fault}. Leave the column out.")
-        blocks.append(Block(block.names, np.empty((0, len(block.names))), block.kind, levels))
-    return Layout(role, omit, tuple(blocks))
+@dataclass(frozen=True)
+class Layout:
+    """How every chunk of one side is read and encoded."""
+
+    nan_policy: str
+    blocks: tuple[Block, ...]  # the pilot sample's, with no rows
+    encoding: Encoding
+
+    @classmethod
+    def fit(cls, blocks: list[Block], role: str, nan_policy: str, scheme: Scheme) -> "Layout":
+        """Return the layout of the side whose pilot sample is `blocks`."""
+        scheme = scheme._replace(streamed=True, expect_missing=nan_policy == "include")
+        empty = tuple(Block(b.names, np.empty((0, len(b.names))), b.kind) for b in blocks)
+        return cls(nan_policy, empty, Encoding.fit(blocks, role, scheme))
+
+    def _conformed(self, block: Block, expected: Block) -> Block:
+        """Return a chunk's block, or raise if it lacks the pilot sample's kind and width."""
+        if (block.kind, len(block.names)) == (expected.kind, len(expected.names)):
+            return block
+        if np.isnan(dense(block.values)).all():  # nothing shows what kind an empty column is
+            shape = block.values.shape[0], len(expected.names)
+            return replace(expected, values=np.full(shape, np.nan))
+        where = f"Column {expected.names[0]!r} of {self.encoding.role}"
+        if block.kind == expected.kind:
+            raise ValueError(f"{where} holds vectors of different lengths. Give them all one.")
+        raise ValueError(
+            f"{where} holds {expected.kind}s in some rows and {block.kind}s in others."
+            " Give it one type."
+        )
+
+    def _read(self, data: Any) -> list[Block]:
+        """Read a chunk. Labels stay labels, even if all that this chunk holds are numbers."""
+        role = self.encoding.role
+        if any(block.kind == "label" for block in self.blocks):
+            named = named_columns(data, role)
+            columns = [c for _, c in named] if named else [data] if data.ndim == 1 else data.T
+            pairs = zip(columns, self.blocks, strict=True)
+            blocks = [read_table(c, role, b.names[0], b.kind == "label")[0] for c, b in pairs]
+        else:
+            blocks = read_table(data, role)
+        return [self._conformed(*pair) for pair in zip(blocks, self.blocks, strict=True)]
+
+    def encode(self, data: Any) -> tuple[Floats, Mask]:
+        """Return the matrix of some rows, and which of them are to be left out."""
+        blocks = self._read(data)
+        lost = _rows_to_omit(blocks, self.encoding.role, self.nan_policy)
+        return dense(self.encoding.apply(blocks).values), lost
 
 
 def read_slab(slab: Slab, layouts: tuple[Layout, Layout]) -> tuple[Floats, Floats, Indices]:
@@ -100,7 +86,7 @@ def read_slab(slab: Slab, layouts: tuple[Layout, Layout]) -> tuple[Floats, Float
     kept = np.flatnonzero(~(x_gaps | y_gaps))
     return (x, y, kept) if len(kept) == len(x) else (x[kept], y[kept], kept)
 
-# %% ../nbs/api/57_glimpses.ipynb #6388e272
+# %% ../nbs/api/57_glimpses.ipynb #5d648b7e
 _MOST_STRANGE = 256
 
 
@@ -129,40 +115,59 @@ def _pick(rows: Indices, slab: Slab) -> tuple[list[Any], list[Any]] | None:
     return ([cut(slab.x, here)], [cut(slab.y, here)]) if len(here) else None
 
 
+_FEWEST_COMPLETE = 100  # rows of a pilot sample; fewer give too rough a picture of a column
+
+
 def _drawn(
-    stream: Stream, draws: list[Indices], typical: Indices, omit: bool, quiet: bool
-) -> Glimpse:
+    stream: Stream, draws: list[Indices], typical: Indices, nan_policy: str, scheme: Scheme
+) -> tuple[Glimpse, list[list[Block]]]:
+    """Fetch each side's rows in one pass, and return the pilot sample and its raw blocks.
+
+    `typical` holds those of the row numbers that were drawn at random.
+    """
     rows = np.union1d(*draws)
-    x, y = map(joined, stream.fold(partial(_pick, rows), "Drawing rows"))
-    layouts = layout_of(x, "x", omit, quiet), layout_of(y, "y", omit, quiet)
-    xs, ys, kept = read_slab(Slab(0, x, y), layouts)
+    x_data, y_data = map(joined, stream.fold(partial(_pick, rows), "Drawing rows"))
+    x, y = read_blocks(x_data, "x"), read_blocks(y_data, "y")
+    x_lost, y_lost = _rows_to_omit(x, "x", nan_policy), _rows_to_omit(y, "y", nan_policy)
+    kept = np.flatnonzero(~(x_lost | y_lost))
     of_x, of_y, random = (np.flatnonzero(np.isin(rows[kept], some)) for some in (*draws, typical))
-    if min(len(of_x), len(of_y)) < 100:
+    if min(len(of_x), len(of_y)) < _FEWEST_COMPLETE:
         raise ValueError(
             f"Only {len(kept):,} of {len(rows):,} random rows are complete, which is too few to fit"
-            " on. Drop the rows with missing values first, as with .dropna()."
+            f" on. Their missing values are: {count_missing(x + y)}. Leave out the emptiest"
+            " columns, or drop the incomplete rows first, as with .dropna()."
         )
-    sample = Sample(
-        layouts[0].variable(xs), layouts[1].variable(ys), np.ones(len(kept), dtype=bool)
+    layouts = Layout.fit(x, "x", nan_policy, scheme), Layout.fit(y, "y", nan_policy, scheme)
+    x_side, y_side = (
+        layout.encoding.apply([block.take(kept) for block in side])
+        for layout, side in zip(layouts, (x, y), strict=True)
     )
-    return Glimpse(layouts, sample, rows[kept], (of_x, of_y), random)
+    sample = Sample(x_side, y_side, np.ones(len(kept), dtype=bool))
+    if not scheme.as_given:
+        x_random, y_random = ([block.take(kept[random]) for block in side] for side in (x, y))
+        copies = find_copies(x_random, y_random, stream.n * len(random) // len(typical))
+        loss = describe_loss(x, y, x_lost, y_lost)
+        sample = replace(sample, uneven_loss=loss, copies=describe_copies(copies, estimated=True))
+    return Glimpse(layouts, sample, rows[kept], (of_x, of_y), random), [x, y]
 
 
 def glimpse_of(
-    stream: Stream, nan_policy: str, rng: np.random.Generator, constants_matter: bool = True
+    stream: Stream, nan_policy: str, rng: np.random.Generator, scheme: Scheme
 ) -> Glimpse:
     "In one pass, or in up to three if a column seems constant or holds labels."
-    check_choice("nan_policy", nan_policy, "raise", "omit")
+    check_nan_policy(nan_policy, scheme)
     draws = [subsample(stream.n, stream.subsample, rng) for _ in "xy"]
-    typical, omit = np.union1d(*draws), nan_policy == "omit"
-    first = _drawn(stream, draws, typical, omit, quiet=False)
+    typical = np.union1d(*draws)
+    first, blocks = _drawn(stream, draws, typical, nan_policy, scheme)
+    for role, side in zip("xy", blocks, strict=True):
+        warn_of_ids(side, role, scheme)
     layouts, fits = (
         first.layouts,
         (dense(first.sample.x.values[first.own[0]]), dense(first.sample.y.values[first.own[1]])),
     )
     usual = [(np.flatnonzero((fit == fit[0]).all(axis=0)), fit[0]) for fit in fits]
     labelled = any(block.kind == "label" for layout in layouts for block in layout.blocks)
-    if not (any(len(flat) for flat, _ in usual) and (constants_matter or labelled)):
+    if not (any(len(flat) for flat, _ in usual) and (labelled or not scheme.as_given)):
         return first
 
     def search(slab: Slab) -> tuple[_Strange, ...]:
@@ -177,7 +182,7 @@ def glimpse_of(
     if not any(len(strange.rows) for strange in found):
         return first
     draws = [np.union1d(draw, strange.rows) for draw, strange in zip(draws, found, strict=True)]
-    return _drawn(stream, draws, typical, omit, quiet=True)
+    return _drawn(stream, draws, typical, nan_policy, scheme)[0]
 
 
 def count_rows(stream: Stream, glimpse: Glimpse) -> dict[str, int]:

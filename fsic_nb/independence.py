@@ -5,33 +5,38 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../nbs/api/36_independence.ipynb #4d368752
+# %% ../nbs/api/36_independence.ipynb #b1f7d71a
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from fsic_nb.arrangement import arrange_rows
 from fsic_nb.arrays import Seed
 from fsic_nb.checks import check_choice, check_fraction
 from fsic_nb.designs import FREE, Design
 from fsic_nb.evidence import Pair
 from fsic_nb.findings import IndependenceResult, describe
 from fsic_nb.lenses import fit_both
-from fsic_nb.levels import arrange, read_strata
 from fsic_nb.limit import can_be_trusted, covariance_of, effective_rows, limit_pvalue
 from fsic_nb.null import resamples_for
-from fsic_nb.order import NO_MEMORY, doubt, memory_of, warn_of_order
+from fsic_nb.order import warn_of_order
 from fsic_nb.parallel import borrowed_threads
 from fsic_nb.ranks import rank_table
-from fsic_nb.sample import Sample, read_sample, warn_constant
-from fsic_nb.serial import check_lag, check_length, lagged_pvalue, rows_at_lag
-from fsic_nb.strata import within_levels
+from fsic_nb.sample import Sample, warn_constant, warn_of_rows
+from fsic_nb.serial import (
+    Lags,
+    check_lag_options,
+    check_length,
+    lagged_pvalue,
+    plan_lags,
+    rows_at_lag,
+)
 from fsic_nb.streamed import streamed_findings
 from fsic_nb.streams import collected, exact_options, open_stream
-from fsic_nb.tables import check_aligned
 
-# %% ../nbs/api/36_independence.ipynb #aadac5fa
+# %% ../nbs/api/36_independence.ipynb #13d0a78c
 _METHOD = "NFSIC-grid"
 
 
@@ -65,22 +70,10 @@ def fit_pair(
                 warn_constant(variable, " within each stratum" if design.levels else "")
             return None
     if not quiet:
-        y = memory_of(sample.y, ranks[1], design)
-        if y != NO_MEMORY and doubt(memory_of(sample.x, ranks[0], design), y, sample.n, design):
-            warn_of_order("x and y", design)
+        warn_of_order((sample.x, sample.y), ranks, design)
     a, b = fit_both(ranks[0], ranks[1], rng)
     pair = design.pair(design.adapt(a), design.adapt(b), progress)
     return None if pair.is_constant else pair
-
-
-def stratified(sample: Sample, strata: Any, nan_policy: str) -> tuple[Sample, Any, dict[str, int]]:
-    "The rows in order of level and ranked within it; their levels; and what the result counts."
-    codes = read_strata(strata, len(sample.complete), nan_policy)
-    rows, levels, singletons = arrange(codes[sample.complete])
-    some = sample.take(rows, rows)
-    x, y = within_levels(some.x, levels), within_levels(some.y, levels)
-    counts = {"n_strata": len(levels.sizes), "n_singletons": singletons}
-    return Sample(x, y, sample.complete & (codes >= 0)), levels, counts
 
 
 def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:
@@ -97,7 +90,7 @@ def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:
 
 
 def run_test(
-    sample: Sample, options: Options, design: Design = FREE, max_lag: int | None = None
+    sample: Sample, options: Options, design: Design = FREE, lags: Lags | None = None
 ) -> IndependenceResult:
     "On rows that have been read, and arranged for the design."
     alpha, rng, progress = options.alpha, options.rng, options.progress
@@ -107,19 +100,19 @@ def run_test(
     with borrowed_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
             return result(0.0, 1.0, null="constant")
-        if max_lag:
-            statistic, pvalue, lag = lagged_pvalue(pair, sample.complete, max_lag, progress)
+        if lags and lags.most:
+            statistic, pvalue, lag = lagged_pvalue(pair, lags, progress)
             null = "shift"
         else:
             pvalue, null = _pvalue(pair, design, options)
             statistic, lag = pair.statistic, 0
-        if lag:
-            sample = sample.take(*rows_at_lag(sample.complete, lag))
+        if lags and lag:
+            sample = sample.take(*rows_at_lag(lags.present, lag))
             pair = fit_pair(sample, design, rng, progress, quiet=True)
         where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
-    return result(statistic, pvalue, null=null, lag=None if max_lag is None else lag, **where)
+    return result(statistic, pvalue, null=null, lag=lag if lags else None, **where)
 
-# %% ../nbs/api/36_independence.ipynb #ec13687f
+# %% ../nbs/api/36_independence.ipynb #715e39b3
 def independence_test(
     x: Any,
     y: Any,
@@ -130,7 +123,7 @@ def independence_test(
     alpha: float = 0.05,
     n_resamples: int | None = None,
     null: Literal["auto", "permutation", "chi2"] = "auto",
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: Literal["raise", "omit", "include"] = "raise",
     rng: Seed = None,
     progress: bool = True,
 ) -> IndependenceResult:
@@ -143,15 +136,16 @@ def independence_test(
         Large memory maps and Dask collections are streamed, and take the large-sample limit.
     strata : one or more columns of labels, such as sites or subjects. The question is then
         whether x and y are independent within every level.
-    serial : the rows are a stationary time series, in order; with `strata`, one for each level.
-        Otherwise they must be independent, and you are warned if their order belies that.
-    max_lag : with `serial`, look at y up to this many rows before and after x, and report the `lag`
+    serial : the rows are a stationary time series; with `strata`, one for each level. A time
+        index sets their order. Otherwise they must be independent, and an `AssumptionWarning`
+        says if their order, or copies among them, belie that.
+    max_lag : with `serial`, look at y up to this many steps before and after x, and report the `lag`
     alpha : the level, which decides `reject`
     n_resamples : how many permutations; by default 499, more for a small `alpha`, and 49 if those
         already put p above 0.2
     null : "permutation" is exact. "chi2" is the large-sample limit, unchecked. "auto" takes the
         limit only for many rows that pass a check of it, and if `n_resamples` is not given.
-    nan_policy : "raise" on a missing value, or "omit" its row
+    nan_policy : "raise" on a missing value, "omit" its row, or "include" it as a value of its own
     rng : a seed or generator, for every random draw. Fix it before you look at the answer.
     progress : show a bar once a step has taken two seconds
 
@@ -169,6 +163,7 @@ def independence_test(
     check_choice("serial", serial, True, False)
     if null == "chi2" and (serial or strata is not None):
         raise ValueError("null='chi2' does not allow for strata or serial. Use null='auto'.")
+    check_lag_options(max_lag, serial, strata)
     designs = {"strata": strata is not None, "serial": serial, "max_lag": max_lag is not None}
     x, y, stream = open_stream(x, y, progress, **designs, **exact_options(null, n_resamples))
     if stream:
@@ -176,13 +171,18 @@ def independence_test(
             found = streamed_findings(stream, nan_policy, options.alpha, options.rng, progress)
         return IndependenceResult(alpha=options.alpha, method=_METHOD, **found)
     strata = collected(strata, progress)
-    sample, levels, counts = read_sample(x, y, nan_policy), None, dict[str, Any]()
-    check_lag(max_lag, serial, strata, sample.complete, alpha)
-    if strata is not None:
-        check_aligned({"x": x, "y": y, "strata": strata})
-        sample, levels, counts = stratified(sample, strata, nan_policy)
-    design = Design(levels, bool(serial))
+    sample, design, times, n_singletons = arrange_rows(x, y, strata, bool(serial), nan_policy)
+    lags = None
+    if max_lag is not None:
+        lags = plan_lags(sample.complete, times, int(max_lag), options.alpha)
     if serial:
-        check_length(design.finest(sample.n), alpha)
-    lags = None if max_lag is None else int(max_lag)
-    return replace(run_test(sample, options, design, lags), **counts)
+        check_length(design.finest(sample.n), options.alpha)
+    result = run_test(sample, options, design, lags)
+    if result.null != "constant":
+        warn_of_rows(sample, result.reject)
+    return replace(
+        result,
+        n_strata=len(design.levels.sizes) if design.levels else 0,
+        n_singletons=n_singletons,
+        _step=lags.step if lags else "",
+    )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/42_levels.ipynb #cfe933c8
+# %% ../nbs/api/42_levels.ipynb #fb9e829d
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, dense, tiles
-from fsic_nb.sample import incomplete_rows
+from fsic_nb.missing import rows_to_omit
 from fsic_nb.tables import read_table
 
-# %% ../nbs/api/42_levels.ipynb #6b52fb95
+# %% ../nbs/api/42_levels.ipynb #30eee828
 def read_strata(strata: Any, n: int, nan_policy: str) -> Indices:
     "A number for each row's level, or -1 where a label is missing."
     if isinstance(strata, str):
@@ -30,7 +30,7 @@ def read_strata(strata: Any, n: int, nan_policy: str) -> Indices:
             f"strata must have a label for each of the {n:,} rows, but has {rows:,} rows."
             " Give several columns of labels as one table."
         )
-    missing, codes = incomplete_rows(blocks, "strata", nan_policy == "omit"), np.zeros(n, np.intp)
+    missing, codes = rows_to_omit(blocks, "strata", nan_policy), np.zeros(n, np.intp)
     for column in np.hstack([dense(block.values) for block in blocks]).T:
         both = codes * n + np.unique(column, return_inverse=True)[1]
         codes = np.unique(both, return_inverse=True)[1]

@@ -5,21 +5,23 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../nbs/api/38_maps.ipynb #624e4571
+# %% ../nbs/api/38_maps.ipynb #0f99d9fd
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsic_nb.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.axes import MOST_POINTS, Axis, Scatter
+from fsic_nb.encoding import MISSING
 from fsic_nb.evidence import tail_exponent
 from fsic_nb.parallel import thread_map
-from fsic_nb.sample import as_text
+from fsic_nb.text import as_text
 
-# %% ../nbs/api/38_maps.ipynb #cd10f2d7
+# %% ../nbs/api/38_maps.ipynb #0fbc041b
 _BINS = 40
 WIDTHS = (0.2, 0.1, 0.05, 0.025)  # as fractions of the rows
 
@@ -38,10 +40,24 @@ class Bins(NamedTuple):
         return np.asarray(self.shares.cumsum() - self.shares / 2)
 
     @property
+    def has_missing(self) -> bool:
+        """Whether the last cell holds missing numbers, and so is no neighbour of the rest."""
+        return bool(self.low[-1] == np.inf)
+
+    def without_missing(self) -> "Bins":
+        """Return the cells but the last, with shares that add up to 1."""
+        shares = self.shares[:-1] / self.shares[:-1].sum()
+        return self._replace(low=self.low[:-1], high=self.high[:-1], shares=shares)
+
+    @property
     def edges(self) -> Floats:
         "Halfway between neighbours, and as far again beyond the ends."
         if not self.ordered:
             return np.append(self.low - 0.5, self.low[-1] + 0.5)
+        if self.has_missing:  # its cell is a tenth as wide as the rest together
+            edges = self.without_missing().edges if len(self.low) > 1 else np.zeros(1)
+            width = float(edges[-1] / 10 - edges[0] / 10) or 1.0
+            return np.nan_to_num([*edges, float(edges[-1]) + width])
         inner = self.high[:-1] / 2 + self.low[1:] / 2
         with np.errstate(over="ignore"):
             before, after = (
@@ -53,6 +69,8 @@ class Bins(NamedTuple):
         "(locations, cells), centred and with variance 1 over the rows."
         gaps = self.ranks[:, None] - self.ranks
         K = np.exp(-0.5 * (gaps / width) ** 2) if self.ordered else np.eye(len(gaps))
+        if self.has_missing:
+            K[-1, :-1] = K[:-1, -1] = 0
         K -= (K @ self.shares)[:, None]
         return np.asarray(K / np.sqrt(K**2 @ self.shares + 1e-20)[:, None])
 
@@ -60,6 +78,8 @@ class Bins(NamedTuple):
         "What a width spans at the median."
         if not self.ordered:
             return None
+        if self.has_missing:
+            return self.without_missing().in_own_units(width) if len(self.low) > 1 else None
         middles = self.low / 2 + self.high / 2
         size = float(np.abs(middles).max()) or 1.0  # so that nothing overflows
         low, high = np.interp([0.5 - width / 2, 0.5 + width / 2], self.ranks, middles / size)
@@ -75,7 +95,7 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
     cells = np.arange(len(values))
     if len(values) > _BINS:
         cells = (counts.cumsum() - counts / 2) * _BINS // len(positions)
-    starts = np.diff(cells, prepend=-1) > 0
+    starts = (np.diff(cells, prepend=-1) > 0) | (values == np.inf)
     first = np.flatnonzero(starts)
     low, high = values[first], values[np.append(first[1:], len(values)) - 1]
     shares = np.add.reduceat(counts, first) / len(positions)
@@ -153,7 +173,7 @@ def smooth(
         x, y, counts, expected, best, scores, _threshold(scores, _FALSE_MARKS / maps_tried)
     )
 
-# %% ../nbs/api/38_maps.ipynb #a4bcd567
+# %% ../nbs/api/38_maps.ipynb #21c9c789
 _LABEL_CELLS = 32  # more than an axis ever shows
 
 
@@ -172,7 +192,10 @@ class Tally:
     def of(cls, bins: tuple[Bins, Bins], positions: tuple[Floats, Floats]) -> "Tally":
         cells, ends = [], []
         for b, p in zip(bins, positions, strict=True):
-            cells.append(b.high[:-1].searchsorted(p) if b.ordered else p.astype(np.intp))
+            tops = b.high[:-1].copy()
+            if b.has_missing:  # a value above all those of the pilot sample is still not missing
+                tops[-1:] = np.finfo(float).max
+            cells.append(tops.searchsorted(p) if b.ordered else p.astype(np.intp))
             ends.append(np.full((2, len(b.high) if b.ordered else _LABEL_CELLS), np.inf))
             np.minimum.at(ends[-1][0], cells[-1], p)
             np.minimum.at(ends[-1][1], cells[-1], -p)
@@ -197,13 +220,13 @@ class Tally:
 
 Census: TypeAlias = Callable[[tuple[Axis, Axis], tuple[Bins, Bins]], Tally]
 
-# %% ../nbs/api/38_maps.ipynb #cded0271
+# %% ../nbs/api/38_maps.ipynb #ba22752b
 class Region(NamedTuple):
     """A box that holds more rows, or fewer, than independence predicts.
 
     Attributes
     ----------
-    x, y : each a label, or the lowest and highest value, in the column's own type
+    x, y : each a label; or the lowest and highest value, in the column's own type; or "(missing)"
     observed, expected : how many rows it holds, and how many it would if x and y were independent
     score : the map's peak there, in standard errors; positive is an excess
     text : the same in words
@@ -251,38 +274,62 @@ class Map(Scatter):
             if width
         )
 
-# %% ../nbs/api/38_maps.ipynb #b7f33b92
+# %% ../nbs/api/38_maps.ipynb #510e30b6
 _MOST_REGIONS = 20
 
 
-def _run(line: Floats, peak: int, ordered: bool) -> slice:
-    "The cells round `peak` that stay near its height."
-    low = np.flatnonzero(line < 0.7 * line[peak] if ordered else np.arange(len(line)) != peak)
-    return slice(low[low < peak].max(initial=-1) + 1, low[low > peak].min(initial=len(line)))
+def _run(line: Floats, peak: int, bins: Bins) -> slice:
+    """Return the cells round `peak` that stay near its height."""
+    n_joined = (len(line) - bins.has_missing) * bins.ordered
+    if peak >= n_joined:
+        return slice(peak, peak + 1)
+    low = np.flatnonzero(line[:n_joined] < 0.7 * line[peak])
+    return slice(low[low < peak].max(initial=-1) + 1, low[low > peak].min(initial=n_joined))
+
+
+def _patches(marked: NDArray[np.bool_], x: Bins, y: Bins) -> tuple[Indices, int]:
+    """Number the connected patches of marked cells from 1, and return how many there are."""
+    from scipy import ndimage  # slow to import
+
+    def spaced(bins: Bins) -> Indices:  # with an empty cell between any that are not neighbours
+        places = np.arange(len(bins.low)) * (1 if bins.ordered else 2)
+        return np.append(places[:-1], places[-1] + bins.has_missing)
+
+    across, up = spaced(x), spaced(y)
+    padded = np.zeros((across[-1] + 1, up[-1] + 1), dtype=bool)
+    padded[np.ix_(across, up)] = marked
+    patches, count = ndimage.label(padded)
+    return np.asarray(patches[np.ix_(across, up)], np.intp), int(count)
+
+
+def _run_text(axis: Axis, bins: Bins, run: slice) -> str:
+    """Return a run of cells in words, with enough digits to tell its ends, or its one value."""
+    low, high = float(bins.low[run][0]), float(bins.high[run][-1])
+    if low < high:
+        return axis._text(low, high, (high - low) / 10)
+    distances = [abs(value - low) for value in (*bins.low.tolist(), *bins.high.tolist())]
+    return axis._text(low, high, min((d for d in distances if d > 0), default=np.inf))
 
 
 def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
-    from scipy import ndimage  # slow to import
-
     x, y, regions = table.x, table.y, []
-    neighbours = [[0, x.ordered, 0], [y.ordered, 1, y.ordered], [0, x.ordered, 0]]
     for sign in (1, -1):
         scores = sign * table.scores
-        patches, count = ndimage.label(scores >= table.threshold, np.array(neighbours))
+        patches, count = _patches(scores >= table.threshold, x, y)
         for patch in range(1, count + 1):
             i, j = divmod(int(np.where(patches == patch, scores, 0).argmax()), len(y.low))
-            across, up = _run(scores[:, j], i, x.ordered), _run(scores[i], j, y.ordered)
+            across, up = _run(scores[:, j], i, x), _run(scores[i], j, y)
             observed = int(table.counts[across, up].sum())
             expected = float(table.expected[across, up].sum())
             ends = [(b.low[run][0], b.high[run][-1]) for b, run in [(x, across), (y, up)]]
-            place = " with ".join(axis._text(*end) for axis, end in zip(axes, ends, strict=True))
+            place = f"{_run_text(axes[0], x, across)} with {_run_text(axes[1], y, up)}"
             text = f"{place}: {observed:,} rows, against {expected:,.{int(expected < 100)}f}"
             if sign * (observed - expected) > 0:
                 spans = axes[0]._span(*ends[0]), axes[1]._span(*ends[1])
                 regions.append(Region(*spans, observed, expected, float(table.scores[i, j]), text))
     return tuple(sorted(regions, key=lambda region: -abs(region.score))[:_MOST_REGIONS])
 
-# %% ../nbs/api/38_maps.ipynb #73cb2a94
+# %% ../nbs/api/38_maps.ipynb #df1920dd
 _MANY_ROWS = 100_000  # enough for the two axes to be worth a thread each
 
 
@@ -291,11 +338,24 @@ def _halves(axis: Axis, positions: Floats) -> list[tuple[str, Any]]:
     if axis.kind == "label":
         same = positions == 0
         return [(axis._text(0, 0), same), (f"{axis.name} ≠ {axis._label(0)}", ~same)]
+    if (missing := positions == np.inf).any():
+        return [(axis._text(np.inf, np.inf), missing), (f"{axis.name} ≠ {MISSING}", ~missing)]
     middle = np.partition(positions, len(positions) // 2)[len(positions) // 2]
     if middle == positions.max():
         middle = positions[positions < middle].max()
-    value, low = as_text(axis.kind, middle), positions <= middle
+    value, low = (
+        as_text(axis.kind, middle, (float(positions.max()) - float(middle)) / 10),
+        positions <= middle,
+    )
     return [(f"{axis.name} > {value}", ~low), (f"{axis.name} ≤ {value}", low)]
+
+
+def _place_missing(axis: Axis, bins: Bins, positions: Floats) -> tuple[Axis, Floats]:
+    """Return the axis and the positions, with missing numbers in the middle of the last cell."""
+    if not bins.has_missing:
+        return replace(axis, missing_at=None), positions
+    place = float(bins.edges[-2] / 2 + bins.edges[-1] / 2)
+    return replace(axis, missing_at=place), np.minimum(positions, place)
 
 
 def build_map(
@@ -333,9 +393,12 @@ def build_map(
             table, rows, to_beat = tried, part, tried.peak
             among = ", ".join(text for text, _ in halves)
     shown = np.flatnonzero(rows)[subsample(int(rows.sum()), MOST_POINTS, rng)]
+    x_axis, x_points = _place_missing(axes[0], table.x, positions[0][shown])
+    y_axis, y_points = _place_missing(axes[1], table.y, positions[1][shown])
     return Map(
-        *axes,
-        points=read_only(np.column_stack([p[shown] for p in positions])),
+        x_axis,
+        y_axis,
+        points=read_only(np.column_stack([x_points, y_points])),
         edges=(read_only(table.x.edges), read_only(table.y.edges)),
         scores=read_only(table.scores),
         threshold=table.threshold if rejected else np.inf,

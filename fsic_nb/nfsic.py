@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #15313598
+# %% ../nbs/api/08_nfsic.ipynb #8ddc7c5b
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -26,6 +26,7 @@ from fsic_nb.arrays import (
 )
 from fsic_nb.axes import scatter_of
 from fsic_nb.checks import check_choice, check_count, check_fraction
+from fsic_nb.encoding import Variable
 from fsic_nb.glimpses import count_rows, glimpse_of
 from fsic_nb.kernels import Gaussian, check_kernel, feature_map
 from fsic_nb.moments import Fill, Moments, accumulate, moments_of
@@ -34,7 +35,7 @@ from fsic_nb.optimiser import BATCH_ROWS, STEPS, Visit, ascend
 from fsic_nb.parallel import borrowed_threads, thread_map
 from fsic_nb.passes import Features, markov_pvalue, streamed_moments
 from fsic_nb.report import NFSICResult, Step, describe, main_axis
-from fsic_nb.sample import Sample, Variable, read_sample, warn_constant
+from fsic_nb.sample import KERNEL_SCHEME, Sample, read_sample, warn_constant, warn_of_rows
 from fsic_nb.scaling import Frame, Probe, fit_frame, typical_width
 from fsic_nb.start import grid_start
 from fsic_nb.statistic import (
@@ -229,7 +230,7 @@ def _where(
         "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
     }
 
-# %% ../nbs/api/08_nfsic.ipynb #0c27bfe9
+# %% ../nbs/api/08_nfsic.ipynb #138df270
 def nfsic_test(
     x: Any,
     y: Any,
@@ -288,7 +289,7 @@ def nfsic_test(
     rng = np.random.default_rng(rng)
 
     x, y, stream = open_stream(x, y, progress, **exact_options(null, n_resamples))
-    glimpse = stream and glimpse_of(stream, nan_policy, rng)
+    glimpse = stream and glimpse_of(stream, nan_policy, rng, KERNEL_SCHEME)
     sample = glimpse.sample if glimpse else read_sample(x, y, nan_policy)
     method = "NFSIC-opt" if optimise else "NFSIC-med" if kernels is None else "NFSIC"
     titles = tuple(c.title for c in sample.x.columns), tuple(c.title for c in sample.y.columns)
@@ -349,6 +350,7 @@ def nfsic_test(
         else:
             pvalue, used = _permute(k, l, basis, shuffles, rng, progress), "permutation"
 
+    warn_of_rows(sample, pvalue <= alpha)
     scores = np.sqrt(moments.n) * moments.u * unit_scales(moments)
     where = _where(sides, probes, scores, visits, rng)
     return result(

@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/53_overview.ipynb #db7281cd
+# %% ../nbs/api/53_overview.ipynb #ca255dcb
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
+from fsic_nb.catalogue import was_tested
 from fsic_nb.plots.points import new_axes, plain_text
 from fsic_nb.tables import named_columns
 
-# %% ../nbs/api/53_overview.ipynb #a3ab42d3
+# %% ../nbs/api/53_overview.ipynb #a9d7b67a
 class _Row(NamedTuple):
     x: Any
     y: Any
@@ -34,7 +35,7 @@ def _rows(result: Any) -> list[_Row]:
         getattr(columns[name], "to_pylist", None) or columns[name].to_list for name in _Row._fields
     )
     rows = [_Row(*values) for values in zip(*(to_list() for to_list in lists), strict=True)]
-    if tested := [row for row in rows if not (isinstance(row.note, str) and row.note)]:
+    if tested := [row for row in rows if was_tested(row.note)]:
         return tested
     raise ValueError(
         "result holds no pair that was tested, so there is nothing to draw. See its notes."

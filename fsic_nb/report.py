@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'NFSICResult']
 
-# %% ../nbs/api/20_report.ipynb #3c22c8f1
+# %% ../nbs/api/20_report.ipynb #d724151c
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,9 +13,9 @@ import numpy as np
 
 from fsic_nb.arrays import Floats, Indices, dense
 from fsic_nb.axes import Axis, Scatter, axis_of
+from fsic_nb.encoding import Variable
 from fsic_nb.kernels import Gaussian, widths_of
 from fsic_nb.result import Result
-from fsic_nb.sample import Variable
 from fsic_nb.scaling import Frame
 
 if TYPE_CHECKING:

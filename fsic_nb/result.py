@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = ['Result']
 
-# %% ../nbs/api/13_result.ipynb #ca450548
+# %% ../nbs/api/13_result.ipynb #ca4357bb
 import html
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
-# %% ../nbs/api/13_result.ipynb #b22ac726
-_FORMAT = 3  # of a pickled result
+from fsic_nb.text import for_console
+
+# %% ../nbs/api/13_result.ipynb #fb2c41d7
+_FORMAT = 4  # of a pickled result
 
 
 def printable(text: str) -> str:
@@ -23,7 +25,7 @@ def printable(text: str) -> str:
 def _as_html(text: str) -> str:
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../nbs/api/13_result.ipynb #55c1ed84
+# %% ../nbs/api/13_result.ipynb #3dcbbc37
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence. Unpacks as `statistic, pvalue`.
@@ -73,7 +75,7 @@ class Result:
 
     def __repr__(self) -> str:
         rows = [f"  {key:<10} {printable(text)}" for key, text in self._summary().items()]
-        return "\n".join([self._headline(), *rows])
+        return for_console("\n".join([self._headline(), *rows]))
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'

@@ -5,19 +5,30 @@
 # %% auto #0
 __all__ = ['screen', 'dependence_scores', 'plot_screen']
 
-# %% ../nbs/api/51_screening.ipynb #92fcf670
+# %% ../nbs/api/51_screening.ipynb #5f40fcfb
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.arrays import Floats, Indices, Seed
-from fsic_nb.catalogue import Entry, choose, complete_rows, entry_of, list_columns, read_entry
+from fsic_nb.arrays import Floats, Indices, Seed, dense
+from fsic_nb.catalogue import (
+    TESTED_ON,
+    UNREADABLE,
+    Entry,
+    choose,
+    complete_rows,
+    entry_of,
+    list_columns,
+    read_entry,
+    was_tested,
+)
 from fsic_nb.checks import (
+    AssumptionWarning,
     check_choice,
     check_count,
     check_executor,
@@ -25,59 +36,109 @@ from fsic_nb.checks import (
     need_pandas,
     warn,
 )
+from fsic_nb.copies import describe_copies, find_copies_in_table
 from fsic_nb.designs import Design
 from fsic_nb.discoveries import MOST_DRAWS, qvalues, refine, thresholds, within
 from fsic_nb.levels import arrange, read_strata
 from fsic_nb.null import resamples_for
-from fsic_nb.order import warn_of_order
+from fsic_nb.order import Autocorrelation, order_message
 from fsic_nb.parallel import ordered_map, with_progress
-from fsic_nb.sample import read_blocks
+from fsic_nb.sample import RANK_SCHEME, check_nan_policy, read_blocks, shape_of
 from fsic_nb.sharing import Batch, Outcome, run_batch
+from fsic_nb.time_index import find_times, time_order
+from fsic_nb.values import Block
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/api/51_screening.ipynb #dd3322a6
+# %% ../nbs/api/51_screening.ipynb #db6a3b28
 _MOST_PAIRS = 2_000_000
 
 
-def _read(
-    table: Any, target: Any, strata: Any
-) -> tuple[list[tuple[Entry, Entry]], Indices | None, int]:
-    "The pairs to test, each row's stratum, and the number of rows."
-    (columns, n), codes, taken = list_columns(table), None, list[int]()
-    if strata is not None:
-        labels, taken = choose(strata, "strata", table, columns, n)
-        codes = read_strata(labels, n, "omit")
-        arrange(codes)  # raises if no rows share a level
-    if target is not None:
-        data, named = choose(target, "target", table, columns, n)
-        blocks, shape = read_blocks(data, "target")
-        if shape[0] != n:
-            raise ValueError(
-                f"target must name columns, or have the table's {n:,} rows; it has {shape[0]:,}."
-            )
-        names = [columns[j].name for j in named] or [name for b in blocks for name in b.names]
-        listed = ", ".join(map(str, names[:5])) + ", …" * (len(names) > 5)
-        y, taken = (
-            entry_of(names[0] if len(names) == 1 else listed, blocks, "target"),
-            taken + named,
+class ScreenOptions(NamedTuple):
+    """What the user asked of a screen."""
+
+    alpha: float
+    method: str = "bh"
+    serial: bool = False
+    nan_policy: str = "omit"
+    executor: Executor | None = None
+    progress: bool = False
+
+    def checked(self) -> "ScreenOptions":
+        """Return the options as plain values, or raise if any is out of range."""
+        alpha = check_fraction("alpha", self.alpha)
+        check_choice("method", self.method, "bh", "by")
+        check_choice("serial", self.serial, True, False)
+        check_nan_policy(self.nan_policy, RANK_SCHEME)
+        check_choice("progress", self.progress, True, False)
+        check_executor(self.executor)
+        return self._replace(alpha=alpha, serial=bool(self.serial))
+
+
+class _Table(NamedTuple):
+    """A table that has been read for a screen."""
+
+    candidates: list[Entry]
+    target: Entry | None
+    strata: Indices | None  # each row's stratum, or -1 if it has none
+    order: Indices | None  # of the rows in time, if they are not in it
+    n: int
+
+    def pairs(self) -> list[tuple[Entry, Entry]]:
+        """Return the pairs to test."""
+        if self.target is None:
+            return list(combinations(self.candidates, 2))
+        return [(x, self.target) for x in self.candidates]
+
+
+def _read_target(data: Any, names: list[Any], n: int, nan_policy: str) -> Entry:
+    """Read the target's data. `names` are those of the table's columns that it came from."""
+    blocks = read_blocks(data, "target")
+    if (length := shape_of(blocks)[0]) != n:
+        raise ValueError(
+            f"target must name columns, or have the table's {n:,} rows; it has {length:,}."
         )
-    count = len(columns) - len(set(taken))
-    if count < (2 if target is None else 1):
+    names = names or [name for block in blocks for name in block.names]
+    listed = ", ".join(map(str, names[:5])) + ", ..." * (len(names) > 5)
+    return entry_of(names[0] if len(names) == 1 else listed, blocks, "target", nan_policy)
+
+
+def _check_pair_count(count: int, has_target: bool) -> None:
+    """Raise if `count` candidate columns give no pair to test, or too many."""
+    if count < (1 if has_target else 2):
         raise ValueError(
             f"table has {count} column(s) besides any target and strata: no pair is left to test."
         )
-    if target is None and count * (count - 1) // 2 > _MOST_PAIRS:
+    if not has_target and count * (count - 1) // 2 > _MOST_PAIRS:
         raise ValueError(
             f"All pairs of {count:,} columns are past the limit of {_MOST_PAIRS:,} tests."
             " Give a target, or fewer columns."
         )
-    keep = not sparse.issparse(table)
-    xs = [read_entry(column, keep) for j, column in enumerate(columns) if j not in taken]
-    return list(combinations(xs, 2)) if target is None else [(x, y) for x in xs], codes, n
 
-# %% ../nbs/api/51_screening.ipynb #e9bb4641
+
+def _read(table: Any, target: Any, strata: Any, options: ScreenOptions) -> _Table:
+    """Read the table, with the target and the strata taken out if they name its columns."""
+    columns, n = list_columns(table)
+    codes, y = None, None
+    taken: set[int] = set()
+    if strata is not None:
+        labels, named = choose(strata, "strata", table, columns, n)
+        codes = read_strata(labels, n, options.nan_policy)
+        arrange(codes)  # raises if no rows share a level
+        taken.update(named)
+    if target is not None:
+        data, named = choose(target, "target", table, columns, n)
+        y = _read_target(data, [columns[j].name for j in named], n, options.nan_policy)
+        taken.update(named)
+    _check_pair_count(len(columns) - len(taken), target is not None)
+
+    keep = not sparse.issparse(table)
+    xs = [read_entry(c, keep, options.nan_policy) for j, c in enumerate(columns) if j not in taken]
+    times = find_times([table, target]) if options.serial else None
+    return _Table(xs, y, codes, None if times is None else time_order(times, codes), n)
+
+# %% ../nbs/api/51_screening.ipynb #35be79ab
 _FEW, _MANY, _BATCH_CELLS = 16, 512, 2**22
 
 
@@ -85,15 +146,12 @@ _FEW, _MANY, _BATCH_CELLS = 16, 512, 2**22
 class _Tests:
     "The pairs, and what is known of each so far."
 
-    pairs: list[tuple[Entry, Entry]]
-    strata: Indices | None
-    n: int
-    serial: bool
+    table: _Table
+    options: ScreenOptions
     rng: np.random.Generator
-    executor: Executor | None
-    progress: bool
 
     def __post_init__(self) -> None:
+        self.pairs, self.n, self.serial = self.table.pairs(), self.table.n, self.options.serial
         notes = ((f"x {x.note}" if x.note else y.note and f"y {y.note}") for x, y in self.pairs)
         self.outcomes = [Outcome(note=note) for note in notes]
         self.rows, self.finest = np.zeros(len(self.pairs), np.int64), np.ones(len(self.pairs))
@@ -102,16 +160,18 @@ class _Tests:
     def testable(self) -> Indices:
         return np.flatnonzero([not outcome.note for outcome in self.outcomes])
 
-    def _arranged(self, x: Entry, y: Entry) -> tuple[Indices | slice, int, Design]:
-        "The rows that a pair is tested on, and how many."
+    def arranged(self, x: Entry, y: Entry) -> tuple[Indices | slice, int, Design]:
+        """Return the rows that a pair is tested on, how many they are, and their design."""
+        strata, order, levels = self.table.strata, self.table.order, None
         complete = complete_rows(self.n, x.gaps, y.gaps)
-        rows, levels = np.flatnonzero(complete), None
-        if self.strata is not None:
+        rows = np.flatnonzero(complete) if order is None else order[complete[order]]
+        if strata is not None:
             try:
-                rows, levels, _ = arrange(np.where(complete, self.strata, -1))
+                grouped, levels, _ = arrange(strata[rows])
+                rows = rows[grouped]
             except ValueError:
                 rows = rows[:0]
-        whole = levels is None and len(rows) == self.n
+        whole = levels is None and order is None and len(rows) == self.n
         return slice(None) if whole else rows, len(rows), Design(levels, self.serial)
 
     def _parts(self, group: list[int], most: int) -> Iterator[Indices]:
@@ -130,7 +190,7 @@ class _Tests:
             groups.setdefault((id(self.pairs[k][1]), self.pairs[k][0].gaps), []).append(k)
         sides = len({id(side) for pair in self.pairs for side in pair})
         for group in groups.values():
-            rows, n, design = self._arranged(*self.pairs[group[0]])
+            rows, n, design = self.arranged(*self.pairs[group[0]])
             self.rows[group] = n
             if n < 5:
                 for k in group:
@@ -146,12 +206,11 @@ class _Tests:
     def run(self, which: Indices, n_resamples: int) -> Floats:
         "Test some of the pairs afresh, and return their p-values."
         jobs = self._batches(which, n_resamples)
-        done = (
-            ordered_map(self.executor, _run_job, jobs, 64) if self.executor else map(_run_job, jobs)
-        )
+        executor = self.options.executor
+        done = ordered_map(executor, _run_job, jobs, 64) if executor else map(_run_job, jobs)
         each = (item for items in done for item in items)
         for k, outcome in with_progress(
-            each, len(which), f"Pairs, at {n_resamples:,} resamples", self.progress
+            each, len(which), f"Pairs, at {n_resamples:,} resamples", self.options.progress
         ):
             self.outcomes[k] = outcome
         return np.array([self.outcomes[k].pvalue for k in which])
@@ -160,13 +219,44 @@ class _Tests:
 def _run_job(job: tuple[list[int], Batch]) -> list[tuple[int, Outcome]]:
     return list(zip(job[0], run_batch(job[1]), strict=True))
 
-# %% ../nbs/api/51_screening.ipynb #c614e894
-def _warn(tests: _Tests, counted: Indices, pvalues: Floats, alpha: float, method: str) -> None:
-    "Of what makes the answer less than it seems."
-    if doubtful := [tests.pairs[k] for k in counted if tests.outcomes[k].doubtful]:
-        x, y = doubtful[0]
-        others = f" (and in {len(doubtful) - 1:,} more of the pairs)" if doubtful[1:] else ""
-        warn_of_order(f"{x.name!r} and {y.name!r}{others}", Design(serial=tests.serial))
+# %% ../nbs/api/51_screening.ipynb #24a5667d
+def _warn_of_order(tests: _Tests, counted: Indices) -> None:
+    """Warn once of the pairs that hold a clock, and once of the other doubtful ones."""
+    by_kind: dict[bool, list[tuple[int, tuple[Autocorrelation, Autocorrelation]]]] = {}
+    for k in counted.tolist():
+        if doubt := tests.outcomes[k].doubt:
+            by_kind.setdefault(any(side.clock for side in doubt), []).append((k, doubt))
+    for (k, doubt), *more in by_kind.values():
+        x, y = tests.pairs[k]
+        _, n, design = tests.arranged(x, y)
+        subject = f"{x.name!r} and {y.name!r}" + f" (and {len(more):,} more of the pairs)" * bool(
+            more
+        )
+        warn(order_message(subject, doubt, design, n), AssumptionWarning)
+
+
+_COLUMNS_COMPARED = 64  # rows that are equal in so many columns are taken to be copies
+
+
+def _warn_of_copies(table: _Table) -> None:
+    """Warn if too many rows are equal in all the leading columns, apart from row numbers."""
+
+    def numbers_the_rows(block: Block) -> bool:
+        first = dense(block.values[:, [0]])
+        return not (first % 1).any() and len(np.unique(first)) == table.n
+
+    entries = [e for e in [table.target, *table.candidates] if e and not e.note]
+    blocks = [b for e in entries[:_COLUMNS_COMPARED] for b in e.blocks() if not numbers_the_rows(b)]
+    if blocks and (copies := find_copies_in_table(blocks)):
+        warn(describe_copies(copies), AssumptionWarning)
+
+
+def _warn(tests: _Tests, counted: Indices, pvalues: Floats) -> None:
+    """Warn of what makes the answer less than it seems."""
+    alpha, method = tests.options.alpha, tests.options.method
+    _warn_of_order(tests, counted)
+    if not tests.serial:
+        _warn_of_copies(tests.table)
     finest, needed = (
         np.maximum(tests.finest[counted], 1 / MOST_DRAWS),
         thresholds(pvalues, alpha, method),
@@ -180,25 +270,29 @@ def _warn(tests: _Tests, counted: Indices, pvalues: Floats, alpha: float, method
         )
 
 
+_HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
+
+
+def _note(tests: _Tests, k: int) -> str:
+    """Return why the pair at `k` was not tested, or that it lost many rows, or ""."""
+    if tests.outcomes[k].note or tests.rows[k] > (1 - _HEAVY_LOSS) * tests.n:
+        return tests.outcomes[k].note
+    x, y = tests.pairs[k]
+    lost = 1 - complete_rows(tests.n, x.gaps, y.gaps).mean()
+    return (
+        f"{TESTED_ON} {tests.rows[k]:,} of {tests.n:,} rows, as {lost:.0%} have a missing value;"
+        " nan_policy='include' keeps them"
+    ) * bool(lost >= _HEAVY_LOSS)
+
+
 def _screened(
-    table: Any,
-    target: Any,
-    alpha: float,
-    method: str,
-    strata: Any,
-    serial: bool,
-    rng: Seed,
-    executor: Executor | None,
-    progress: bool,
+    table: Any, target: Any, strata: Any, options: ScreenOptions, rng: Seed
 ) -> dict[str, Any]:
-    "The columns of the result, with the pairs in the table's order."
-    alpha = check_fraction("alpha", alpha)
-    check_choice("method", method, "bh", "by")
-    check_choice("serial", serial, True, False)
-    check_choice("progress", progress, True, False)
-    check_executor(executor)
-    first, generator = resamples_for(alpha, None), np.random.default_rng(rng)
-    tests = _Tests(*_read(table, target, strata), bool(serial), generator, executor, progress)
+    """Return the columns of the result, with the pairs in the table's order."""
+    options = options.checked()
+    alpha, method = options.alpha, options.method
+    first = resamples_for(alpha, None)
+    tests = _Tests(_read(table, target, strata, options), options, np.random.default_rng(rng))
     tests.run(tests.testable, first)
     counted, p, q = tests.testable, np.ones(len(tests.pairs)), np.ones(len(tests.pairs))
     if len(counted):
@@ -212,14 +306,14 @@ def _screened(
             method,
         )
         q[counted] = qvalues(p[counted], method)
-        _warn(tests, counted, p[counted], alpha, method)
+        _warn(tests, counted, p[counted])
     else:
         from scipy.stats import ConstantInputWarning  # slow to import
 
         warn(
             f"No pair could be tested. In the first, {tests.outcomes[0].note}", ConstantInputWarning
         )
-    statistics, _, effects, notes, _ = zip(*tests.outcomes, strict=True)
+    statistics, _, effects, _, _ = zip(*tests.outcomes, strict=True)
     return {
         "x": [x.name for x, _ in tests.pairs],
         "y": [y.name for _, y in tests.pairs],
@@ -229,7 +323,7 @@ def _screened(
         "reject": within(q, alpha),
         "effect_size": np.array(effects),
         "n": tests.rows,
-        "note": list(notes),
+        "note": [_note(tests, k) for k in range(len(tests.pairs))],
     }
 
 
@@ -245,7 +339,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../nbs/api/51_screening.ipynb #35b14045
+# %% ../nbs/api/51_screening.ipynb #812959b3
 def screen(
     table: Any,
     target: Any = None,
@@ -254,6 +348,7 @@ def screen(
     method: Literal["bh", "by"] = "bh",
     strata: Any = None,
     serial: bool = False,
+    nan_policy: Literal["raise", "omit", "include"] = "omit",
     rng: Seed = None,
     executor: Executor | None = None,
     progress: bool = True,
@@ -262,14 +357,15 @@ def screen(
 
     Parameters
     ----------
-    table : a DataFrame, a dict of columns, an array or a sparse matrix. Each pair of columns is
-        tested on the rows where neither has a gap.
+    table : a DataFrame, a dict of columns, an array or a sparse matrix
     target : a column's name, a list of names that form one variable, or data with the table's rows.
         None tests every pair.
     alpha : the false discovery rate: the share of the discoveries that may be false, on average
     method : "bh" is Benjamini and Hochberg's. "by" is stricter, and holds however the tests depend
         on one another.
     strata, serial : as for `independence_test`; `strata` may also name columns
+    nan_policy : "omit" tests each pair on the rows where neither has a missing value. "include"
+        counts a missing value as a value of its own, and "raise" refuses it.
     rng : a seed or generator
     executor : runs the batches of tests, if given. The answer is the same.
     progress : show a bar after two seconds
@@ -278,7 +374,8 @@ def screen(
     -------
     A DataFrame of the table's kind (or pandas'), strongest first, with the columns `x`, `y`,
     `statistic`, `pvalue`, `qvalue`, `reject`, `effect_size`, `n` and `note`. A pair that could not
-    be tested has p = q = 1 and the reason in `note`, and does not count as a test.
+    be tested has p = q = 1 and the reason in `note`, and does not count as a test. A pair that
+    lost a fifth of its rows or more has a `note` too, which begins "tested on".
 
     Examples
     --------
@@ -287,9 +384,10 @@ def screen(
     [['b', True], ['a', False]]
     """
     make = _frame_maker(table)
-    found = _screened(table, target, alpha, method, strata, serial, rng, executor, progress)
+    options = ScreenOptions(alpha, method, serial, nan_policy, executor, progress)
+    found = _screened(table, target, strata, options, rng)
     order = np.lexsort(
-        (-found["statistic"], found["pvalue"], [bool(note) for note in found["note"]])
+        (-found["statistic"], found["pvalue"], [not was_tested(note) for note in found["note"]])
     )
     return make(
         {
@@ -305,7 +403,8 @@ def dependence_scores(
     """Return each column's statistic and p-value against `y`: a score function for scikit-learn.
 
     Pass it to `SelectKBest` or `SelectFdr`. The p-values are fine enough for a false discovery rate
-    of `alpha` or more. The seed is fixed by default, so that a fit can be repeated.
+    of `alpha` or more. The seed is fixed by default, so that a fit can be repeated. A column that
+    cannot be read scores 0, with a warning that names it.
 
     Examples
     --------
@@ -316,7 +415,13 @@ def dependence_scores(
     target = {"y": y} if isinstance(y, list | tuple) else y  # never the names of columns
     if target is None:
         raise ValueError("dependence_scores needs a target: fit the selector with y.")
-    found = _screened(X, target, alpha, "bh", None, False, rng, None, False)
+    found = _screened(X, target, None, ScreenOptions(alpha), rng)
+    notes = dict(zip(found["x"], found["note"], strict=True))
+    if unread := [name for name, note in notes.items() if note.startswith(f"x {UNREADABLE}")]:
+        warn(
+            f"{len(unread):,} column(s) of X could not be read, and score 0: {unread[:20]}."
+            f" The first {notes[unread[0]].removeprefix('x ')}"
+        )
     return found["statistic"], found["pvalue"]
 
 

@@ -5,18 +5,21 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/45_serial.ipynb #2de89e20
+# %% ../nbs/api/45_serial.ipynb #af5c29d1
+import datetime as dt
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsic_nb.arrays import Floats, Indices, check_room
+from fsic_nb.checks import AssumptionWarning, warn
 from fsic_nb.evidence import NEVER, Pair
 from fsic_nb.exact import pvalue_among
 from fsic_nb.lenses import Lenses
 from fsic_nb.shifts import by_shift, spectrum
+from fsic_nb.time_index import Steps, Times, time_steps
 from fsic_nb.wheel import turned_products
 
 # %% ../nbs/api/45_serial.ipynb #28ff2ccc
@@ -54,15 +57,14 @@ def serial_means(a: Lenses, b: Lenses, sizes: Indices) -> Floats:
             total += (x * mirrored) @ y.T / len(rows) ** 2
     return total
 
-# %% ../nbs/api/45_serial.ipynb #8b73dbf7
+# %% ../nbs/api/45_serial.ipynb #a9728a39
 def _span(complete: NDArray[np.bool_]) -> NDArray[np.bool_]:
     "From the first complete row to the last."
     return complete[complete.argmax() : len(complete) - complete[::-1].argmax()]
 
 
-def check_lag(
-    max_lag: Any, serial: bool, strata: Any, complete: NDArray[np.bool_], alpha: float
-) -> None:
+def check_lag_options(max_lag: Any, serial: bool, strata: Any) -> None:
+    """Raise unless `max_lag` is None, or a count of steps for one time series."""
     if max_lag is None:
         return
     if isinstance(max_lag, bool) or not isinstance(max_lag, Integral) or max_lag < 0:
@@ -71,15 +73,19 @@ def check_lag(
         raise ValueError("max_lag is for time series. Pass serial=True with it.")
     if strata is not None:
         raise ValueError("max_lag cannot be used with strata. Test each level's series on its own.")
-    span, windows = _span(complete), 2 * int(max_lag) + 1
-    if max_lag and windows / len(span) > alpha:
+
+
+def _check_lag_fits(complete: NDArray[np.bool_], max_lag: int, alpha: float) -> None:
+    """Raise if the series is too short for so many lags, or has too many missing values."""
+    span, windows = _span(complete), 2 * max_lag + 1
+    if windows / len(span) > alpha:
         raise ValueError(
             f"max_lag={max_lag} on {len(span):,} rows allows no p-value below"
             f" {min(windows / len(span), 1):.3g}, which cannot reach alpha={alpha:g}. Use at most"
             f" max_lag={max(0, int(alpha * len(span) - 1 + 1e-9) // 2)}, or at least"
             f" {np.ceil(windows / alpha - 1e-9):,.0f} rows, or a larger alpha."
         )
-    if max_lag and span.mean() < 2 / 3:
+    if span.mean() < 2 / 3:
         raise ValueError(
             f"max_lag allows gaps in a third of the rows, but {1 - span.mean():.0%} have one."
             " Average over longer steps of time, or test a stretch with fewer gaps."
@@ -92,13 +98,67 @@ def _overlaps(present: NDArray[np.bool_]) -> Floats:
     return np.asarray(counts / counts[0])
 
 
-def lagged_pvalue(
-    pair: Pair, complete: NDArray[np.bool_], max_lag: int, progress: bool = False
-) -> tuple[float, float, int]:
-    "The largest statistic within ±`max_lag`, its p-value, and its lag."
+class Lags(NamedTuple):
+    """The lags to try, and where the rows stand in time."""
+
+    most: int
+    present: NDArray[np.bool_]  # for each step, whether a complete row stands there
+    step: str = ""  # the length of a step in words, if it is not one row
+
+
+def lay_out(complete: NDArray[np.bool_], steps: Steps, max_lag: int) -> NDArray[np.bool_]:
+    """Return, for each step of time, whether a complete row stands there.
+
+    No lag reaches across more than `max_lag` absent steps, so a longer break is cut to that.
+    """
+    places = np.append(0, np.minimum(steps.counts, max_lag + 1).cumsum())
+    present = np.zeros(places[-1] + 1, dtype=bool)
+    present[places[complete]] = True
+    return present
+
+
+_LEAST_OVERLAP = 0.1  # of neighbouring pairs of rows, at any shift; less cannot be rescaled
+
+
+def _can_be_shifted(present: NDArray[np.bool_]) -> bool:
+    """Return whether every shift of the series pairs enough rows with rows."""
+    span = _span(present)
+    neighbours = span & np.roll(span, 1)
+    return bool(neighbours.any() and _overlaps(neighbours).min() >= _LEAST_OVERLAP)
+
+
+def plan_lags(complete: NDArray[np.bool_], times: Times | None, max_lag: int, alpha: float) -> Lags:
+    """Return the lags in steps of the sorted `times`; or in rows, with a warning if need be."""
+    if max_lag:
+        _check_lag_fits(complete, max_lag, alpha)
+    if times is None or not max_lag:
+        return Lags(max_lag, complete)
+    steps = time_steps(times)
+    if steps is None:
+        intervals = np.quantile(np.diff(times) / np.timedelta64(1, "s"), [0.1, 0.9])
+        low, high = (str(dt.timedelta(seconds=float(f"{s:.3g}"))) for s in intervals)
+        fault = f"The times of the index are uneven, mostly {low} to {high} apart"
+    elif steps.counts.max() == 1:
+        return Lags(max_lag, complete)
+    elif _can_be_shifted(present := lay_out(complete, steps, max_lag)):
+        return Lags(max_lag, present, steps.text)
+    else:
+        absent = 1 - len(times) / (steps.counts.sum() + 1)
+        fault = f"The index lacks {absent:.0%} of its steps of {steps.text}"
+    warn(
+        f"{fault}, so the lag counts rows, and not time. For a lag in time, average both series"
+        " over steps that are long enough to hold a row, as .resample(step).mean() does, and pass"
+        " nan_policy='omit'.",
+        AssumptionWarning,
+    )
+    return Lags(max_lag, complete)
+
+
+def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> tuple[float, float, int]:
+    """Return the largest statistic over the lags, its p-value, and its lag."""
     from scipy.ndimage import maximum_filter1d  # slow to import
 
-    span, scorer = _span(complete), pair.scorer
+    span, scorer = _span(lags.present), pair.scorer
     n, rows = len(span), np.where(span, span.cumsum() - 1, -1)
     check_room(
         n,
@@ -111,11 +171,9 @@ def lagged_pvalue(
     products = turned_products(*pair[:3], n, rows, rows, np.arange(n), progress)
     scale = (variances**-0.5).astype(np.float32)
     values = scorer.statistics(lambda some: products(some) * scale, n, progress)
-    best, lags = (
-        maximum_filter1d(values, 2 * max_lag + 1, mode="wrap"),
-        np.array(sorted(range(-max_lag, max_lag + 1), key=abs)),
-    )
-    return float(best[0]), pvalue_among(best), int(lags[values[lags].argmax()])
+    best = maximum_filter1d(values, 2 * lags.most + 1, mode="wrap")
+    tried = np.array(sorted(range(-lags.most, lags.most + 1), key=abs))
+    return float(best[0]), pvalue_among(best), int(tried[values[tried].argmax()])
 
 
 def rows_at_lag(complete: NDArray[np.bool_], lag: int) -> tuple[Indices, Indices]:

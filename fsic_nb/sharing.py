@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/48_sharing.ipynb #6100788c
+# %% ../nbs/api/48_sharing.ipynb #ba25eb3d
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,17 +15,23 @@ import numpy as np
 from fsic_nb.arrays import Indices
 from fsic_nb.attribution import effect_size
 from fsic_nb.designs import Design
+from fsic_nb.encoding import Variable, encode
 from fsic_nb.evidence import Pair, margin_of
 from fsic_nb.exact import exact_pvalues, kinds_of, orders_at_once, reordering
 from fsic_nb.lenses import Lenses, fit_lenses
-from fsic_nb.order import NO_MEMORY, doubt, memory_of
+from fsic_nb.order import (
+    UNCORRELATED,
+    Autocorrelation,
+    is_doubtful,
+    measure_order,
+)
 from fsic_nb.parallel import borrowed_threads, thread_map
 from fsic_nb.ranks import CODES, Ranks, rank_table
-from fsic_nb.sample import Variable, encode
+from fsic_nb.sample import RANK_SCHEME
 from fsic_nb.strata import within_levels
 from fsic_nb.values import Block
 
-# %% ../nbs/api/48_sharing.ipynb #08a92d0e
+# %% ../nbs/api/48_sharing.ipynb #a895fd82
 class Batch(NamedTuple):
     "Some columns and a target, on rows where none of them has a gap."
 
@@ -42,7 +48,7 @@ class Outcome(NamedTuple):
     pvalue: float = 1.0
     effect_size: float = 0.0
     note: str = ""  # why there was no test
-    doubtful: bool = False  # whether the order of the rows speaks against the design
+    doubt: tuple[Autocorrelation, Autocorrelation] | None = None  # if it belies the design
 
 
 def _alike(
@@ -90,14 +96,14 @@ def _outcomes(
     pvalue = design.pvalue(pair, batch.n_resamples, rng, max(0.2, 100 / (batch.n_resamples + 1)))
     return [Outcome(pair.statistic, pvalue, effect_size(*pair))]
 
-# %% ../nbs/api/48_sharing.ipynb #b50e250a
+# %% ../nbs/api/48_sharing.ipynb #31299d09
 _SHARED_CELLS = 2**24  # beyond this the target's features are not worth holding
 
 
 def _ranked(
     blocks: list[Block], design: Design, rng: np.random.Generator
 ) -> tuple[Variable, Ranks]:
-    variable = encode(blocks, "table", quiet=True)
+    variable = encode(blocks, "table", RANK_SCHEME)
     variable = within_levels(variable, design.levels) if design.levels else variable
     return variable, rank_table(variable.values, rng)
 
@@ -119,21 +125,23 @@ def run_batch(batch: Batch) -> list[Outcome]:
         if not len(y.columns):
             return [Outcome(note=f"y {constant}")] * len(batch.xs)
         b, level = design.adapt(fit_lenses(y, 768, rng)), design.runs(y.n).of_row
-        of_y = memory_of(variable, y, design, batch.sides)
+        of_y = measure_order(variable, y, design, batch.sides)
         may_share = not design.serial and y.n * b.size <= _SHARED_CELLS
         groups: dict[bytes | int, list[tuple[int, Ranks, Indices]]] = {}
-        doubtful = [False] * len(batch.xs)
+        doubts: dict[int, tuple[Autocorrelation, Autocorrelation]] = {}
         for i, blocks in enumerate(batch.xs):
             variable, x = _ranked(blocks, design, rng)
             if not len(x.columns):
                 continue
-            if of_y != NO_MEMORY:  # it takes two
-                doubtful[i] = doubt(memory_of(variable, x, design, batch.sides), of_y, y.n, design)
+            if of_y != UNCORRELATED or design.serial:  # otherwise it takes two
+                of_x = measure_order(variable, x, design, batch.sides)
+                if is_doubtful(of_x, of_y, design, y.n):
+                    doubts[i] = of_x, of_y
             key, order = _pattern(x, level) if may_share and len(x.columns) == 1 else (i, level)
             groups.setdefault(key, []).append((i, x, order))
         outcomes = [Outcome(note=f"x {constant}")] * len(batch.xs)
         for group in groups.values():
             found = _outcomes(group[0][1], [order for *_, order in group], b, batch, rng)
             for (i, *_), outcome in zip(group, found, strict=True):
-                outcomes[i] = outcome._replace(doubtful=doubtful[i])
+                outcomes[i] = outcome._replace(doubt=doubts.get(i))
     return outcomes

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../nbs/api/02_statistic.ipynb #3394acc4
+# %% ../nbs/api/02_statistic.ipynb #7ef6ce04
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -18,7 +18,7 @@ from fsic_nb.glimpses import glimpse_of
 from fsic_nb.kernels import Gaussian, NotFiniteError, check_kernel, feature_map
 from fsic_nb.moments import Moments, accumulate
 from fsic_nb.passes import streamed_moments
-from fsic_nb.sample import Sample, read_points, read_sample
+from fsic_nb.sample import LITERAL_SCHEME, Sample, read_literally, read_points
 from fsic_nb.streams import open_stream
 
 # %% ../nbs/api/02_statistic.ipynb #283f610c
@@ -82,7 +82,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../nbs/api/02_statistic.ipynb #0f8ba46d
+# %% ../nbs/api/02_statistic.ipynb #ae69229b
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -118,11 +118,11 @@ def sample_moments(
     "The moments behind `nfsic_statistic`: û, Σ̂ and FSIC²."
     x, y, stream = open_stream(x, y, progress)
     if stream:
-        glimpse = glimpse_of(stream, "raise", np.random.default_rng(0), constants_matter=False)
+        glimpse = glimpse_of(stream, "raise", np.random.default_rng(0), LITERAL_SCHEME)
         return streamed_moments(
             stream, glimpse, *_feature_maps(glimpse.sample, v, w, kernel_x, kernel_y)
         )[0]
-    sample = read_sample(x, y, min_rows=2, scan=False)
+    sample = read_literally(x, y, scan=False)
     (k, l, J), xs, ys = (
         _feature_maps(sample, v, w, kernel_x, kernel_y),
         sample.x.values,
@@ -137,7 +137,7 @@ def sample_moments(
         return accumulate(fill, sample.n, J, max(row_size(xs), row_size(ys)))
     except NotFiniteError as error:
         unexplained = error
-    read_sample(x, y, min_rows=2)  # scans, and names the column at fault
+    read_literally(x, y)  # scans, and names the column at fault
     raise unexplained
 
 # %% ../nbs/api/02_statistic.ipynb #254101df

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/43_strata.ipynb #e9f08521
+# %% ../nbs/api/43_strata.ipynb #b6721ae4
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from fsic_nb.arrays import Floats, check_room, dense, filled_rows, scale_columns
+from fsic_nb.encoding import Variable
 from fsic_nb.evidence import BY_LEVEL
 from fsic_nb.lenses import Lens, Lenses, Part
 from fsic_nb.levels import Levels
 from fsic_nb.ranks import Ranks, midranks
-from fsic_nb.sample import Variable
 
-# %% ../nbs/api/43_strata.ipynb #d221eadd
+# %% ../nbs/api/43_strata.ipynb #db90b79e
 _FEW_VALUES = 10
 
 
@@ -33,7 +33,7 @@ def within_levels(variable: Variable, levels: Levels) -> Variable:
     percentiles = {}
     for j in np.flatnonzero(varies & filled).tolist():
         distinct, ranks = np.unique(dense(values[:, [j]])[:, 0], return_inverse=True)
-        if len(distinct) > _FEW_VALUES:
+        if len(distinct) > _FEW_VALUES and columns[j].kind != "label":
             places = midranks(level * len(distinct) + ranks) - levels.starts[level]
             percentiles[j] = 100 * (places - 0.5) / levels.sizes[level]
             columns[j] = columns[j]._replace(name=f"{columns[j].name} percentile", kind="number")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/58_streamed.ipynb #4fea0867
+# %% ../nbs/api/58_streamed.ipynb #1269cb2c
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,8 +20,9 @@ from fsic_nb.glimpses import Layout, count_rows, glimpse_of, read_slab
 from fsic_nb.lenses import Lenses, fit_lenses
 from fsic_nb.limit import covariance_from, gram_of, gram_of_all, guarded_pvalue
 from fsic_nb.maps import Bins, Tally
+from fsic_nb.order import warn_of_order_in_stream
 from fsic_nb.ranks import Ranks, Steps, rank_table, steps_of
-from fsic_nb.sample import warn_constant
+from fsic_nb.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.slabs import Slab, merged
 from fsic_nb.streams import Stream
 
@@ -41,20 +42,21 @@ def coder_of(values: Floats, ranks: Ranks) -> Coder:
     "One that gives `values` the codes in `ranks`."
     return Coder(ranks.columns, [steps_of(values[:, j]) for j in ranks.columns])
 
-# %% ../nbs/api/58_streamed.ipynb #444cb619
+# %% ../nbs/api/58_streamed.ipynb #a2618a8d
 def _moments(
     layouts: tuple[Layout, Layout], coders: list[Coder], a: Lenses, b: Lenses, slab: Slab
 ) -> Any:
     x, y, kept = read_slab(slab, layouts)
+    opening = [x, y] if slab.start == 0 else None  # neighbouring rows, which no pilot sample has
     a, b = replace(a, ranks=coders[0](x)), replace(b, ranks=coders[1](y))
     if a.by_code() is not None and b.by_code() is not None:  # the rows need only be counted
-        return accumulate(a, b), gram_of_all(a), gram_of_all(b)
+        return (accumulate(a, b), gram_of_all(a), gram_of_all(b)), opening
 
     def of_tile(rows: slice) -> tuple[Any, Floats, Floats]:
         A, B = a.features_of(a.ranks.take(rows)), b.features_of(b.ranks.take(rows))
         return sums_from(a, b, A, B), gram_of(A), gram_of(B)
 
-    return merged(map(of_tile, tiles(len(kept), (a.size + b.size) // 2 + 1)))
+    return merged(map(of_tile, tiles(len(kept), (a.size + b.size) // 2 + 1))), opening
 
 
 def _tally(
@@ -68,7 +70,7 @@ def streamed_findings(
     stream: Stream, nan_policy: str, alpha: float, rng: np.random.Generator, progress: bool
 ) -> dict[str, Any]:
     "The fields of a result."
-    layouts, sample, _, own, _ = glimpse = glimpse_of(stream, nan_policy, rng)
+    layouts, sample, _, own, _ = glimpse = glimpse_of(stream, nan_policy, rng, RANK_SCHEME)
     constant: dict[str, Any] = {"statistic": 0.0, "pvalue": 1.0, "null": "constant"}
     coders, sides = [], []
     for variable, rows in zip((sample.x, sample.y), own, strict=True):
@@ -80,7 +82,9 @@ def streamed_findings(
         sides.append(Lenses(coders[-1](values), fit_lenses(ranks, 768, rng).parts))
     a, b = sides
     slim = [replace(side, ranks=side.ranks.take(slice(0))) for side in sides]  # to send to workers
-    sums, *grams = stream.fold(partial(_moments, layouts, coders, slim[0], slim[1]), "Rows")
+    (sums, *grams), opening = stream.fold(
+        partial(_moments, layouts, coders, slim[0], slim[1]), "Rows"
+    )
     pair = Pair(a, b, sums, fit_scorer(a, b, sums))
     found = constant | {"n": sums.n, "n_dropped": stream.n - sums.n}
     if pair.is_constant:
@@ -92,5 +96,9 @@ def streamed_findings(
     def census(axes: tuple[Axis, Axis], bins: tuple[Bins, Bins]) -> Any:
         return stream.fold(partial(_tally, layouts, axes, bins), "Map")
 
+    warn_of_rows(sample, pvalue <= alpha)
+    warn_of_order_in_stream(
+        replace(sample.x, values=opening[0]), replace(sample.y, values=opening[1])
+    )
     where = describe(sample, pair, False, pvalue <= alpha, rng, census)
     return found | {"statistic": pair.statistic, "pvalue": pvalue, "null": "chi2"} | where

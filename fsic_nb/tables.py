@@ -5,33 +5,49 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/10_tables.ipynb #faaa6406
+# %% ../nbs/api/10_tables.ipynb #95d8c844
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fsic_nb.values import Block, as_floats, read_column
+from fsic_nb.values import (
+    LARGEST_EXACT,
+    Block,
+    as_floats,
+    float_type_of,
+    is_missing,
+    read_column,
+    read_numbers,
+)
 
-# %% ../nbs/api/10_tables.ipynb #f2015ddf
+# %% ../nbs/api/10_tables.ipynb #255d5522
 def _default_names(role: str, d: int) -> tuple[str, ...]:
+    """Return names for the `d` columns of the argument `role`."""
     return (role,) if d == 1 else tuple(f"{role}[{j}]" for j in range(d))
 
 
 def as_array(data: Any) -> NDArray[Any]:
-    "An array whose entries keep their types: NumPy would turn [1.5, 'a'] into text."
+    """Return an array whose entries keep their types.
+
+    NumPy alone would turn [1.5, "a"] into text, and round the integer in [2**62 + 1, nan].
+    """
     if isinstance(data, np.ndarray):
         return data if np.ma.isMaskedArray(data) else np.asarray(data)
     try:
         array = np.asarray(data)
-    except ValueError:  # ragged rows, which read_column reports
+    except ValueError:  # rows of different lengths, which the reader of the column reports
         return np.fromiter(data, dtype=object)
-    return np.array(data, dtype=object) if array.dtype.kind in "SU" else array
+    is_list = isinstance(data, list | tuple)
+    rounded = is_list and array.dtype == np.float64 and (np.abs(array) > LARGEST_EXACT).any()
+    return np.array(data, dtype=object) if array.dtype.kind in "SU" or rounded else array
 
 
 def check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
+    """Raise unless `data`, of this shape, has one dimension or two."""
     if not shape:
         raise TypeError(
             f"{role} must be a list, array, sparse matrix, Series or DataFrame with one row an"
@@ -44,52 +60,123 @@ def check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
         )
 
 
+def _is_vector(value: Any) -> bool:
+    """Return whether a cell holds several measurements, as an embedding does.
+
+    A tuple counts only if it holds a fraction: ("north", 2) and (2024, 1) are labels.
+    """
+    if isinstance(value, tuple):
+        return any(isinstance(item, float | np.floating) and item % 1 > 0 for item in value)
+    return isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def _stack_vectors(cells: NDArray[Any]) -> NDArray[Any] | None:
+    """Return a column of vectors of one length as a 2-D array, or None if it holds anything else.
+
+    A missing cell becomes a row of missing values.
+    """
+    if cells.dtype != object:
+        return None
+    vectors = (cell for cell in cells if hasattr(cell, "__len__") or not is_missing(cell))
+    first = next(vectors, None)
+    if not isinstance(first, list | tuple | np.ndarray) or not any(map(_is_vector, cells)):
+        return None
+    absent = [np.nan] * len(first)
+    rows = [cell if hasattr(cell, "__len__") or not is_missing(cell) else absent for cell in cells]
+    stacked = as_array(rows)
+    return stacked if stacked.ndim == 2 else None
+
+
 def _read_array(data: Any, role: str, name: str | None, labels: bool = False) -> list[Block]:
+    """Read a list or an array of one or two dimensions."""
     array = as_array(data)
     check_dimensions(data, array.shape, role)
     array = array[:, None] if array.ndim == 1 else array
     names = _default_names(name or role, array.shape[1])
     if array.dtype.kind in "biufc" and not labels:
-        return [Block(names, as_floats(array, role))]
-    return [
-        read_column(column, name, role, labels) for name, column in zip(names, array.T, strict=True)
-    ]
+        return [read_numbers(array, names, role)]
+    blocks = []
+    for column_name, column in zip(names, array.T, strict=True):
+        if (vectors := _stack_vectors(column)) is not None:
+            blocks += _read_array(vectors, role, column_name, labels)
+        else:
+            blocks.append(read_column(column, column_name, role, labels))
+    return blocks
 
 
 def _read_sparse(data: Any, role: str, names: tuple[str, ...] = ()) -> list[Block]:
+    """Read a SciPy sparse matrix, without making it dense."""
     check_dimensions(data, data.shape, role)
     matrix = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data, copy=True)
     matrix.data = as_floats(matrix.data, role)
     matrix.sum_duplicates()
-    return [Block(names or _default_names(role, matrix.shape[1]), matrix)]
+    names = names or _default_names(role, matrix.shape[1])
+    return [Block(names, matrix, float_type=float_type_of(data.dtype))]
 
-# %% ../nbs/api/10_tables.ipynb #ca4b52c1
-def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]:
-    "One narwhals Series."
+# %% ../nbs/api/10_tables.ipynb #08a91590
+def _category_order(series: Any) -> tuple[Any, ...]:
+    """Return the categories of a narwhals Series from the lowest, or () if they have no order."""
     import narwhals as nw
 
-    if series.dtype == nw.Array:  # vectors of one length, such as embeddings
-        return _read_array(series.to_list(), role, name, labels)
-    categorical = labels or series.dtype in (nw.Categorical, nw.Enum)
-    if not labels and (series.dtype.is_numeric() or series.dtype == nw.Boolean):
-        column = series.cast(nw.Float64).to_numpy()
-    elif series.dtype in (nw.Datetime, nw.Duration) and not series.null_count():
-        column = series.to_numpy()
-    else:
-        column = np.fromiter(series.to_list(), dtype=object)
-    return [read_column(column, name, role, categorical)]
+    native = series.to_native()
+    if getattr(native.dtype if is_pandas(native) else None, "ordered", False):
+        return tuple(native.cat.categories.tolist())
+    if getattr(getattr(native, "type", None), "ordered", False) and native.num_chunks:  # Arrow
+        return tuple(native.unify_dictionaries().chunk(0).dictionary.to_pylist())
+    return tuple(series.dtype.categories) if series.dtype == nw.Enum else ()  # Polars
+
+
+def _series_values(series: Any, categorical: bool) -> NDArray[Any]:
+    """Return a narwhals Series as a NumPy array that loses nothing, masked if need be."""
+    import narwhals as nw
+
+    dtype = series.dtype
+    if dtype in (nw.Datetime, nw.Duration) and not series.null_count():
+        return np.asarray(series.to_numpy())
+    if categorical or dtype in (nw.Int128, nw.UInt128):
+        return np.fromiter(series.to_list(), dtype=object)
+    if dtype in (nw.Int64, nw.UInt64):
+        return np.ma.masked_array(series.fill_null(0).to_numpy(), series.is_null().to_numpy())
+    if dtype.is_numeric() or dtype == nw.Boolean:
+        floats = np.asarray(series.cast(nw.Float64).to_numpy())
+        return floats.astype(np.float32) if dtype == nw.Float32 else floats
+    return np.fromiter(series.to_list(), dtype=object)
+
+
+def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]:
+    """Read one narwhals Series."""
+    import narwhals as nw
+
+    if series.dtype in (nw.Categorical, nw.Enum):
+        block = read_column(_series_values(series, True), name, role, categorical=True)
+        return [replace(block, order=_category_order(series))]
+    return _read_array(_series_values(series, labels), role, name, labels)
 
 
 def is_dask(data: Any) -> bool:
+    """Return whether this is a lazy Dask collection."""
     return type(data).__module__.startswith("dask")
 
 
-def _is_column(data: Any) -> bool:
-    return hasattr(data, "iloc") and data.ndim == 1
+def is_pandas(data: Any) -> bool:
+    """Return whether this is a Series or DataFrame of pandas, or of a library that follows it."""
+    return hasattr(type(data), "iloc")
+
+
+def _is_data_array(data: Any) -> bool:
+    """Return whether this is a labelled array of xarray."""
+    return hasattr(type(data), "dims") and hasattr(type(data), "to_series")
+
+
+def _labelled_columns(array: Any) -> list[tuple[Any, Any]] | None:
+    """Return the columns of an xarray DataArray, if its second dimension has labels."""
+    if array.ndim != 2 or array.dims[1] not in array.indexes:
+        return None
+    return list(zip(array.indexes[array.dims[1]], array.to_numpy().T, strict=True))
 
 
 def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
-    "The names and columns of a table that has names; otherwise None."
+    """Return the name and data of each column, or None if `data` has no named columns."""
     if is_dask(data):
         raise TypeError(
             f"{role} is a lazy Dask collection, which only x and y of independence_test, nfsic_test"
@@ -97,12 +184,15 @@ def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
         )
     if isinstance(data, np.ndarray) and data.dtype.names:
         return [(field, data[field]) for field in data.dtype.names]
-    if (
-        isinstance(data, np.ndarray | list | tuple | range)
-        or sparse.issparse(data)
-        or _is_column(data)
-    ):
+    if isinstance(data, np.ndarray | list | tuple | range) or sparse.issparse(data):
         return None
+    if is_pandas(data) and data.ndim == 1:
+        return None
+    if _is_data_array(data):
+        return _labelled_columns(data)
+    if hasattr(type(data), "set_levels"):  # a pandas MultiIndex
+        names = [f"{role}[{k}]" if name is None else name for k, name in enumerate(data.names)]
+        return [(name, data.get_level_values(k)) for k, name in enumerate(names)]
     if isinstance(data, Mapping):
         check_aligned({f"{role}[{key!r}]": column for key, column in data.items()})
         return list(data.items())
@@ -120,13 +210,26 @@ def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
 
 
 def check_lengths(lengths: list[tuple[Any, int]], role: str) -> None:
-    "For each column's name and length."
+    """Raise unless all columns, given by their names and lengths, are equally long."""
     if len({length for _, length in lengths}) > 1:
         raise ValueError(f"The columns of {role} must have one length; got {dict(lengths)}.")
 
 
+def _as_sparse_matrix(frame: Any) -> Any:
+    """Return a pandas DataFrame as a SciPy matrix, if all its columns are sparse numbers."""
+    dtypes = set(frame.dtypes)
+    fills = [getattr(dtype, "fill_value", None) for dtype in dtypes]
+    if not (dtypes and len(frame) and all(np.isscalar(fill) and fill == 0 for fill in fills)):
+        return None
+    if any(dtype.subtype.kind not in "biuf" for dtype in dtypes):
+        return None
+    if len(dtypes) > 1:  # SciPy needs one type
+        frame = frame.astype(type(dtypes.pop())(np.float64, 0.0))
+    return frame.sparse.to_coo()
+
+
 def read_table(data: Any, role: str, name: str | None = None, labels: bool = False) -> list[Block]:
-    """The columns of `data`, the argument called `role`.
+    """Read the columns of `data`, the argument called `role`.
 
     `name` names a column taken from a table. With `labels`, every value is read as a label.
     """
@@ -135,41 +238,63 @@ def read_table(data: Any, role: str, name: str | None = None, labels: bool = Fal
     if (columns := named_columns(data, role)) is None:
         plain = isinstance(data, np.ndarray | list | tuple | range)
         return (_read_array if plain else _read_foreign)(data, role, name, labels)
-    fills = [getattr(t, "fill_value", None) for t in data.dtypes] if hasattr(data, "iloc") else []
-    if fills and not labels and len(data) and all(np.isscalar(f) and f == 0 for f in fills):
-        return _read_sparse(data.sparse.to_coo(), role, tuple(map(str, data.columns)))
+    if is_pandas(data) and not labels and (matrix := _as_sparse_matrix(data)) is not None:
+        return _read_sparse(matrix, role, tuple(map(str, data.columns)))
     blocks = [b for key, column in columns for b in read_table(column, role, str(key), labels)]
     check_lengths([(block.names[0], block.values.shape[0]) for block in blocks], role)
     return blocks
 
 
 def _read_foreign(data: Any, role: str, name: str | None, labels: bool = False) -> list[Block]:
-    "A column or an array of another library."
+    """Read a column or an array of another library."""
     import narwhals as nw
 
+    own_name = getattr(data, "name", None)
+    name = name or (role if own_name is None or str(own_name) == "" else str(own_name))
     pandas, arrow = nw.dependencies.get_pandas(), nw.dependencies.get_pyarrow()
-    if pandas and isinstance(data, pandas.Series) and data.dtype == np.float64 and not labels:
-        name = name or (role if data.name in (None, "") else str(data.name))
-        return [read_column(data.to_numpy(), name, role)]  # the common case, at a tenth of the cost
     if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
         data = pandas.Series(data)
+    if pandas and isinstance(data, pandas.Series):
+        if isinstance(data.dtype, np.dtype | pandas.SparseDtype):
+            return _read_array(np.asarray(data), role, name, labels)
+        if isinstance(data.dtype, pandas.ArrowDtype):
+            data = data.array.__arrow_array__()
     if arrow and isinstance(data, arrow.Array):
         data = arrow.chunked_array([data])
     series = nw.from_native(data, allow_series=True, pass_through=True)
     if isinstance(series, nw.Series):
-        name = name or (role if series.name in (None, "") else str(series.name))
         return _read_series(series, role, name, labels)
     return _read_array(data, role, name, labels)
 
-# %% ../nbs/api/10_tables.ipynb #5cff65c8
+# %% ../nbs/api/10_tables.ipynb #443aad1a
+def index_of(data: Any) -> Any:
+    """Return the pandas Index that labels the rows of `data`, or None if they have no labels."""
+    if is_pandas(data):
+        return data.index
+    if _is_data_array(data):
+        return data.indexes.get(data.dims[0]) if data.ndim else None
+    if isinstance(data, Mapping):
+        return next((index for index in map(index_of, data.values()) if index is not None), None)
+    return None
+
+
 def check_aligned(objects: Mapping[str, Any]) -> None:
-    "Raise if pandas objects of one length have different indexes."
-    indexed = [(role, o.index) for role, o in objects.items() if hasattr(o, "iloc")]
+    """Raise if labelled objects of one length, given by their roles, have different indexes."""
+    indexes = {role: index_of(data) for role, data in objects.items()}
+    indexed = [(role, index) for role, index in indexes.items() if index is not None]
     for role, index in indexed[1:]:
         first, first_index = indexed[0]
-        if len(index) == len(first_index) and not index.equals(first_index):
-            raise ValueError(
-                f"{first} and {role} have different indexes, so it is unclear which rows belong"
-                f" together. To pair them by index: {first}.align({role}, join='inner', axis=0)."
-                " To pair them by position: .reset_index(drop=True) on both."
+        if len(index) != len(first_index) or index.equals(first_index):
+            continue
+        if is_pandas(objects[first]) and is_pandas(objects[role]):
+            align, unlabel = (
+                f"{first}.align({role}, join='inner', axis=0)",
+                ".reset_index(drop=True)",
             )
+        else:
+            align, unlabel = "align them first, as xarray.align does", "use .to_numpy()"
+        raise ValueError(
+            f"{first} and {role} have different indexes, so it is unclear which rows belong"
+            f" together. To pair them by index: {align}. To pair them by position: {unlabel} on"
+            " both."
+        )

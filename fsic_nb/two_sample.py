@@ -5,23 +5,36 @@
 # %% auto #0
 __all__ = ['TwoSampleResult', 'two_sample_test']
 
-# %% ../nbs/api/52_two_sample.ipynb #59a45a9d
+# %% ../nbs/api/52_two_sample.ipynb #2be4ec89
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from fsic_nb.arrays import Seed, dense, stack
-from fsic_nb.checks import check_choice
+from fsic_nb.arrays import Indices, Seed, dense, stack
+from fsic_nb.checks import AssumptionWarning, warn
+from fsic_nb.copies import describe_copies, find_copies
+from fsic_nb.disguise import refuse_disguise, refuse_two_types, type_name
+from fsic_nb.encoding import encode, warn_of_ids
 from fsic_nb.findings import IndependenceResult
 from fsic_nb.independence import Options, run_test
-from fsic_nb.sample import Sample, encode, incomplete_rows, read_blocks
+from fsic_nb.missing import count_missing, rows_to_omit, uneven_loss
+from fsic_nb.order import warn_of_order_in_samples
+from fsic_nb.precision import rounded_to
+from fsic_nb.sample import (
+    FEWEST_ROWS,
+    RANK_SCHEME,
+    Sample,
+    check_nan_policy,
+    read_nonempty,
+    warn_of_uneven_loss,
+)
 from fsic_nb.tables import named_columns
-from fsic_nb.values import Block
+from fsic_nb.values import Block, Kind
 
-# %% ../nbs/api/52_two_sample.ipynb #9dd653e4
+# %% ../nbs/api/52_two_sample.ipynb #29250ef8
 def _keys(blocks: list[Block]) -> list[tuple[str, int]]:
     "Each column's name, and how many of that name came before it."
     seen, keys = Counter[str](), []
@@ -63,22 +76,81 @@ def _matched(tables: dict[str, list[Block]], named: list[str]) -> list[list[int]
     return [[place[key] for key in keys[first]] for place in places]
 
 
-def _stacked(name: str, columns: dict[str, Block]) -> Block:
-    "One column of every sample."
-    kinds = {role: b.kind for role, b in columns.items() if not np.isnan(dense(b.values)).all()}
-    if len(set(kinds.values())) > 1:
-        held = ", ".join(f"{kind}s in {role}" for role, kind in kinds.items())
-        raise ValueError(f"Column {name!r} holds {held}. Give it one type in every sample.")
-    levels, pieces = dict[Any, int](), []
+def _common_order(blocks: list[Block]) -> tuple[Any, ...]:
+    """Return an order of categories that holds every sample's labels and contradicts none."""
+    longest = max((block.order for block in blocks), key=len)
+    places = {label: k for k, label in enumerate(longest)}
+    for block in blocks:
+        if not all(label in places for label in (*block.levels, *block.order)):
+            return ()
+        if list(block.order) != sorted(block.order, key=places.__getitem__):
+            return ()
+    return longest
+
+
+def _label_keys(levels: tuple[Any, ...]) -> list[Any]:
+    """Return what labels are matched by: themselves, or for fractions, their first six digits."""
+    fractions = [isinstance(level, float | np.floating) and level % 1 > 0 for level in levels]
+    keys = [float(f"{v:.6g}") if rounds else v for v, rounds in zip(levels, fractions, strict=True)]
+    return keys if len(set(keys)) == len(keys) else list(levels)
+
+
+def _check_one_type(name: str, held: dict[str, set[str]]) -> None:
+    """Raise if the samples, given with the types that each holds, have no type in common."""
+    held = {role: types for role, types in held.items() if types}
+    if held and not set.intersection(*held.values()):
+        listed = ", ".join(f"{min(types)} in {role}" for role, types in held.items())
+        raise ValueError(f"Column {name!r} holds {listed}. Give it one type in every sample.")
+
+
+def _stacked_labels(name: str, columns: dict[str, Block]) -> Block:
+    """Return one column of labels from every sample, with the labels numbered alike."""
+    _check_one_type(name, {role: set(map(type_name, b.levels)) for role, b in columns.items()})
+    numbers: dict[Any, int] = {}
+    levels: dict[Any, Any] = {}
+    pieces = []
     for block in columns.values():
-        values = dense(block.values)
-        if block.levels:
-            codes = np.array([levels.setdefault(level, len(levels)) for level in block.levels])
-            values = np.where(
-                np.isnan(values), np.nan, codes[np.nan_to_num(values).astype(np.intp)]
-            )
-        pieces.append(values)
-    return Block((name,), np.vstack(pieces), next(iter(kinds.values()), "number"), tuple(levels))
+        keys = _label_keys(block.levels)
+        for key, level in zip(keys, block.levels, strict=True):
+            numbers.setdefault(key, len(numbers))
+            levels.setdefault(key, level)
+        table = np.array([*(numbers[key] for key in keys), np.nan])
+        pieces.append(table[np.nan_to_num(dense(block.values), nan=-1).astype(np.intp)])
+    refuse_two_types(levels.values(), f"Column {name!r}")
+    return Block(
+        (name,),
+        np.vstack(pieces),
+        "label",
+        tuple(levels.values()),
+        categorical=any(block.categorical for block in columns.values()),
+        order=_common_order(list(columns.values())),
+    )
+
+
+def _stacked_numbers(names: tuple[str, ...], blocks: list[Block], kind: Kind) -> Block:
+    """Return the same columns of every sample, rounded to the coarsest of their types."""
+    coarsest = max((block.float_type for block in blocks), key=lambda type_: np.finfo(type_).eps)
+    blocks = [rounded_to(block, coarsest) for block in blocks]
+    integers = [block.exact for block in blocks if block.exact is not None]
+    exact = None
+    if len(integers) == len(blocks):
+        one_type = len({each.dtype for each in integers}) == 1
+        exact = np.concatenate(integers, dtype=None if one_type else object)
+    values = stack([block.values for block in blocks])
+    return Block(names, values, kind, exact=exact, float_type=coarsest)
+
+
+def _stacked(name: str, columns: dict[str, Block]) -> Block:
+    """Return one column of every sample, one above another."""
+    filled = {role: b for role, b in columns.items() if not np.isnan(dense(b.values)).all()}
+    if len({block.kind for block in filled.values()}) > 1:
+        for role, block in filled.items():  # text that should be numbers is the likelier fault
+            refuse_disguise([block], role)
+    _check_one_type(name, {role: {f"{block.kind}s"} for role, block in filled.items()})
+    kind: Kind = next((block.kind for block in filled.values()), "number")
+    if kind == "label":
+        return _stacked_labels(name, columns)
+    return _stacked_numbers((name,), list(columns.values()), kind)
 
 
 def _pooled(tables: dict[str, list[Block]], named: list[str]) -> list[Block]:
@@ -88,8 +160,8 @@ def _pooled(tables: dict[str, list[Block]], named: list[str]) -> list[Block]:
     count = len(next(iter(orders.values())))
     names = names or (("value",) if count == 1 else tuple(f"value[{j}]" for j in range(count)))
     if all(len(blocks) == 1 and blocks[0].kind == "number" for blocks in tables.values()):
-        pieces = [tables[role][0].values[:, order] for role, order in orders.items()]
-        return [Block(names, stack(pieces))]
+        pieces = [tables[role][0].columns(order) for role, order in orders.items()]
+        return [_stacked_numbers(names, pieces, "number")]
     split = {
         role: [(b, j) for b in blocks for j in range(len(b.names))]
         for role, blocks in tables.items()
@@ -97,13 +169,51 @@ def _pooled(tables: dict[str, list[Block]], named: list[str]) -> list[Block]:
 
     def column(role: str, position: int) -> Block:
         block, j = split[role][orders[role][position]]
-        return Block((names[position],), block.values[:, [j]], block.kind, block.levels)
+        return block.columns([j])
 
     return [
         _stacked(name, {role: column(role, j) for role in tables}) for j, name in enumerate(names)
     ]
 
-# %% ../nbs/api/52_two_sample.ipynb #a21f810e
+
+def _read_samples(samples: list[Any], labels: list[Any], nan_policy: str) -> tuple[Sample, Indices]:
+    """Return the pooled rows as x and their samples' labels as y, and the rows kept of each."""
+    roles = [f"sample {label}" for label in labels]
+    tables = {
+        r: read_nonempty(data, r, _name_of(data)) for r, data in zip(roles, samples, strict=True)
+    }
+    lost_by_sample = [rows_to_omit(blocks, role, nan_policy) for role, blocks in tables.items()]
+    sizes = np.array([np.count_nonzero(~lost) for lost in lost_by_sample])
+    if sizes.min() < 2 or sizes.sum() < FEWEST_ROWS:
+        role = roles[sizes.argmin()]
+        missing = count_missing(tables[role]) if nan_policy == "omit" else ""
+        raise ValueError(
+            f"Too few rows: each sample needs 2 complete ones, with {FEWEST_ROWS} in all; got"
+            f" {tuple(sizes.tolist())}."
+            + f" The missing values of {role} are {missing}. Leave out the emptiest columns, or"
+            " pass nan_policy='include'." * bool(missing)
+        )
+    named = [role for role, data in zip(roles, samples, strict=True) if named_columns(data, role)]
+    pooled = _pooled(tables, named)
+    refuse_disguise(pooled, "the samples")
+    source = np.repeat(np.arange(len(sizes)) * 1.0, [len(lost) for lost in lost_by_sample])
+    origin = Block(("sample",), source[:, None], "label", tuple(labels))
+
+    lost = np.concatenate(lost_by_sample)
+    loss = uneven_loss(lost, [origin])
+    kept = np.flatnonzero(~lost)
+    x, y = [block.take(kept) for block in pooled], [origin.take(kept)]
+    warn_of_ids(x, "every sample", RANK_SCHEME)
+    sample = Sample(
+        encode(x, "every sample", RANK_SCHEME),
+        encode(y, "y", RANK_SCHEME),
+        ~lost,
+        uneven_loss=loss and f"a value is missing in {loss}",
+        copies=describe_copies(find_copies(x, y)),
+    )
+    return sample, sizes
+
+# %% ../nbs/api/52_two_sample.ipynb #51c074af
 @dataclass(frozen=True, repr=False, eq=False)
 class TwoSampleResult(IndependenceResult):
     """An `IndependenceResult` whose x is the pooled rows, and whose y is the sample of each.
@@ -132,7 +242,7 @@ def two_sample_test(
     alpha: float = 0.05,
     n_resamples: int | None = None,
     null: Literal["auto", "permutation", "chi2"] = "auto",
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: Literal["raise", "omit", "include"] = "raise",
     rng: Seed = None,
     progress: bool = True,
 ) -> TwoSampleResult:
@@ -151,28 +261,19 @@ def two_sample_test(
     >>> two_sample_test(noise[:200], 3 * noise[200:], rng=0).reject
     True
     """
-    check_choice("nan_policy", nan_policy, "raise", "omit")
+    check_nan_policy(nan_policy, RANK_SCHEME)
+    options = Options.checked(alpha, n_resamples, null, rng, progress)
     samples = [a, b, *more]
     labels = [chr(97 + k) if k < 26 else str(k + 1) for k in range(len(samples))]
     if names is not None:
         labels = [] if isinstance(names, str) or not np.iterable(names) else list(names)
         if not len(labels) == len(set(map(str, labels))) == len(samples):
             raise ValueError(f"names must list {len(samples)} different names; got {names!r}.")
-    roles, tables, complete = [f"sample {label}" for label in labels], {}, []
-    for role, data in zip(roles, samples, strict=True):
-        tables[role] = read_blocks(data, role, _name_of(data))[0]
-        complete.append(~incomplete_rows(tables[role], role, nan_policy == "omit"))
-    sizes = tuple(int(rows.sum()) for rows in complete)
-    if min(sizes) < 2 or sum(sizes) < 5:
-        raise ValueError(
-            f"Too few rows: each sample needs 2 complete ones, with 5 in all; got {sizes}."
-        )
-    named = [role for role, data in zip(roles, samples, strict=True) if named_columns(data, role)]
-    kept = np.flatnonzero(np.concatenate(complete))
-    blocks = [replace(block, values=block.values[kept]) for block in _pooled(tables, named)]
-    origin = Block(
-        ("sample",), np.repeat(np.arange(len(sizes)) * 1.0, sizes)[:, None], "label", tuple(labels)
-    )
-    sample = Sample(encode(blocks, "every sample"), encode([origin], "y"), np.concatenate(complete))
-    options = Options.checked(alpha, n_resamples, null, rng, progress)
-    return TwoSampleResult(**vars(run_test(sample, options)), sizes=sizes)
+    sample, sizes = _read_samples(samples, labels, nan_policy)
+    result = run_test(sample, options)
+    warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
+    if sample.copies:
+        warn(sample.copies, AssumptionWarning)
+    if result.reject:
+        warn_of_order_in_samples(sample.x, sizes, result.statistic)
+    return TwoSampleResult(**vars(result), sizes=tuple(sizes.tolist()))

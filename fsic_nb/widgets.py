@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['witness_explorer', 'problem_playground', 'optimiser_replay', 'null_explorer', 'result_explorer']
 
-# %% ../nbs/api/62_widgets.ipynb #7138b255
+# %% ../nbs/api/62_widgets.ipynb #25a0f5cd
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -29,7 +29,8 @@ from fsic_nb.plots.pvalues import plot_pvalues
 from fsic_nb.plots.witness import draw_witness, read_plane
 from fsic_nb.report import NFSICResult
 from fsic_nb.result import Result, printable
-from fsic_nb.sample import as_text, read_sample
+from fsic_nb.sample import read_sample
+from fsic_nb.text import as_text
 
 # %% ../nbs/api/62_widgets.ipynb #e76a56e9
 _OWN = "your data"

@@ -177,6 +177,7 @@ def test_results_saved_in_format_3_still_open():
     stratified, lagged, samples = results = pickle.loads(path.read_bytes())
     for result in results:
         assert set(vars(result)) == {field.name for field in dataclasses.fields(result)}
+        assert result.map.x.missing_at is None
     assert (stratified.n_strata, stratified.n_singletons, lagged.lag) == (2, 1, 2)
     assert samples.sizes == (60, 40)
     assert samples.regions[0].text in str(samples)

@@ -19,13 +19,13 @@ UNIT = fs.Gaussian(1)
     ("texts", "example", "fix"),
     [
         ([f"{i},5" for i in range(40)], "0,5", "to_numeric"),
-        ([f"{i % 3} %" for i in range(40)], "0 %", "to_numeric"),
+        ([f"{i % 30} %" for i in range(40)], "0 %", "to_numeric"),
         ([f"${i},000.50" for i in range(40)], r"\$0,000.50", "to_numeric"),
         (["1.5", "2.5"] * 19 + ["3", "n/a"], "n/a", "to_numeric"),
         (["n/a"] * 38 + ["1.5", "2"], "1.5", "to_numeric"),
         (["untreated"] * 30 + [f"{i} mg" for i in range(10)], "0 mg", "to_numeric"),
         ([f"2020-01-{1 + i % 28:02}" for i in range(40)], "2020-01-01", "to_datetime"),
-        (["3 March 2020", "04/03/2020"] * 19 + ["soon"] * 2, "soon", "to_datetime"),
+        ([f"{1 + i % 28} March 2020" for i in range(38)] + ["soon"] * 2, "soon", "to_datetime"),
     ],
 )
 def test_numbers_and_dates_as_text(run, wrap, texts, example, fix):

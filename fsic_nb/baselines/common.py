@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/1_common.ipynb #fc1d0836
+# %% ../../nbs/api/baselines/1_common.ipynb #7ab9cddc
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -17,7 +17,7 @@ from fsic_nb.checks import check_choice, check_count, check_fraction
 from fsic_nb.null import resamples_for
 from fsic_nb.parallel import borrowed_threads, thread_map
 from fsic_nb.result import Result
-from fsic_nb.sample import read_sample, warn_constant
+from fsic_nb.sample import read_sample, warn_constant, warn_of_rows
 from fsic_nb.scaling import Frame, fit_frame, typical_width
 
 # %% ../../nbs/api/baselines/1_common.ipynb #a2017a3d
@@ -55,7 +55,7 @@ def fit_side(values: Matrix, frame: Frame, rng: np.random.Generator) -> Side:
     some = frame.enter(values[subsample(values.shape[0], 2048, rng)])
     return Side(values, frame, typical_width(some, rng))
 
-# %% ../../nbs/api/baselines/1_common.ipynb #6454dcd6
+# %% ../../nbs/api/baselines/1_common.ipynb #15a7aa77
 class Options(NamedTuple):
     "What the user asked of the null, checked."
 
@@ -114,4 +114,5 @@ def run(
         sides.append(fit_side(variable.values, frame, generator))
     with borrowed_threads():
         statistic, pvalue, null = method(sides[0], sides[1], options, generator)
+    warn_of_rows(sample, pvalue <= options.alpha)
     return Result(statistic, pvalue, options.alpha, name, null, sample.n, sample.n_dropped)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['hsic_statistic', 'hsic_test']
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #b7daf393
+# %% ../../nbs/api/baselines/2_hsic.ipynb #7e05f223
 from functools import partial
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ from fsic_nb.baselines.common import Options, Side, check_rows, read_options, ru
 from fsic_nb.kernels import Gaussian, check_kernel, features, log_gaussian
 from fsic_nb.parallel import thread_map, with_progress
 from fsic_nb.result import Result
-from fsic_nb.sample import read_sample
+from fsic_nb.sample import read_literally
 from fsic_nb.shifts import by_shift, shift_pvalue, spectrum
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #49fc38a1
@@ -29,7 +29,7 @@ def _hsic(entrywise: Any, by_rows: Any, r: Floats, c: Floats) -> Any:
     n = len(r)
     return np.maximum(entrywise - 2 * by_rows / n + r.sum() * c.sum() / n**2, 0) / n**2
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #8b54599f
+# %% ../../nbs/api/baselines/2_hsic.ipynb #45687636
 def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> float:
     """Compute tr(KHLH) / n² on the numbers given, with no scaling.
 
@@ -47,7 +47,7 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
     >>> round(hsic_statistic([0, 1], [0, 1], Gaussian(0.01), Gaussian(0.01)), 6)
     0.25
     """
-    sample = read_sample(x, y, min_rows=2)
+    sample = read_literally(x, y)
     check_rows("hsic_statistic", sample.n, MOST_ROWS)
     check_kernel(kernel_x, len(sample.x.columns), "x")
     check_kernel(kernel_y, len(sample.y.columns), "y")

@@ -5,27 +5,32 @@
 # %% auto #0
 __all__ = ['plot_columns']
 
-# %% ../../nbs/api/plots/6_columns.ipynb #64c26d0a
+# %% ../../nbs/api/plots/6_columns.ipynb #054464a5
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from fsic_nb.arrangement import arrange_rows
 from fsic_nb.arrays import take_columns
 from fsic_nb.axes import axis_of
-from fsic_nb.checks import check_fraction
+from fsic_nb.checks import AssumptionWarning, check_fraction
 from fsic_nb.designs import FREE, Design
+from fsic_nb.encoding import Variable
 from fsic_nb.findings import looks_of, variance_inflation
-from fsic_nb.independence import fit_pair, stratified
+from fsic_nb.independence import fit_pair
 from fsic_nb.maps import WIDTHS, Map, build_map
 from fsic_nb.plots.points import plot_map, wrapped
 from fsic_nb.plots.rows import check_behind
+from fsic_nb.report import NFSICResult
 from fsic_nb.result import Result
-from fsic_nb.sample import Sample, Variable, read_sample
-from fsic_nb.serial import rows_at_lag
+from fsic_nb.sample import Sample, read_sample
+from fsic_nb.serial import lay_out, rows_at_lag
+from fsic_nb.time_index import time_steps
 
-# %% ../../nbs/api/plots/6_columns.ipynb #948013e2
+# %% ../../nbs/api/plots/6_columns.ipynb #05464085
 class Tested(NamedTuple):
     "A result, and the rows as its map saw them; None if they were not given."
 
@@ -44,13 +49,19 @@ class Tested(NamedTuple):
             return cls(result, None, FREE)
         if x is None or y is None:
             raise ValueError("Pass both x and y, as they were given to the test.")
-        sample, levels = read_sample(x, y, "omit"), None
-        if grouped:
-            sample, levels, _ = stratified(sample, strata, "omit")
+        nan_policy = "omit" if result.n_dropped or isinstance(result, NFSICResult) else "include"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AssumptionWarning)  # the test has given it
+            sample, design, times, _ = arrange_rows(x, y, strata, serial, nan_policy)
+        if isinstance(result, NFSICResult):  # whose ordered categories are indicators
+            sample = read_sample(x, y, nan_policy)
         check_behind(result, sample)
         if lag := getattr(result, "lag", 0):
-            sample = sample.take(*rows_at_lag(sample.complete, lag))
-        return cls(result, sample, Design(levels, serial))
+            present = sample.complete
+            if getattr(result, "_step", "") and times is not None and (steps := time_steps(times)):
+                present = lay_out(present, steps, abs(lag))
+            sample = sample.take(*rows_at_lag(present, lag))
+        return cls(result, sample, design)
 
     @property
     def names(self) -> list[list[str]]:
@@ -70,7 +81,7 @@ class Tested(NamedTuple):
 
 
 def _only(variable: Variable, name: str) -> Variable:
-    source = variable.names.index(name)
+    source = next(column.source for column in variable.columns if column.name == name)
     own = np.flatnonzero([column.source == source for column in variable.columns])
     columns = tuple(variable.columns[j]._replace(source=0) for j in own)
     return Variable(variable.role, take_columns(variable.values, own), columns, (name,))
@@ -81,9 +92,11 @@ def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map
     widths = WIDTHS if scale is None else (check_fraction("scale", scale),)
     if sample is None:
         kept: Any = getattr(result, "map", None) or getattr(result, "scatter", None)
-        picture = build_map(
-            (kept.x, kept.y), tuple(kept.points.T), [], result.reject, rng, widths=widths
+        across, up = (
+            np.where(axis._is_missing(points), np.inf, points)
+            for axis, points in zip((kept.x, kept.y), kept.points.T, strict=True)
         )
+        picture = build_map((kept.x, kept.y), (across, up), [], result.reject, rng, widths=widths)
         return replace(picture, among=getattr(kept, "among", ""))
     x, y = _only(sample.x, columns[0]), _only(sample.y, columns[1])
     inflation, two = 1.0, replace(sample, x=x, y=y)

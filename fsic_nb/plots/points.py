@@ -22,7 +22,7 @@ from fsic_nb.maps import Map
 from fsic_nb.report import NFSICResult
 from fsic_nb.result import printable
 
-# %% ../../nbs/api/plots/1_points.ipynb #d2a496a0
+# %% ../../nbs/api/plots/1_points.ipynb #0e439615
 SIGNED = "RdBu_r"
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
@@ -82,6 +82,28 @@ def _frame(ax: Axes, which: str, axis: Axis, positions: Floats) -> None:
         ax.set(**{f"{which}lim": (bottom - margin, top + margin)})
 
 
+_STRIP = 0.12  # the share of an axis that missing values get, at its far end
+
+
+def _along(ax: Axes, which: str, shares: Any) -> Floats:
+    """Return the data values that lie at these shares of the way along one axis."""
+    scale = getattr(ax, f"{which}axis").get_transform()
+    start, end = scale.transform(getattr(ax, f"get_{which}lim")())
+    return np.asarray(scale.inverted().transform(start + (end - start) * np.asarray(shares)))
+
+
+def _add_missing_strip(ax: Axes, which: str, count: int) -> Floats:
+    """Lengthen an axis by a strip for missing values, and return places in it for `count` rows."""
+    ruler: Any = getattr(ax, f"{which}axis")
+    start, border, end = _along(ax, which, [0, 1, 1 / (1 - _STRIP)])
+    ruler.set_ticks([tick for tick in ruler.get_majorticklocs() if start <= tick <= border])
+    ax.set(**{f"{which}lim": (start, end)})
+    ruler.set_ticks(_along(ax, which, [1 - _STRIP / 2]), ["missing"], minor=True)
+    (ax.axvline if which == "x" else ax.axhline)(border, color="0.5", lw=0.8)
+    across = np.random.default_rng(ord(which)).uniform(0.2, 0.8, count)
+    return _along(ax, which, 1 - _STRIP * across)
+
+
 def new_axes(width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
@@ -91,14 +113,24 @@ def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, list[float]]:
     ax = ax or new_axes(6.4, 4.4)
     (x_title, x_unit), (y_title, y_unit) = map(_unit, (scatter.x, scatter.y), scatter.points.T)
     x, y = scatter.points.T / [[x_unit], [y_unit]]
+    missing = (
+        scatter.x._is_missing(scatter.points[:, 0]),
+        scatter.y._is_missing(scatter.points[:, 1]),
+    )
+    for positions, absent in zip((x, y), missing, strict=True):
+        positions[absent] = np.median(positions[~absent]) if not absent.all() else 0  # for now
     size = np.clip(4000 / len(x), 3, 16)
-    ax.scatter(_jittered(x, 0), _jittered(y, 1), s=size, c="0.15", alpha=0.55, lw=0, zorder=2)
-    _frame(ax, "x", scatter.x, x)
-    _frame(ax, "y", scatter.y, y)
+    shown = np.column_stack([_jittered(x, 0), _jittered(y, 1)])
+    dots = ax.scatter(shown[:, 0], shown[:, 1], s=size, c="0.15", alpha=0.55, lw=0, zorder=2)
+    for k, (which, axis, positions) in enumerate([("x", scatter.x, x), ("y", scatter.y, y)]):
+        _frame(ax, which, axis, positions[~missing[k]] if not missing[k].all() else positions)
+        if axis.missing_at is not None:
+            shown[missing[k], k] = _add_missing_strip(ax, which, int(missing[k].sum()))
+    dots.set_offsets(shown)
     ax.set(xlabel=x_title, ylabel=y_title)
     return ax, [x_unit, y_unit]
 
-# %% ../../nbs/api/plots/1_points.ipynb #3a2b96a3
+# %% ../../nbs/api/plots/1_points.ipynb #d4fee0c5
 def _colour_bar(ax: Axes, colours: Any) -> None:
     ax.figure.colorbar(colours, ax=ax, label="fewer ← rows than expected → more\n(standard errors)")
 
@@ -109,15 +141,23 @@ def wrapped(text: str) -> str:
     )
 
 
+def _visible_edges(ax: Axes, which: str, axis: Axis, edges: Floats) -> Floats:
+    """Return the edges of the map's cells, cut to the picture; a missing cell fills its strip."""
+    start, border, end = _along(ax, which, [0, 1 - _STRIP, 1])
+    if axis.missing_at is None:
+        return np.asarray(np.clip(edges, *getattr(ax, f"get_{which}lim")()))
+    return np.append(np.clip(edges[:-2], start, border), [border, end])
+
+
 def plot_map(picture: Map, ax: Axes | None = None, bar: bool = True) -> Axes:
     "The points, over the marked cells."
     ax, units = draw_points(picture, ax)
     if picture.marks.any():
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-        edges = (edge / unit for edge, unit in zip(picture.edges, units, strict=True))
         marked = np.ma.masked_where(picture.marks == 0, picture.scores)
         norm = CenteredNorm(halfrange=1.25 * np.abs(picture.scores).max())  # keeps points legible
-        x, y = (np.clip(edge, *ends) for edge, ends in zip(edges, limits.values(), strict=True))
+        x = _visible_edges(ax, "x", picture.x, picture.edges[0] / units[0])
+        y = _visible_edges(ax, "y", picture.y, picture.edges[1] / units[1])
         cells = ax.pcolormesh(x, y, marked.T, cmap=SIGNED, norm=norm, zorder=1)
         if bar:
             _colour_bar(ax, cells)
