@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/55_clusters.ipynb #ccf305d5
+# %% ../nbs/api/55_clusters.ipynb #01dbedb5
+import zlib
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,50 +46,80 @@ def compute(tasks: list[Any], label: str, progress: bool) -> list[Any]:
     finally:
         client.cancel(futures)  # type: ignore[union-attr]
 
-# %% ../nbs/api/55_clusters.ipynb #a0682425
+# %% ../nbs/api/55_clusters.ipynb #f9406edc
+_WATCHED_ROWS = 64  # of a partition: enough to show a reordering, and too few to slow a pass
+
+
+def fingerprint(data: Any) -> int:
+    "Return a checksum of an array or a pandas object's values, which ignores rounding error."
+    if hasattr(data, "columns"):
+        return hash(tuple(fingerprint(column) for _, column in data.items()))
+    values = np.asarray(data.compressed() if np.ma.isMaskedArray(data) else data)
+    if values.dtype.kind == "f":
+        with np.errstate(over="ignore", under="ignore"):
+            values = values.astype(np.float32)
+    if values.dtype.hasobject:
+        return zlib.crc32(repr(values.tolist()).encode())
+    return zlib.crc32(values.tobytes())
+
+
+def _sampled_fingerprint(part: Any) -> int:
+    "Return the fingerprint of some evenly spaced rows of a partition."
+    return fingerprint(cut(part, slice(None, None, len(part) // _WATCHED_ROWS + 1)))
+
+
 class Parts(NamedTuple):
-    "One side."
+    "The partitions of one side."
 
-    parts: list[Any]
-    lengths: list[Any]  # each a number, or a task that counts the rows
-
-
-def _parts(data: Any, role: str) -> Parts:
-    if not is_dask(data):
-        return Parts([data], [len(data)])
-    if hasattr(type(data), "chunks"):
-        if not isinstance(data._meta, np.ndarray):
-            raise TypeError(
-                f"The chunks of {role} must be dense NumPy arrays. Convert them with .map_blocks()."
-            )
-        data = data.rechunk({1: -1}) if data.ndim == 2 and data.numblocks[1] > 1 else data
-        parts, lengths = list(data.to_delayed().ravel()), data.chunks[0]
-        if not np.isnan(lengths).any():
-            return Parts(parts, list(lengths))
-    else:
-        parts = list(data.to_delayed())
-    return Parts(parts, [_dask().delayed(len)(part) for part in parts])
+    parts: list[Any]  # each a delayed object, or data in memory
+    lengths: Sequence[int] = ()  # empty until they are known
+    watched: bool = False  # whether to check their values in each pass, besides their lengths
+    fingerprints: Sequence[int | None] = ()
 
 
-def both_parts(x: Any, y: Any, progress: bool) -> tuple[Parts, Parts]:
-    "With their lengths counted."
-    a, b = _parts(x, "x"), _parts(y, "y")
-    lengths = a.lengths + b.lengths
-    unknown = [k for k, length in enumerate(lengths) if is_dask(length)]
-    if unknown:
-        for k, length in zip(
-            unknown, compute([lengths[k] for k in unknown], "Counting rows", progress), strict=True
-        ):
-            lengths[k] = length
-    return Parts(a.parts, lengths[: len(a.parts)]), Parts(b.parts, lengths[len(a.parts) :])
+def _measure(part: Any, watched: bool) -> tuple[int, int | None]:
+    "Return a partition's length, and its fingerprint if it is watched."
+    return len(part), _sampled_fingerprint(part) if watched else None
 
 
-def _checked_cut(part: Any, length: int, start: int, stop: int) -> Any:
+def counted(sides: list[Parts], progress: bool) -> list[Parts]:
+    "Return the sides with their lengths and fingerprints, which takes at most one pass."
+    measure = _dask().delayed(_measure)
+    unknown = [side for side in sides if not side.lengths and is_dask(side.parts[0])]
+    tasks = [measure(part, side.watched) for side in unknown for part in side.parts]
+    answers = iter(compute(tasks, "Counting rows", progress) if tasks else [])
+
+    def completed(side: Parts) -> Parts:
+        if side.lengths or not is_dask(side.parts[0]):
+            lengths = side.lengths or [len(part) for part in side.parts]
+            return side._replace(lengths=lengths, fingerprints=[None] * len(lengths))
+        lengths, fingerprints = zip(*islice(answers, len(side.parts)), strict=True)
+        return side._replace(lengths=lengths, fingerprints=fingerprints)
+
+    return [completed(side) for side in sides]
+
+
+_READ_AGAIN = (
+    "The data are read several times, and must be the same each time: seed any random step, or"
+    " write the whole table to disk, or .persist() it, before you select its columns."
+)
+
+
+def check_unchanged(part: Any, length: int, expected: int | None) -> None:
+    "Raise a ValueError if a partition has lost the length or the fingerprint that it had."
     if len(part) != length:
         raise ValueError(
-            f"A partition had {length:,} rows, and now has {len(part):,}. The data are read several"
-            " times, and must be the same each time: write them to disk, or .persist() them."
+            f"A partition had {length:,} rows, and now has {len(part):,}. {_READ_AGAIN}"
         )
+    if expected is not None and _sampled_fingerprint(part) != expected:
+        raise ValueError(
+            f"A partition's rows changed, or changed order, when it was read again. {_READ_AGAIN}"
+        )
+
+# %% ../nbs/api/55_clusters.ipynb #5fe4ddca
+def _checked_cut(part: Any, length: int, expected: int | None, start: int, stop: int) -> Any:
+    "Return some rows of a partition, which must be as it was when it was counted."
+    check_unchanged(part, length, expected)
     return cut(part, slice(start, stop))
 
 
@@ -99,7 +131,13 @@ def pieces_of(x: Parts, y: Parts) -> list[tuple[int, Any, Any]]:
     def rows(side: Parts, ends: Any, start: int, stop: int) -> Any:
         k = int(ends.searchsorted(start, "right"))
         first = int(ends[k] - side.lengths[k])
-        arguments = side.parts[k], side.lengths[k], start - first, stop - first
+        arguments = (
+            side.parts[k],
+            side.lengths[k],
+            side.fingerprints[k],
+            start - first,
+            stop - first,
+        )
         if is_dask(side.parts[k]):
             return _dask().delayed(_checked_cut, pure=False)(*arguments)
         return _dask().delayed(_checked_cut(*arguments), pure=False, traverse=False)

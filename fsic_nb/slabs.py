@@ -5,12 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/54_slabs.ipynb #028c8651
+# %% ../nbs/api/54_slabs.ipynb #bda967f5
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import reduce
+from graphlib import CycleError, TopologicalSorter
 from importlib import import_module
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +21,7 @@ from fsic_nb.arrays import Indices
 from fsic_nb.parallel import in_turn
 from fsic_nb.tables import check_aligned
 
-# %% ../nbs/api/54_slabs.ipynb #e8eb65e1
+# %% ../nbs/api/54_slabs.ipynb #b98ed6cd
 class Slab(NamedTuple):
     start: int  # its first row's number
     x: Any
@@ -53,13 +55,49 @@ def cut(data: Any, rows: slice | Indices) -> Any:
 def _plain(data: Any) -> Any:
     return np.ma.MaskedArray if np.ma.isMaskedArray(data) else np.ndarray
 
+# %% ../nbs/api/54_slabs.ipynb #81283885
+def _common_order(columns: list[Any]) -> Any:
+    "Return a categorical type for all the ordered pieces of a column, in their order if any fits."
+    pandas = import_module("pandas")
+    orders = [column.cat.categories for column in columns]
+    labels = orders[0].append(orders[1:]).unique()
+    is_text = pandas.api.types.is_string_dtype(labels.dtype)
+    if not is_text and all(order.is_monotonic_increasing for order in orders):
+        return pandas.CategoricalDtype(labels.sort_values(), ordered=True)
+    sorter = TopologicalSorter[Any](dict.fromkeys(labels, ()))
+    for order in orders:
+        for lower, higher in pairwise(order):
+            sorter.add(higher, lower)
+    try:
+        return pandas.CategoricalDtype(list(sorter.static_order()), ordered=True)
+    except CycleError:
+        return pandas.CategoricalDtype(labels, ordered=False)
+
+
+def with_common_categories(pieces: list[Any]) -> list[Any]:
+    "Return pandas pieces in which each ordered categorical column has one list of categories."
+    if pieces[0].ndim == 1:
+        types = [piece.dtype for piece in pieces]
+        ordered = all(getattr(dtype, "ordered", False) for dtype in types)
+        if not ordered or all(dtype == types[0] for dtype in types):
+            return pieces
+        common = _common_order(pieces)
+        return [piece.cat.set_categories(common.categories, common.ordered) for piece in pieces]
+    for j, dtype in enumerate(pieces[0].dtypes):
+        if getattr(dtype, "ordered", False):
+            columns = with_common_categories([piece.iloc[:, j] for piece in pieces])
+            pieces = [piece.copy(deep=False) for piece in pieces]
+            for piece, column in zip(pieces, columns, strict=True):
+                piece.isetitem(j, column.array)
+    return pieces
+
 
 def joined(pieces: list[Any]) -> Any:
-    "Pieces of one side, one above another."
+    "Return the pieces of one side, one above another, without their index."
     if not hasattr(first := pieces[0], "iloc"):
         return (np.ma if any(map(np.ma.isMaskedArray, pieces)) else np).concatenate(pieces)
-    whole = import_module("pandas").concat(pieces, ignore_index=True)
-    # Pieces with different categories would otherwise lose their type.
+    whole = import_module("pandas").concat(with_common_categories(pieces), ignore_index=True)
+    # Unordered pieces with different categories would otherwise lose their type.
     if first.ndim == 1:
         return whole.astype("category") if first.dtype == "category" else whole
     return whole.astype({name: "category" for name, t in first.dtypes.items() if t == "category"})

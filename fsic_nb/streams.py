@@ -5,21 +5,23 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/56_streams.ipynb #b663baa3
+# %% ../nbs/api/56_streams.ipynb #512fddcc
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.clusters import both_parts, compute, fold_on_dask, pieces_of
+from fsic_nb.alignment import Side, check_pairing, is_table, sides_of
+from fsic_nb.clusters import check_unchanged, compute, counted, fold_on_dask, pieces_of
 from fsic_nb.parallel import thread_map, with_progress
-from fsic_nb.slabs import Job, cut, merged, run_piece, slab_rows
+from fsic_nb.slabs import Job, cut, joined, merged, run_piece, slab_rows, with_common_categories
 from fsic_nb.tables import as_array, check_dimensions, is_dask
 
-# %% ../nbs/api/56_streams.ipynb #4483e40c
+# %% ../nbs/api/56_streams.ipynb #5f8272e0
 @dataclass
 class Sizes:
     collected_rows: int = 2**18
@@ -49,7 +51,7 @@ def _fold_here(x: Any, y: Any, step: int, progress: bool, job: Job, label: str) 
 
 def _sliceable(data: Any, role: str) -> tuple[Any, int]:
     "A side that can be cut into runs of rows, and its width."
-    if hasattr(data, "iloc") or (is_dask(data) and not hasattr(type(data), "chunks")):
+    if hasattr(data, "iloc") or is_table(data):
         if not hasattr(type(data), "ndim") or not data.ndim:
             raise TypeError(
                 f"{role} must be a Dask array, Series or DataFrame; got a {type(data).__name__}."
@@ -62,36 +64,95 @@ def _sliceable(data: Any, role: str) -> tuple[Any, int]:
         return data, math.prod(data.shape[1:])
     return None, 0
 
-# %% ../nbs/api/56_streams.ipynb #589e63f9
+# %% ../nbs/api/56_streams.ipynb #251eea8b
+def collected(data: Any, progress: bool) -> Any:
+    return compute([data], "Collecting", progress)[0] if is_dask(data) else data
+
+
+def _whole(data: Any, parts: list[Any]) -> Any:
+    "Return the Dask collection `data` in memory, given its computed partitions."
+    if not is_table(data):
+        return joined(parts)
+    concatenate, arguments = data.__dask_postcompute__()
+    if hasattr(parts[0], "iloc"):
+        parts = with_common_categories(parts)
+    return concatenate(parts, *arguments)
+
+
+def _collected_together(sides: dict[str, Side], progress: bool) -> dict[str, Any]:
+    "Return each side that is on Dask, in memory, from one computation."
+    lazy = {role: side for role, side in sides.items() if is_dask(side.data)}
+    tasks = [part for side in lazy.values() for part in side.parts.parts]
+    answers = iter(compute(tasks, "Collecting", progress) if tasks else [])
+    only_tables = all(is_table(side.data) for side in lazy.values())
+    wholes = {}
+    for role, side in lazy.items():
+        parts = list(islice(answers, len(side.parts.parts)))
+        if side.parts.watched and not only_tables:
+            for part in zip(parts, side.parts.lengths, side.parts.fingerprints, strict=False):
+                check_unchanged(*part)
+        wholes[role] = _whole(side.data, parts)
+    return wholes
+
+# %% ../nbs/api/56_streams.ipynb #a4146062
 def exact_options(null: str, n_resamples: int | None) -> dict[str, bool]:
     "Whether each option that needs permutations is in use."
     return {"null='permutation'": null == "permutation", "n_resamples": n_resamples is not None}
 
 
-def collected(data: Any, progress: bool) -> Any:
-    return compute([data], "Collecting", progress)[0] if is_dask(data) else data
+def _counted_sides(sides: dict[str, Side], roles: list[str], progress: bool) -> dict[str, Side]:
+    "Return the sides, with the partitions of the named ones counted."
+    parts = [sides[role].parts for role in roles]
+    if any(is_dask(sides[role].data) for role in roles):
+        parts = counted(parts, progress)
+    else:  # Dask may not be installed
+        parts = [side._replace(lengths=[len(side.parts[0])]) for side in parts]
+    return sides | {
+        role: sides[role]._replace(parts=new) for role, new in zip(roles, parts, strict=True)
+    }
 
 
-def open_stream(
-    x: Any, y: Any, progress: bool, **unstreamable: bool
-) -> tuple[Any, Any, Stream | None]:
-    "Both sides in memory; or else a stream, unless one of the named options is in use."
-    lazy = [side for side in (x, y) if is_dask(side) or isinstance(side, np.memmap)]
-    if not lazy:
-        return x, y, None
-    (a, x_width), (b, y_width) = _sliceable(x, "x"), _sliceable(y, "y")
-    width, on_dask = max(1, x_width + y_width), any(map(is_dask, lazy))
-    known = b if a is None else a, a if b is None else b
-    parts = both_parts(*known, progress) if on_dask else None
-    n, m = [sum(side.lengths) for side in parts] if parts else [len(side) for side in known]
+def _common_length(sides: list[Side]) -> int:
+    "Return the number of rows that x and y must both have, given those that were counted."
+    lengths = [sum(side.parts.lengths) for side in sides]
+    n, m = lengths[0], lengths[-1]
     if n != m:
         raise ValueError(
             f"x and y must have the same number of rows, but x has {n:,} and y has {m:,}."
         )
+    return n
+
+
+def open_stratified(
+    x: Any, y: Any, strata: Any, progress: bool, /, **unstreamable: bool
+) -> tuple[Any, Any, Any, Stream | None]:
+    """Return x, y and strata in memory, with their rows paired; or else a stream of x and y.
+
+    A stream is refused if one of the named options is in use.
+    """
+    x_or_y_is_lazy = any(is_dask(side) or isinstance(side, np.memmap) for side in (x, y))
+    if not x_or_y_is_lazy and not is_dask(strata):
+        return x, y, strata, None
+    (a, x_width), (b, y_width) = _sliceable(x, "x"), _sliceable(y, "y")
+    arguments = {"x": x if a is None else a, "y": y if b is None else b}
+    if strata is not None:
+        arguments["strata"] = _sliceable(strata, "strata")[0] if is_dask(strata) else strata
+    sides = sides_of(arguments)
+
+    width = max(1, x_width + y_width)
     subsample = min(SIZES.subsample_rows, max(1024, SIZES.subsample_cells // width))
     most = max(4 * subsample, min(SIZES.collected_rows, SIZES.collected_cells // width))
+    n = 0
+    if x_or_y_is_lazy:
+        roles = [role for role, side in (("x", a), ("y", b)) if side is not None]
+        sides = _counted_sides(sides, roles, progress)
+        n = _common_length([sides[role] for role in roles])
     if n <= most:
-        return collected(x, progress), collected(y, progress), None
+        check_pairing(sides, progress)
+        loaded = _collected_together(sides, progress)
+        return loaded.get("x", x), loaded.get("y", y), loaded.get("strata", strata), None
+
+    on_dask = is_dask(x) or is_dask(y)
     if a is None or b is None:
         raise TypeError(
             f"Beside a large memory map or Dask collection, {'x' if a is None else 'y'} must be one"
@@ -102,15 +163,23 @@ def open_stream(
             f"With {n:,} rows, this input is streamed, which rules out {' and '.join(used)}."
             f" Drop that, test at most {most:,} rows, or load them all with"
             f" {'.compute()' if on_dask else 'numpy.array()'}."
+            + (" Compute the whole table, and then select its columns." if is_table(x) else "")
         )
     step = slab_rows(width)
-    if parts:
-        pieces = pieces_of(*parts)
-        return (
-            a,
-            b,
-            Stream(
-                n, subsample, lambda job, label: fold_on_dask(pieces, job, step, label, progress)
-            ),
-        )
-    return a, b, Stream(n, subsample, partial(_fold_here, a, b, step, progress))
+    if not on_dask:
+        return a, b, strata, Stream(n, subsample, partial(_fold_here, a, b, step, progress))
+    check_pairing(sides, progress)
+    pieces = pieces_of(sides["x"].parts, sides["y"].parts)
+
+    def fold(job: Job, label: str) -> Any:
+        return fold_on_dask(pieces, job, step, label, progress)
+
+    return a, b, strata, Stream(n, subsample, fold)
+
+
+def open_stream(
+    x: Any, y: Any, progress: bool, **unstreamable: bool
+) -> tuple[Any, Any, Stream | None]:
+    "Return both sides in memory; or else a stream, unless one of the named options is in use."
+    x, y, _, stream = open_stratified(x, y, None, progress, **unstreamable)
+    return x, y, stream
