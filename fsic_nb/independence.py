@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../nbs/api/36_independence.ipynb #4d368752
+# %% ../nbs/api/36_independence.ipynb #e18da542
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -28,7 +28,7 @@ from fsic_nb.sample import Sample, read_sample, warn_constant
 from fsic_nb.serial import check_lag, check_length, lagged_pvalue, rows_at_lag
 from fsic_nb.strata import within_levels
 from fsic_nb.streamed import streamed_findings
-from fsic_nb.streams import collected, exact_options, open_stream
+from fsic_nb.streams import exact_options, open_stratified
 from fsic_nb.tables import check_aligned
 
 # %% ../nbs/api/36_independence.ipynb #aadac5fa
@@ -119,7 +119,7 @@ def run_test(
         where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
     return result(statistic, pvalue, null=null, lag=None if max_lag is None else lag, **where)
 
-# %% ../nbs/api/36_independence.ipynb #ec13687f
+# %% ../nbs/api/36_independence.ipynb #2a19216c
 def independence_test(
     x: Any,
     y: Any,
@@ -170,12 +170,12 @@ def independence_test(
     if null == "chi2" and (serial or strata is not None):
         raise ValueError("null='chi2' does not allow for strata or serial. Use null='auto'.")
     designs = {"strata": strata is not None, "serial": serial, "max_lag": max_lag is not None}
-    x, y, stream = open_stream(x, y, progress, **designs, **exact_options(null, n_resamples))
+    unstreamable = designs | exact_options(null, n_resamples)
+    x, y, strata, stream = open_stratified(x, y, strata, progress, **unstreamable)
     if stream:
         with borrowed_threads():
             found = streamed_findings(stream, nan_policy, options.alpha, options.rng, progress)
         return IndependenceResult(alpha=options.alpha, method=_METHOD, **found)
-    strata = collected(strata, progress)
     sample, levels, counts = read_sample(x, y, nan_policy), None, dict[str, Any]()
     check_lag(max_lag, serial, strata, sample.complete, alpha)
     if strata is not None:
