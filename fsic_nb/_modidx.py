@@ -701,7 +701,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                  'fsic_nb.streams._fold_here': ('api/streams.html#_fold_here', 'fsic_nb/streams.py'),
                                  'fsic_nb.streams._sliceable': ('api/streams.html#_sliceable', 'fsic_nb/streams.py'),
                                  'fsic_nb.streams._whole': ('api/streams.html#_whole', 'fsic_nb/streams.py'),
-                                 'fsic_nb.streams.collected': ('api/streams.html#collected', 'fsic_nb/streams.py'),
                                  'fsic_nb.streams.exact_options': ('api/streams.html#exact_options', 'fsic_nb/streams.py'),
                                  'fsic_nb.streams.open_stratified': ('api/streams.html#open_stratified', 'fsic_nb/streams.py'),
                                  'fsic_nb.streams.open_stream': ('api/streams.html#open_stream', 'fsic_nb/streams.py')},

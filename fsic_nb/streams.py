@@ -64,11 +64,7 @@ def _sliceable(data: Any, role: str) -> tuple[Any, int]:
         return data, math.prod(data.shape[1:])
     return None, 0
 
-# %% ../nbs/api/56_streams.ipynb #251eea8b
-def collected(data: Any, progress: bool) -> Any:
-    return compute([data], "Collecting", progress)[0] if is_dask(data) else data
-
-
+# %% ../nbs/api/56_streams.ipynb #b23dc507
 def _whole(data: Any, parts: list[Any]) -> Any:
     "Return the Dask collection `data` in memory, given its computed partitions."
     if not is_table(data):
