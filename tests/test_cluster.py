@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -22,6 +23,7 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     scheduler = {"dashboard_address": "127.0.0.1:0"}
     with (
+        mock.patch.dict(os.environ),  # a cluster leaves its workers' settings in this process
         LocalCluster(
             n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
         ) as cluster,

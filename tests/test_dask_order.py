@@ -1,7 +1,9 @@
 """Columns of a Dask table stay paired, and in one order, whatever made the table."""
 
+import os
 from contextlib import contextmanager
 from functools import partial
+from unittest import mock
 
 import dask
 import dask.dataframe as dd
@@ -55,6 +57,7 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     scheduler = {"dashboard_address": "127.0.0.1:0"}
     with (
+        mock.patch.dict(os.environ),  # a cluster leaves its workers' settings in this process
         LocalCluster(
             n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
         ) as cluster,
