@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../nbs/api/36_independence.ipynb #b1f7d71a
+# %% ../nbs/api/36_independence.ipynb #ca4b856c
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -34,7 +34,7 @@ from fsic_nb.serial import (
     rows_at_lag,
 )
 from fsic_nb.streamed import streamed_findings
-from fsic_nb.streams import collected, exact_options, open_stream
+from fsic_nb.streams import exact_options, open_stratified
 
 # %% ../nbs/api/36_independence.ipynb #13d0a78c
 _METHOD = "NFSIC-grid"
@@ -112,7 +112,7 @@ def run_test(
         where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
     return result(statistic, pvalue, null=null, lag=lag if lags else None, **where)
 
-# %% ../nbs/api/36_independence.ipynb #715e39b3
+# %% ../nbs/api/36_independence.ipynb #40bd1085
 def independence_test(
     x: Any,
     y: Any,
@@ -139,7 +139,7 @@ def independence_test(
     serial : the rows are a stationary time series; with `strata`, one for each level. A time
         index sets their order. Otherwise they must be independent, and an `AssumptionWarning`
         says if their order, or copies among them, belie that.
-    max_lag : with `serial`, look at y up to this many steps before and after x, and report the `lag`
+    max_lag : with `serial`, look at y up to this many steps before and after x; see `lag`
     alpha : the level, which decides `reject`
     n_resamples : how many permutations; by default 499, more for a small `alpha`, and 49 if those
         already put p above 0.2
@@ -165,12 +165,12 @@ def independence_test(
         raise ValueError("null='chi2' does not allow for strata or serial. Use null='auto'.")
     check_lag_options(max_lag, serial, strata)
     designs = {"strata": strata is not None, "serial": serial, "max_lag": max_lag is not None}
-    x, y, stream = open_stream(x, y, progress, **designs, **exact_options(null, n_resamples))
+    unstreamable = designs | exact_options(null, n_resamples)
+    x, y, strata, stream = open_stratified(x, y, strata, progress, **unstreamable)
     if stream:
         with borrowed_threads():
             found = streamed_findings(stream, nan_policy, options.alpha, options.rng, progress)
         return IndependenceResult(alpha=options.alpha, method=_METHOD, **found)
-    strata = collected(strata, progress)
     sample, design, times, n_singletons = arrange_rows(x, y, strata, bool(serial), nan_policy)
     lags = None
     if max_lag is not None:
