@@ -477,6 +477,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                'fsic_nb.order._centred': ('api/order.html#_centred', 'fsic_nb/order.py'),
                                'fsic_nb.order._correlation_time': ('api/order.html#_correlation_time', 'fsic_nb/order.py'),
                                'fsic_nb.order._is_sorted': ('api/order.html#_is_sorted', 'fsic_nb/order.py'),
+                               'fsic_nb.order._is_sorted_in_stretches': ('api/order.html#_is_sorted_in_stretches', 'fsic_nb/order.py'),
                                'fsic_nb.order._lag_one': ('api/order.html#_lag_one', 'fsic_nb/order.py'),
                                'fsic_nb.order._lagged_sums': ('api/order.html#_lagged_sums', 'fsic_nb/order.py'),
                                'fsic_nb.order._period': ('api/order.html#_period', 'fsic_nb/order.py'),

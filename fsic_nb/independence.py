@@ -36,7 +36,7 @@ from fsic_nb.serial import (
 from fsic_nb.streamed import streamed_findings
 from fsic_nb.streams import exact_options, open_stratified
 
-# %% ../nbs/api/36_independence.ipynb #13d0a78c
+# %% ../nbs/api/36_independence.ipynb #f71b03df
 _METHOD = "NFSIC-grid"
 
 
@@ -69,11 +69,13 @@ def fit_pair(
             if not quiet:
                 warn_constant(variable, " within each stratum" if design.levels else "")
             return None
-    if not quiet:
-        warn_of_order((sample.x, sample.y), ranks, design)
     a, b = fit_both(ranks[0], ranks[1], rng)
     pair = design.pair(design.adapt(a), design.adapt(b), progress)
-    return None if pair.is_constant else pair
+    if pair.is_constant:
+        return None
+    if not quiet:
+        warn_of_order((sample.x, sample.y), ranks, design, pair.statistic)
+    return pair
 
 
 def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/47_order.ipynb #fc1e8e24
+# %% ../nbs/api/47_order.ipynb #fe5c9322
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.arrays import Floats, Indices
+from fsic_nb.arrays import Floats, Indices, Matrix, dense
 from fsic_nb.checks import AssumptionWarning, warn
 from fsic_nb.designs import FREE, Design
 from fsic_nb.encoding import Variable
@@ -88,7 +88,7 @@ def _is_sorted(codes: Floats, runs: Levels) -> NDArray[np.bool_]:
     long_enough = runs.sizes.max() > 2  # two rows are always in some order
     return np.asarray((never_falls | never_rises).all(axis=1) & long_enough)
 
-# %% ../nbs/api/47_order.ipynb #c5772b8e
+# %% ../nbs/api/47_order.ipynb #ad3e9b9b
 _MOST_COLUMNS, _MOST_CELLS = 64, 2**20  # of one side, which bound the cost of the check
 
 
@@ -102,6 +102,17 @@ class Autocorrelation(NamedTuple):
 
 
 UNCORRELATED = Autocorrelation()
+Sides: TypeAlias = tuple[Autocorrelation, Autocorrelation]
+
+
+_MOST_RESTARTS = 0.01  # of the rows; a growing series, such as a price index, turns more often
+
+
+def _is_sorted_in_stretches(column: Matrix) -> bool:
+    """Return whether a column keeps to one direction, but for a few fresh starts."""
+    values = dense(column)[:, 0]
+    rises, falls = (values[1:] > values[:-1]).sum(), (values[1:] < values[:-1]).sum()
+    return bool(min(rises, falls) <= min(_MOST_RESTARTS * len(values), max(rises, falls) / 10))
 
 
 def measure_order(
@@ -134,15 +145,20 @@ def measure_order(
         period = _period(values[j], bool(n_values <= _FEW_VALUES))
         return f"{name!r} repeats every {period:,} rows, as a cycle of time does" if period else ""
 
-    clocks = map(clock, np.flatnonzero(is_correlated | design.serial).tolist())
-    time = _correlation_time(series[r != 0]) if r.any() else 1.0
-    return Autocorrelation(
-        float(r.min(initial=0)), float(r.max(initial=0)), time, next(filter(None, clocks), "")
+    found = next(
+        filter(None, map(clock, np.flatnonzero(is_correlated | design.serial).tolist())), ""
     )
+    if not (found or design.serial):
+        candidates = ranks.columns[leading[is_correlated]]
+        if any(_is_sorted_in_stretches(variable.values[:, [j]]) for j in candidates):
+            return UNCORRELATED
+    time = _correlation_time(series[r != 0]) if r.any() else 1.0
+    return Autocorrelation(float(r.min(initial=0)), float(r.max(initial=0)), time, found)
 
-# %% ../nbs/api/47_order.ipynb #dc5f5852
+# %% ../nbs/api/47_order.ipynb #bcb5fd63
 _LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
 _FEWEST_TIMES = 15  # correlation times in a series; with fewer, shifts reject too often
+_DECISIVE = 20  # a statistic is on the scale of -log p, so this is about p = 1e-9
 _BLOCKS = "one average for each block of time, with blocks so long that neighbours are not alike"
 
 
@@ -152,12 +168,18 @@ def _series_length(design: Design, n: int) -> float:
     return float(np.average(sizes, weights=sizes))
 
 
-def is_doubtful(x: Autocorrelation, y: Autocorrelation, design: Design, n: int) -> bool:
-    """Return whether the order of `n` rows speaks against the design's p-value."""
-    if not design.serial:
-        return max(x.low * y.low, x.high * y.high) > _LARGEST_PRODUCT
-    too_slow = min(x.time, y.time) > max(1, _series_length(design, n) / _FEWEST_TIMES)
-    return too_slow or bool(x.clock or y.clock)
+def is_doubtful(sides: Sides, design: Design, n: int, statistic: float) -> bool:
+    """Return whether the order of `n` rows speaks against the p-value of this statistic."""
+    x, y = sides
+    has_clock, time = bool(x.clock or y.clock), min(x.time, y.time)
+    too_slow = time > max(1, _series_length(design, n) / _FEWEST_TIMES)
+    if design.serial:
+        return too_slow or has_clock
+    product = max(x.low * y.low, x.high * y.high)
+    # The second bound is that of two AR(1) series, and serves for negative autocorrelations too.
+    inflation = max(time, (1 + product) / max(1 - product, 1e-9))
+    is_decisive = statistic > _DECISIVE * inflation and not (too_slow or has_clock)
+    return product > _LARGEST_PRODUCT and not is_decisive
 
 
 def _serial_message(subject: str, x: Autocorrelation, y: Autocorrelation, length: float) -> str:
@@ -198,7 +220,7 @@ def _advice(clock: str, design: Design, streamed: bool) -> str:
 
 def order_message(
     subject: str,
-    sides: tuple[Autocorrelation, Autocorrelation],
+    sides: Sides,
     design: Design,
     n: int,
     streamed: bool = False,
@@ -220,6 +242,7 @@ def warn_of_order(
     variables: tuple[Variable, Variable],
     ranks: list[Ranks],
     design: Design,
+    statistic: float,
     streamed: bool = False,
 ) -> None:
     """Warn if the order of the rows of x and y speaks against the design."""
@@ -227,22 +250,21 @@ def warn_of_order(
     if y == UNCORRELATED and not design.serial:  # it takes two
         return
     x, n = measure_order(variables[0], ranks[0], design), ranks[0].n
-    if is_doubtful(x, y, design, n):
+    if is_doubtful((x, y), design, n, statistic):
         warn(order_message("x and y", (x, y), design, n, streamed), AssumptionWarning)
 
-# %% ../nbs/api/47_order.ipynb #0ff3f78b
+# %% ../nbs/api/47_order.ipynb #f0f0b559
 _FEWEST_ROWS = 100  # of a first chunk; fewer say little of a whole stream
 _ROWS_A_SAMPLE = 2**14  # more would only slow the check
 _SLIGHT = 0.3  # an autocorrelation of this size about doubles the variance of a mean
-_DECISIVE = 10  # a statistic is on the scale of -log p, so this is about p = 0.00005
 
 
-def warn_of_order_in_stream(x: Variable, y: Variable) -> None:
+def warn_of_order_in_stream(x: Variable, y: Variable, statistic: float) -> None:
     """Warn if neighbouring rows are alike in both sides of a stream's first chunk."""
     if x.values.shape[0] >= _FEWEST_ROWS:
         ranks = [rank_table(side.values, np.random.default_rng(0)) for side in (x, y)]
         if all(len(side.columns) for side in ranks):
-            warn_of_order((x, y), ranks, FREE, streamed=True)
+            warn_of_order((x, y), ranks, FREE, statistic, streamed=True)
 
 
 def warn_of_order_in_samples(pooled: Variable, sizes: Indices, statistic: float) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen', 'dependence_scores', 'plot_screen']
 
-# %% ../nbs/api/51_screening.ipynb #5f40fcfb
+# %% ../nbs/api/51_screening.ipynb #2727a0e1
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ from fsic_nb.designs import Design
 from fsic_nb.discoveries import MOST_DRAWS, qvalues, refine, thresholds, within
 from fsic_nb.levels import arrange, read_strata
 from fsic_nb.null import resamples_for
-from fsic_nb.order import Autocorrelation, order_message
+from fsic_nb.order import Sides, order_message
 from fsic_nb.parallel import ordered_map, with_progress
 from fsic_nb.sample import RANK_SCHEME, check_nan_policy, read_blocks, shape_of
 from fsic_nb.sharing import Batch, Outcome, run_batch
@@ -219,10 +219,10 @@ class _Tests:
 def _run_job(job: tuple[list[int], Batch]) -> list[tuple[int, Outcome]]:
     return list(zip(job[0], run_batch(job[1]), strict=True))
 
-# %% ../nbs/api/51_screening.ipynb #24a5667d
+# %% ../nbs/api/51_screening.ipynb #3c9deb58
 def _warn_of_order(tests: _Tests, counted: Indices) -> None:
     """Warn once of the pairs that hold a clock, and once of the other doubtful ones."""
-    by_kind: dict[bool, list[tuple[int, tuple[Autocorrelation, Autocorrelation]]]] = {}
+    by_kind: dict[bool, list[tuple[int, Sides]]] = {}
     for k in counted.tolist():
         if doubt := tests.outcomes[k].doubt:
             by_kind.setdefault(any(side.clock for side in doubt), []).append((k, doubt))

@@ -57,7 +57,7 @@ def serial_means(a: Lenses, b: Lenses, sizes: Indices) -> Floats:
             total += (x * mirrored) @ y.T / len(rows) ** 2
     return total
 
-# %% ../nbs/api/45_serial.ipynb #a9728a39
+# %% ../nbs/api/45_serial.ipynb #07c0e1e8
 def _span(complete: NDArray[np.bool_]) -> NDArray[np.bool_]:
     "From the first complete row to the last."
     return complete[complete.argmax() : len(complete) - complete[::-1].argmax()]
@@ -117,7 +117,7 @@ def lay_out(complete: NDArray[np.bool_], steps: Steps, max_lag: int) -> NDArray[
     return present
 
 
-_LEAST_OVERLAP = 0.1  # of neighbouring pairs of rows, at any shift; less cannot be rescaled
+_LEAST_OVERLAP = 0.05  # of neighbouring pairs of rows, at any shift; less cannot be rescaled
 
 
 def _can_be_shifted(present: NDArray[np.bool_]) -> bool:

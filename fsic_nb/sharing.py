@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/48_sharing.ipynb #ba25eb3d
+# %% ../nbs/api/48_sharing.ipynb #9357955b
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from fsic_nb.exact import exact_pvalues, kinds_of, orders_at_once, reordering
 from fsic_nb.lenses import Lenses, fit_lenses
 from fsic_nb.order import (
     UNCORRELATED,
-    Autocorrelation,
+    Sides,
     is_doubtful,
     measure_order,
 )
@@ -31,7 +31,7 @@ from fsic_nb.sample import RANK_SCHEME
 from fsic_nb.strata import within_levels
 from fsic_nb.values import Block
 
-# %% ../nbs/api/48_sharing.ipynb #a895fd82
+# %% ../nbs/api/48_sharing.ipynb #625b5ce2
 class Batch(NamedTuple):
     "Some columns and a target, on rows where none of them has a gap."
 
@@ -48,7 +48,7 @@ class Outcome(NamedTuple):
     pvalue: float = 1.0
     effect_size: float = 0.0
     note: str = ""  # why there was no test
-    doubt: tuple[Autocorrelation, Autocorrelation] | None = None  # if it belies the design
+    doubt: Sides | None = None  # if it belies the design
 
 
 def _alike(
@@ -96,7 +96,7 @@ def _outcomes(
     pvalue = design.pvalue(pair, batch.n_resamples, rng, max(0.2, 100 / (batch.n_resamples + 1)))
     return [Outcome(pair.statistic, pvalue, effect_size(*pair))]
 
-# %% ../nbs/api/48_sharing.ipynb #31299d09
+# %% ../nbs/api/48_sharing.ipynb #c6bd61df
 _SHARED_CELLS = 2**24  # beyond this the target's features are not worth holding
 
 
@@ -128,20 +128,19 @@ def run_batch(batch: Batch) -> list[Outcome]:
         of_y = measure_order(variable, y, design, batch.sides)
         may_share = not design.serial and y.n * b.size <= _SHARED_CELLS
         groups: dict[bytes | int, list[tuple[int, Ranks, Indices]]] = {}
-        doubts: dict[int, tuple[Autocorrelation, Autocorrelation]] = {}
+        orders: dict[int, Sides] = {}
         for i, blocks in enumerate(batch.xs):
             variable, x = _ranked(blocks, design, rng)
             if not len(x.columns):
                 continue
             if of_y != UNCORRELATED or design.serial:  # otherwise it takes two
-                of_x = measure_order(variable, x, design, batch.sides)
-                if is_doubtful(of_x, of_y, design, y.n):
-                    doubts[i] = of_x, of_y
+                orders[i] = measure_order(variable, x, design, batch.sides), of_y
             key, order = _pattern(x, level) if may_share and len(x.columns) == 1 else (i, level)
             groups.setdefault(key, []).append((i, x, order))
         outcomes = [Outcome(note=f"x {constant}")] * len(batch.xs)
         for group in groups.values():
             found = _outcomes(group[0][1], [order for *_, order in group], b, batch, rng)
             for (i, *_), outcome in zip(group, found, strict=True):
-                outcomes[i] = outcome._replace(doubt=doubts.get(i))
+                doubtful = i in orders and is_doubtful(orders[i], design, y.n, outcome.statistic)
+                outcomes[i] = outcome._replace(doubt=orders[i]) if doubtful else outcome
     return outcomes

@@ -42,7 +42,7 @@ def coder_of(values: Floats, ranks: Ranks) -> Coder:
     "One that gives `values` the codes in `ranks`."
     return Coder(ranks.columns, [steps_of(values[:, j]) for j in ranks.columns])
 
-# %% ../nbs/api/58_streamed.ipynb #a2618a8d
+# %% ../nbs/api/58_streamed.ipynb #35007a9d
 def _moments(
     layouts: tuple[Layout, Layout], coders: list[Coder], a: Lenses, b: Lenses, slab: Slab
 ) -> Any:
@@ -97,8 +97,7 @@ def streamed_findings(
         return stream.fold(partial(_tally, layouts, axes, bins), "Map")
 
     warn_of_rows(sample, pvalue <= alpha)
-    warn_of_order_in_stream(
-        replace(sample.x, values=opening[0]), replace(sample.y, values=opening[1])
-    )
+    x, y = replace(sample.x, values=opening[0]), replace(sample.y, values=opening[1])
+    warn_of_order_in_stream(x, y, pair.statistic)
     where = describe(sample, pair, False, pvalue <= alpha, rng, census)
     return found | {"statistic": pair.statistic, "pvalue": pvalue, "null": "chi2"} | where

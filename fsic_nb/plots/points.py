@@ -22,7 +22,7 @@ from fsic_nb.maps import Map
 from fsic_nb.report import NFSICResult
 from fsic_nb.result import printable
 
-# %% ../../nbs/api/plots/1_points.ipynb #0e439615
+# %% ../../nbs/api/plots/1_points.ipynb #baa05eec
 SIGNED = "RdBu_r"
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
@@ -95,8 +95,8 @@ def _along(ax: Axes, which: str, shares: Any) -> Floats:
 def _add_missing_strip(ax: Axes, which: str, count: int) -> Floats:
     """Lengthen an axis by a strip for missing values, and return places in it for `count` rows."""
     ruler: Any = getattr(ax, f"{which}axis")
-    start, border, end = _along(ax, which, [0, 1, 1 / (1 - _STRIP)])
-    ruler.set_ticks([tick for tick in ruler.get_majorticklocs() if start <= tick <= border])
+    start, last, border, end = _along(ax, which, [0, 0.95, 1, 1 / (1 - _STRIP)])
+    ruler.set_ticks([tick for tick in ruler.get_majorticklocs() if start <= tick <= last])
     ax.set(**{f"{which}lim": (start, end)})
     ruler.set_ticks(_along(ax, which, [1 - _STRIP / 2]), ["missing"], minor=True)
     (ax.axvline if which == "x" else ax.axhline)(border, color="0.5", lw=0.8)
