@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/60_panel.ipynb #c76cfc34
+# %% ../nbs/api/60_panel.ipynb #8d5ffe25
 import base64
 import html
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import ipywidgets as ui
@@ -20,7 +21,10 @@ from matplotlib.figure import Figure
 
 from fsic_nb.result import printable
 
-# %% ../nbs/api/60_panel.ipynb #89897255
+# %% ../nbs/api/60_panel.ipynb #b07731e7
+_VIEW = "application/vnd.jupyter.widget-view+json"  # the type of output that shows a live widget
+
+
 class Panel(ui.VBox):  # type: ignore[misc]
     """What every widget returns. Jupyter shows it as its controls over its picture.
 
@@ -72,8 +76,16 @@ class Panel(ui.VBox):  # type: ignore[misc]
         self._line.value = text and f'<span role="alert" style="color:#D55E00">{text}</span>'
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle = dict(super()._repr_mimebundle_(**options))
+        """Return the live widget, and a picture and text for where it cannot be shown."""
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
+        bundle: dict[str, Any] = {_VIEW: view}
         bundle["text/plain"] = self.message or "Run this cell in Jupyter for its controls."
         if self.picture.layout.visibility == "visible":
             bundle["image/png"] = base64.b64encode(self.picture.value).decode()
         return bundle
+
+    if hasattr(ui.VBox, "_ipython_display_"):  # version 7, whose own would show no picture
+
+        def _ipython_display_(self, **options: Any) -> None:
+            import_module("IPython.display").display(self._repr_mimebundle_(), raw=True)
+            self._handle_displayed(**options)

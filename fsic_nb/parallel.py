@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/19_parallel.ipynb #db614cc6
+# %% ../nbs/api/19_parallel.ipynb #a7d2e3ff
 import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from operator import length_hint
 from typing import Any, TypeVar
@@ -22,7 +22,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-# %% ../nbs/api/19_parallel.ipynb #0811c43d
+# %% ../nbs/api/19_parallel.ipynb #e9caa073
 @cache
 def _blas() -> Any:
     "The loaded BLAS libraries. Finding them takes milliseconds, so it is done once."
@@ -34,6 +34,28 @@ def blas_favours_small_products() -> bool:
     "Whether it is an OpenBLAS that multiplies small matrices without first copying them."
     kinds = {library.get("architecture") for library in _blas().info()}
     return bool(kinds) and kinds <= {"SkylakeX", "Cooperlake", "SapphireRapids"}
+
+
+THREAD_VARIABLES = (  # of the environment, each of which limits some BLAS
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def _allowed_threads() -> int:
+    """Return BLAS's limit on threads; or, if none is visible, the environment's and affinity's."""
+    if limits := [library["num_threads"] for library in _blas().info() if library["num_threads"]]:
+        return int(min(limits))
+    has_affinity = hasattr(os, "sched_getaffinity")  # macOS and Windows have none
+    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    for variable in THREAD_VARIABLES:
+        outermost = os.environ.get(variable, "").partition(",")[0]  # OpenMP allows a list, "4,2"
+        with suppress(ValueError):
+            limits.append(int(outermost))
+    return int(min(limit for limit in limits if limit > 0))
 
 
 class _Loan:
@@ -50,14 +72,13 @@ def borrowed_threads(use: bool = True) -> Iterator[int]:
         yield _Loan.threads
         return
     try:
-        allowed = (library["num_threads"] for library in _blas().info())
-        _Loan.threads = min(allowed, default=os.cpu_count() or 1) if use else 1
+        _Loan.threads = _allowed_threads() if use else 1
         with _blas().limit(limits=1):
             yield _Loan.threads
     finally:
         _Loan.lock.release()
 
-# %% ../nbs/api/19_parallel.ipynb #033cfe1f
+# %% ../nbs/api/19_parallel.ipynb #e40abf50
 def ordered_map(
     pool: Executor, job: Callable[[Item], Answer], items: Iterable[Item], ahead: int
 ) -> Iterator[Answer]:
@@ -89,18 +110,42 @@ def in_turn() -> Iterator[None]:
         _worker.busy = was
 
 
-def thread_map(job: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-    "`map(job, items)` on all the threads allowed; or in turn, if this is already one of them."
-    with borrowed_threads() as threads:
-        if min(threads, length_hint(items, threads)) <= 1 or getattr(_worker, "busy", False):
-            yield from map(job, items)
-            return
-        with ThreadPoolExecutor(
-            threads, initializer=lambda: setattr(_worker, "busy", True)
-        ) as pool:
-            yield from ordered_map(pool, job, items, 2 * threads)
+def _start_threads(pool: ThreadPoolExecutor, threads: int) -> bool:
+    """Start all of a pool's threads now, and return whether the system allowed it."""
+    all_started = threading.Event()
+    try:
+        for _ in range(threads):
+            pool.submit(all_started.wait)  # it keeps one thread busy, so the next needs another
+    except RuntimeError:
+        return False
+    finally:
+        all_started.set()
+    return True
 
-# %% ../nbs/api/19_parallel.ipynb #c6ef1d4c
+
+def threads_can_start(threads: int = 1) -> bool:
+    """Return whether this process may start so many more threads."""
+    with ThreadPoolExecutor(threads) as pool:
+        return _start_threads(pool, threads)
+
+
+def thread_map(job: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """Yield `map(job, items)`, computed on all the threads allowed.
+
+    The work runs in turn if this is already one of those threads, or if they cannot start.
+    """
+    with borrowed_threads() as allowed:
+        threads = min(allowed, length_hint(items, allowed))
+        if threads > 1 and not getattr(_worker, "busy", False):
+            with ThreadPoolExecutor(
+                threads, initializer=lambda: setattr(_worker, "busy", True)
+            ) as pool:
+                if _start_threads(pool, threads):
+                    yield from ordered_map(pool, job, items, 2 * threads)
+                    return
+        yield from map(job, items)
+
+# %% ../nbs/api/19_parallel.ipynb #0ae9752e
 def with_progress(
     items: Iterable[Item], total: int, label: str, show: bool, delay: float = 2.0
 ) -> Iterator[Item]:
@@ -111,4 +156,6 @@ def with_progress(
         if show and done < total and time.monotonic() - start >= delay:
             from tqdm.auto import tqdm
 
+            if not threads_can_start():
+                tqdm.monitor_interval = 0  # or it would try to start one, and warn
             yield from tqdm(rest, desc=label, total=total, initial=done, leave=False)

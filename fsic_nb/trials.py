@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Rate', 'rejection_rate']
 
-# %% ../nbs/api/16_trials.ipynb #cf98be2c
+# %% ../nbs/api/16_trials.ipynb #b9c58bea
 import inspect
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -83,7 +83,19 @@ def _trial(test: Test, problem: Problem, n: int, alpha: float, seed: int, number
     x, y = problem(n, rng=for_sample)
     return pvalue_of(test, x, y, for_test, alpha)
 
-# %% ../nbs/api/16_trials.ipynb #a64c183c
+# %% ../nbs/api/16_trials.ipynb #5a20949e
+_BATCH = 4096  # trials: enough to keep a cluster busy, and a few megabytes of futures
+
+
+def _pvalues(
+    trial: Callable[[int], float], trials: int, executor: Executor | None
+) -> Iterator[float]:
+    """Yield the p-value of each trial in order, computed here or on the executor."""
+    run = executor.map if executor else map
+    for start in range(0, trials, _BATCH):
+        yield from run(trial, range(start, min(start + _BATCH, trials)))
+
+# %% ../nbs/api/16_trials.ipynb #adfa1811
 def rejection_rate(
     test: Test,
     problem: Problem,
@@ -117,5 +129,5 @@ def rejection_rate(
     alpha, trials = check_fraction("alpha", alpha), check_count("trials", trials)
     seed = int(np.random.default_rng(rng).integers(2**63))
     trial = partial(_trial, test, problem, check_count("n", n), alpha, seed)
-    pvalues = executor.map(trial, range(trials)) if executor else map(trial, range(trials))
+    pvalues = _pvalues(trial, trials, executor)
     return Rate(sum(p <= alpha for p in with_progress(pvalues, trials, "Trials", progress)), trials)
