@@ -5,38 +5,39 @@
 # %% auto #0
 __all__ = ['study']
 
-# %% ../nbs/api/25_studies.ipynb #8408651d
+# %% ../nbs/api/25_studies.ipynb #5c81b87d
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
-from importlib import import_module
-from itertools import product
+from itertools import islice
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
 
 from fsic_nb.arrays import Seed
-from fsic_nb.checks import (
-    check_choice,
-    check_count,
-    check_executor,
-    check_fraction,
-    need_pandas,
-    warn,
-)
-from fsic_nb.journal import Outcome, append, mark_of_problem, mark_of_test, read_header, resume
+from fsic_nb.checks import check_choice, check_count, check_fraction, need_pandas, warn
+from fsic_nb.identity import described, refuse_another_study
+from fsic_nb.journal import Checkpoint, read_header
+from fsic_nb.outcomes import MOST_ROWS, Outcomes
 from fsic_nb.parallel import with_progress
-from fsic_nb.trials import Problem, Rate, Test
-from fsic_nb.workers import Plan, Task, run_tasks
+from fsic_nb.trials import Problem, Test
+from fsic_nb.workers import Plan, count_workers, run_tasks
 
-# %% ../nbs/api/25_studies.ipynb #f16108b0
+# %% ../nbs/api/25_studies.ipynb #7c90f929
+def _option(value: Any) -> str:
+    """Return `repr(value)`, but with a set of strings sorted, as each process orders it anew."""
+    if type(value) is set and any(isinstance(member, str) for member in value):
+        return "{" + ", ".join(sorted(map(repr, value))) + "}"
+    return repr(value)
+
+
 def _name(function: Any) -> str:
     if isinstance(function, partial):
-        options = ", ".join(f"{key}={value!r}" for key, value in function.keywords.items())
+        options = ", ".join(f"{key}={_option(value)}" for key, value in function.keywords.items())
         return f"{_name(function.func)}({options})"
     owner = f"{type(function.__self__).__name__}." if hasattr(function, "__func__") else ""
     return owner + str(getattr(function, "__name__", type(function).__name__))
@@ -47,6 +48,9 @@ def _named(role: str, given: Any) -> dict[str, Any]:
         pairs = [(str(name), function) for name, function in given.items()]
     else:
         pairs = [(_name(f), f) for f in (given if isinstance(given, Iterable) else [given])]
+        lasting = [(re.sub(r" at 0x[0-9a-fA-F]+", "", name), f) for name, f in pairs]
+        if len(dict(lasting)) == len(pairs):
+            pairs = lasting
     if not pairs or not all(callable(function) for _, function in pairs):
         raise TypeError(f"{role} must be a function, or a list or dict of one or more functions.")
     if len(dict(pairs)) < len(pairs):
@@ -54,33 +58,32 @@ def _named(role: str, given: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _count_workers(workers: int | None, executor: Executor | None) -> int:
-    check_executor(executor)
-    if workers is not None:
-        return check_count("workers", workers)
-    return 64 if executor else int(import_module("loky").cpu_count())
+def _sizes(given: int | Iterable[int]) -> list[int]:
+    """Return the distinct sizes, in the order given. It stops reading once there are too many."""
+    sizes = given if isinstance(given, Iterable) else [given]
+    checked = [check_count("Each size", n) for n in islice(sizes, MOST_ROWS + 1)]
+    if not checked:
+        raise ValueError("sizes is empty. Give at least one number of rows.")
+    if len(checked) > MOST_ROWS:
+        raise ValueError(f"A study is limited to {MOST_ROWS:,} sizes. Use fewer.")
+    return list(dict.fromkeys(checked))
 
-# %% ../nbs/api/25_studies.ipynb #2e08bb33
-def _row(outcomes: list[Outcome], alpha: float) -> dict[str, Any]:
-    pvalues = [o.pvalue for o in outcomes if o.pvalue is not None]
-    errors = [o.error for o in outcomes if o.error]
-    rate = Rate(sum(p <= alpha for p in pvalues), len(pvalues))
-    low, high = rate.interval if pvalues else (0.0, 1.0)
-    return {
-        "test": outcomes[0].test,
-        "problem": outcomes[0].problem,
-        "n": outcomes[0].n,
-        "rate": rate.rate if pvalues else None,
-        "low": low,
-        "high": high,
-        "rejections": rate.rejections,
-        "trials": rate.trials,
-        "seconds": median(o.seconds for o in outcomes if not (pvalues and o.error)),
-        "errors": len(errors),
-        "error": errors[0] if errors else "",
-    }
+# %% ../nbs/api/25_studies.ipynb #b9ca08dd
+@contextmanager
+def _resumed(path: Path, plan: Plan, sizes: list[int], outcomes: Outcomes) -> Iterator[Checkpoint]:
+    """Add a results file's trials to `outcomes`, and yield it, ready for those that are missing."""
+    with described(plan, sizes) as description:
+        header = read_header(path)
+        if header:
+            refuse_another_study(path, header, description, plan)
+        checkpoint = Checkpoint(path, header)
+        for outcome in checkpoint.outcomes():
+            outcomes.restore(outcome)
+        if outcomes.count_tasks():
+            checkpoint.prepare(description)
+        yield checkpoint
 
-
+# %% ../nbs/api/25_studies.ipynb #7a94d2b8
 def _table(rows: list[dict[str, Any]]) -> Any:
     if failed := [row for row in rows if row["errors"]]:
         warn(
@@ -91,7 +94,7 @@ def _table(rows: list[dict[str, Any]]) -> Any:
     table = need_pandas("A study").DataFrame(rows)
     return table if all(row["trials"] for row in rows) else table.astype({"rate": "Float64"})
 
-# %% ../nbs/api/25_studies.ipynb #9e9ddba7
+# %% ../nbs/api/25_studies.ipynb #9c63f663
 def study(
     tests: Test | Iterable[Test] | Mapping[str, Test],
     problems: Problem | Iterable[Problem] | Mapping[str, Problem],
@@ -114,12 +117,15 @@ def study(
     problems : each is called as `problem(n, rng=...)`, and returns `(x, y)`
     sizes : the numbers of rows
     trials : how many samples of each problem and size. Every test sees the same ones.
+        Tests × problems × sizes × trials is limited to 100,000,000.
     alpha : a trial rejects if its p-value is at most this
     rng : a seed, which gives the same rates for any number of workers
     results : a file in which to keep each trial as it finishes. The same call then resumes from
-        it, and tries again any trial that raised. Only `trials` may differ.
+        it, and tries again any trial that raised. Only `trials` may differ: the file is refused
+        if a test's code, its options or a variable that it reads has changed.
     workers : how many processes, each with one thread; by default one for each core. 1 runs the
-        trials in this process. With an `executor`, how many of its workers to keep busy (64).
+        trials in this process, as does a study inside a worker of `multiprocessing`. With an
+        `executor`, how many of its workers to keep busy (64).
     executor : a `concurrent.futures.Executor` to run the trials; from Dask, `client.get_executor()`
     progress : show a bar after two seconds
 
@@ -136,48 +142,26 @@ def study(
     [1.0]
     """
     tests, problems = _named("tests", tests), _named("problems", problems)
-    sizes = sizes if isinstance(sizes, Iterable) else [sizes]
-    if not (sizes := list(dict.fromkeys(check_count("Each size", n) for n in sizes))):
-        raise ValueError("sizes is empty. Give at least one number of rows.")
+    sizes = _sizes(sizes)
     alpha, trials = check_fraction("alpha", alpha), check_count("trials", trials)
     check_choice("progress", progress, True, False)
-    workers, seed = (
-        _count_workers(workers, executor),
-        int(np.random.default_rng(rng).integers(2**63)),
-    )
+    workers = count_workers(workers, executor)
     need_pandas("A study")  # fail now, and not after the work
+    outcomes = Outcomes(list(tests), list(problems), sizes, trials, alpha)
 
+    seed = int(np.random.default_rng(rng).integers(2**63))
     path = None if results is None else Path(results).expanduser()
-    if path and rng is None and (saved := read_header(path)):
-        seed = int(saved["seed"])
+    if path and rng is None and (header := read_header(path)):
+        seed = int(header.study["seed"])
     plan = Plan(tests, problems, alpha, seed)
-    outcomes = {o[:4]: o for o in _earlier(path, plan, sizes)} if path else {}
 
-    def lacks(*key: Any) -> bool:
-        return key not in outcomes or outcomes[key].pvalue is None
-
-    tasks = [  # trial by trial, so that the bar's estimate is steady
-        Task(problem, n, trial, missing)
-        for trial, problem, n in product(range(trials), problems, sizes)
-        if (missing := tuple(test for test in tests if lacks(test, problem, n, trial)))
-    ]
-    with closing(run_tasks(plan, tasks, max(1, min(workers, len(tasks))), executor)) as batches:
-        for batch in with_progress(batches, len(tasks), "Samples", progress):
-            if path:
-                append(path, (outcome._asdict() for outcome in batch))
-            outcomes.update((outcome[:4], outcome) for outcome in batch)
-    cells = product(problems, sizes, tests)
-    return _table([_row([outcomes[t, p, n, i] for i in range(trials)], alpha) for p, n, t in cells])
-
-# %% ../nbs/api/25_studies.ipynb #0007486a
-def _earlier(path: Path, plan: Plan, sizes: list[int]) -> list[Outcome]:
-    "What the results file holds, if it is this study's."
-    path.parent.mkdir(parents=True, exist_ok=True)
-    identity = {
-        "tests": {name: mark_of_test(test) for name, test in plan.tests.items()},
-        "problems": {name: mark_of_problem(p, min(sizes)) for name, p in plan.problems.items()},
-        "list of sizes": sorted(sizes),
-        "alpha": plan.alpha,
-        "seed": str(plan.seed),  # as text, which no reader of JSON will round
-    }
-    return resume(path, identity)
+    with _resumed(path, plan, sizes, outcomes) if path else nullcontext() as checkpoint:
+        n_tasks = outcomes.count_tasks()
+        workers = max(1, min(workers, n_tasks))
+        with closing(run_tasks(plan, outcomes.tasks(), workers, executor)) as batches:
+            for batch in with_progress(batches, n_tasks, "Samples", progress):
+                if checkpoint:
+                    checkpoint.append(batch)
+                for outcome in batch:
+                    outcomes.record(outcome)
+    return _table(list(outcomes.rows()))

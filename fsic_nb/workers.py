@@ -5,32 +5,29 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/26_workers.ipynb #4df339e8
+# %% ../nbs/api/26_workers.ipynb #ea76f2eb
 import copy
+import multiprocessing
 import pickle
+import signal
+import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
+from importlib import import_module
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from queue import SimpleQueue
+from typing import TypeAlias
 
-from fsic_nb.journal import Outcome
-from fsic_nb.parallel import borrowed_threads
+from fsic_nb.checks import check_count, check_executor
+from fsic_nb.outcomes import Outcome, Task
+from fsic_nb.parallel import THREAD_VARIABLES, borrowed_threads, threads_can_start
 from fsic_nb.trials import Problem, Test, pvalue_of, streams
 
-# %% ../nbs/api/26_workers.ipynb #aec5825a
-class Task(NamedTuple):
-    "One sample, and the tests still to run on it."
-
-    problem: str
-    n: int
-    trial: int
-    tests: tuple[str, ...]
-
-
+# %% ../nbs/api/26_workers.ipynb #1bd41636
 @dataclass(frozen=True)
 class Plan:
     "All that a worker needs to run any task of a study."
@@ -58,9 +55,48 @@ class Plan:
             message = f"{type(error).__name__}: {error}"
         return Outcome(name, *task[:3], pvalue, round(time.perf_counter() - start, 6), message)
 
-# %% ../nbs/api/26_workers.ipynb #d21bb544
-_Submit: TypeAlias = Callable[[Task], Future[list[Outcome]]]
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+# %% ../nbs/api/26_workers.ipynb #5b313b25
+_EXECUTOR_WORKERS = 64  # an executor does not say how many it has, so assume a small cluster
+_POOL_THREADS = 2  # that a pool of processes needs here: one feeds it, and one collects
+
+
+def count_workers(workers: int | None, executor: Executor | None) -> int:
+    """Return how many workers to keep busy. Without an executor, 1 means this process."""
+    check_executor(executor)
+    asked = None if workers is None else check_count("workers", workers)
+    if executor:
+        return asked or _EXECUTOR_WORKERS
+    if multiprocessing.current_process().daemon or not threads_can_start(_POOL_THREADS):
+        return 1
+    if asked:
+        return asked
+    return 1 if multiprocessing.parent_process() else int(import_module("loky").cpu_count())
+
+# %% ../nbs/api/26_workers.ipynb #af7182e5
+@contextmanager
+def _interrupt_postponed() -> Iterator[None]:
+    """Hold back Ctrl-C until the block ends. A process started inside it never receives one."""
+    interrupts: list[int] = []
+
+    def resend() -> None:
+        if interrupts:
+            signal.raise_signal(signal.SIGINT)
+
+    with ExitStack() as afterwards:
+        afterwards.callback(resend)
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and callable(handler := signal.getsignal(signal.SIGINT)):
+            signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+            afterwards.callback(signal.signal, signal.SIGINT, handler)
+        if hasattr(signal, "pthread_sigmask"):  # a child inherits the mask; Windows has none
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            afterwards.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+
+# %% ../nbs/api/26_workers.ipynb #130ce7ae
+_Result: TypeAlias = Future[list[Outcome]]
+_Submit: TypeAlias = Callable[[Task], None]
+_IDLE_SECONDS = 20  # after which a worker leaves by itself, in case this process was killed
 _installed: list[bytes] = []  # in one of our own workers, its plan
 
 
@@ -82,6 +118,7 @@ def _unpack(packed: bytes) -> Plan:
 
 
 def _install(packed: bytes) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     _installed.append(packed)
 
 
@@ -90,30 +127,68 @@ def _run_packed(packed: bytes | None, task: Task) -> list[Outcome]:
 
 
 @contextmanager
-def _submitter(plan: Plan, workers: int, executor: Executor | None) -> Iterator[_Submit]:
-    if isinstance(executor, ThreadPoolExecutor):
-        with borrowed_threads(use=False):  # its threads share this process's BLAS
-            yield lambda task: executor.submit(plan.run, task)
-    elif executor:
-        packed = {
-            name: _pack(replace(plan, problems={name: problem}))
-            for name, problem in plan.problems.items()
-        }
-        yield lambda task: executor.submit(_run_packed, packed[task.problem], task)
-    else:
-        from loky import ProcessPoolExecutor
+def _own_pool(plan: Plan, workers: int, report: Callable[[_Result], None]) -> Iterator[_Submit]:
+    """Yield a function that starts a task in a new pool, which is killed when the block ends.
 
-        limits = {f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS}
-        # With a timeout, the workers leave by themselves if this process is killed.
-        pool = ProcessPoolExecutor(
-            workers, initializer=_install, initargs=(_pack(plan),), env=limits, timeout=20
-        )
+    `report` is given each task's future when it is done.
+    """
+    from loky import ProcessPoolExecutor
+
+    if hasattr(signal, "pthread_sigmask"):
+        # Starting this helper of the pool's unblocks Ctrl-C, so it must come before the workers.
+        import_module("multiprocessing.resource_tracker").ensure_running()
+    limits = dict.fromkeys([*THREAD_VARIABLES, "NUMBA_NUM_THREADS"], "1")
+    pool = ProcessPoolExecutor(
+        workers, initializer=_install, initargs=(_pack(plan),), env=limits, timeout=_IDLE_SECONDS
+    )
+
+    def submit(task: Task) -> None:
+        with _interrupt_postponed():
+            pool.submit(_run_packed, None, task).add_done_callback(report)
+
+    try:
+        yield submit
+    finally:
+        # This fails every waiting future, and would itself fail on one that was cancelled.
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _users_pool(
+    plan: Plan, executor: Executor, report: Callable[[_Result], None]
+) -> Iterator[_Submit]:
+    """Yield a function that starts a task on `executor`, and cancel what waits when the block ends.
+
+    `report` is given each task's future when it is done.
+    """
+    waiting: set[_Result] = set()
+    packed: dict[str, bytes] = {}
+
+    def submit(task: Task) -> None:
+        if packed:
+            future = executor.submit(_run_packed, packed[task.problem], task)
+        else:
+            future = executor.submit(plan.run, task)
+        waiting.add(future)
+        future.add_done_callback(waiting.discard)
+        future.add_done_callback(report)
+
+    with ExitStack() as stack:
+        if isinstance(executor, ThreadPoolExecutor):
+            stack.enter_context(borrowed_threads(use=False))  # its threads share our BLAS
+        else:
+            for name, problem in plan.problems.items():
+                packed[name] = _pack(replace(plan, problems={name: problem}))
         try:
-            yield partial(pool.submit, _run_packed, None)
+            yield submit
         finally:
-            pool.shutdown(kill_workers=True)
+            for future in waiting.copy():
+                future.cancel()
 
-# %% ../nbs/api/26_workers.ipynb #e6670c40
+# %% ../nbs/api/26_workers.ipynb #58bcdd9c
+_TASKS_A_WORKER = 4  # in hand at once, so that none waits for its next
+
+
 def run_tasks(
     plan: Plan, tasks: Iterable[Task], workers: int, executor: Executor | None
 ) -> Generator[list[Outcome], None, None]:
@@ -121,14 +196,22 @@ def run_tasks(
     if workers == 1 and executor is None:
         yield from map(plan.run, tasks)
         return
-    tasks, running = iter(tasks), set[Future[list[Outcome]]]()
-    with _submitter(plan, workers, executor) as submit:
-        try:
-            while running := running | set(map(submit, islice(tasks, 4 * workers - len(running)))):
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                # A dead worker raises, so first hand over all that did finish.
-                for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield future.result()
-        finally:
-            for future in running:
-                future.cancel()
+    finished: SimpleQueue[_Result] = SimpleQueue()
+    if executor:
+        pool = _users_pool(plan, executor, finished.put)
+    else:
+        pool = _own_pool(plan, workers, finished.put)
+    tasks, running = iter(tasks), 0
+    with pool as submit:
+        while True:
+            for task in islice(tasks, _TASKS_A_WORKER * workers - running):
+                submit(task)
+                running += 1
+            if not running:
+                return
+            yield finished.get().result()
+            running -= 1
+            # Submitting to a broken pool raises, so first hand over all that did finish.
+            for _ in range(finished.qsize()):
+                yield finished.get().result()
+                running -= 1

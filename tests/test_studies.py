@@ -189,9 +189,9 @@ def test_another_studys_file_is_refused_and_left_alone(saved, change):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": "1"'), "not a study's results file"),
+        (lambda text: text.replace('"version": 2', '"version": "2"'), "not a study's results file"),
         (lambda text: "my notes", "not a study's results file"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
         (lambda text: text.replace('"trial": 3,', '"tri'), "Line 5 .* damaged"),
     ],
 )
