@@ -164,7 +164,7 @@ def test_an_oversize_study_is_refused_before_its_file_is_made(tmp_path, size, li
 
 
 def interrupting(calls, x, y):
-    if next(calls) >= 100:
+    if next(calls) == 100:
         raise KeyboardInterrupt
     return 0.5
 
