@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../nbs/api/21_main.ipynb #743fbc6c
 import argparse
-import io
 import sys
 from collections.abc import Sequence
 
@@ -16,18 +15,16 @@ import numpy as np
 from fsic_nb.datasets import diamonds
 from fsic_nb.independence import independence_test
 
-# %% ../nbs/api/21_main.ipynb #05a87dc1
+# %% ../nbs/api/21_main.ipynb #4121c1db
 def main(argv: Sequence[str] | None = None) -> int:
     "Run the demo, and return the exit status."
     about = "Test whether the depth and the price of 53,940 diamonds are dependent."
     argparse.ArgumentParser(prog="python -m fsic_nb", description=about).parse_args(argv)
     try:
-        table = diamonds().sample(frac=1, random_state=0)  # the file is partly sorted
+        table = diamonds()
     except ModuleNotFoundError as error:
         print(f"The demo needs the `demo` extra. {error}", file=sys.stderr)
         return 1
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows cannot encode "≈"
-        sys.stdout.reconfigure(errors="replace")
     depth, price = table["depth"], table["price"]
     print(f"Does a diamond's price depend on its depth? ({len(table):,} diamonds, from ggplot2)")
     print(f"Their correlation is only {depth.corr(price):.2f}.\n")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/50_catalogue.ipynb #540936d3
+# %% ../nbs/api/50_catalogue.ipynb #72843c6e
 import zlib
 from collections.abc import Callable, Hashable
 from difflib import get_close_matches
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fsic_nb.arrays import Indices, dense, stored
-from fsic_nb.encoding import id_like
+from fsic_nb.encoding import check_label_count, id_like
 from fsic_nb.missing import count_missing, rows_to_omit
 from fsic_nb.sample import FEWEST_ROWS, read_blocks
 from fsic_nb.tables import (
@@ -105,7 +105,7 @@ def choose(
     positions = [_position(name, names, role) for name in argument]
     return {names[j]: columns[j].load() for j in positions}, positions
 
-# %% ../nbs/api/50_catalogue.ipynb #c773717f
+# %% ../nbs/api/50_catalogue.ipynb #7df57cc1
 class Entry(NamedTuple):
     "One side of some tests."
 
@@ -146,6 +146,9 @@ def _fault(block: Block) -> str:
 def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entry:
     """Return the entry for some blocks. Raises on an infinity, or as `nan_policy` says."""
     gaps = rows_to_omit(blocks, role, nan_policy)
+    for block in blocks:
+        if not block.order:
+            check_label_count(block)
     entry = Entry(name, lambda: blocks, np.packbits(gaps).tobytes(), "")
     if gaps.all():
         return entry._replace(

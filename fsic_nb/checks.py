@@ -5,10 +5,13 @@
 # %% auto #0
 __all__ = ['AssumptionWarning']
 
-# %% ../nbs/api/18_checks.ipynb #811e2710
+# %% ../nbs/api/18_checks.ipynb #e11b5a8c
 import inspect
+import math
+import os
 import warnings
 from concurrent.futures import Executor
+from contextlib import suppress
 from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
@@ -52,6 +55,32 @@ def check_choice(name: str, value: object, *choices: object) -> None:
     "One of a few words, or of True and False."
     if not isinstance(value, str | int | np.bool_) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+# %% ../nbs/api/18_checks.ipynb #1924a799
+_SMALL_JOB = 2**29  # bytes; a job of less is not worth a look at the limits
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def _memory_limit() -> float:
+    """Return the most bytes that this process could hold, or inf if the system does not say."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):  # Windows has neither of the first two
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ImportError):
+        resource = import_module("resource")
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    with suppress(ValueError, OSError):
+        limits.append(int(_CONTAINER_LIMIT.read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def check_memory(n_bytes: int, job: str, remedy: str) -> None:
+    """Refuse a job whose arrays would take over three quarters of the memory that there is."""
+    if n_bytes > _SMALL_JOB and n_bytes > 0.75 * (limit := _memory_limit()):
+        raise ValueError(
+            f"{job} would need about {n_bytes / 1e9:,.1f} GB, and this process is limited to"
+            f" {limit / 1e9:,.1f} GB in all. {remedy}"
+        )
 
 # %% ../nbs/api/18_checks.ipynb #73782e86
 class AssumptionWarning(UserWarning):

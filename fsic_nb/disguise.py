@@ -65,8 +65,9 @@ def _looks_like(value: Any) -> str:
         return "label"
     return "date" if _DATE.fullmatch(text) else "number" if _NUMBER.fullmatch(text) else "label"
 
-# %% ../nbs/api/64_disguise.ipynb #d61f402b
+# %% ../nbs/api/64_disguise.ipynb #04b4370f
 _CONVERTERS = {"number": "to_numeric", "date": "to_datetime", "duration": "to_timedelta"}
+_MOST_READ = 20_000  # the first so many distinct values show what a column holds
 _FEW_LABELS = 20  # as many as a map's axis names
 
 
@@ -89,7 +90,7 @@ def _marks_a_measurement(value: Any) -> bool:
 
 def _refuse_numbers_as_text(block: Block, where: str) -> None:
     """Raise if labels are mostly numbers, dates or durations, unless they are a few that repeat."""
-    levels, counts = block.levels, block.level_counts()
+    levels, counts = block.levels[:_MOST_READ], block.level_counts()[:_MOST_READ]
     looks = np.array([_looks_like(level) for level in levels])
     filled = looks != "missing"
     for kind, converter in _CONVERTERS.items():

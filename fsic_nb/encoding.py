@@ -151,9 +151,9 @@ def _fit_numbers(block: Block, scheme: Scheme) -> _Numbers:
     columns += [Column(columns[j].name, "label", j, MISSING) for j in flagged.tolist()]
     return _Numbers(columns, repairs, fills, flagged)
 
-# %% ../nbs/api/66_encoding.ipynb #b9ad84d0
+# %% ../nbs/api/66_encoding.ipynb #9b3fc077
 _MOST_DENSE_LABELS = 64  # more indicators than this are stored as a sparse matrix
-_MOST_LABELS = 100_000  # the tests hold hundreds of numbers for each, which is then about 1 GB
+_MOST_LABELS = 500_000  # the tests hold hundreds of numbers for each, which is then gigabytes
 
 
 def _look_up(block: Block, table: dict[Any, int], unknown: int, missing: float) -> Floats:
@@ -178,8 +178,22 @@ class _Indicators:
         return matrix if self.is_sparse else matrix.toarray()
 
 
+def check_label_count(block: Block) -> None:
+    """Raise if a column has more repeated labels than any test could give indicators."""
+    if (
+        len(block.levels) > _MOST_LABELS
+        and (count := np.sum(block.level_counts() > 1)) > _MOST_LABELS
+    ):
+        raise ValueError(
+            f"Column {block.names[0]!r} has {count:,} labels that repeat, and the limit is"
+            f" {_MOST_LABELS:,}. Merge them into broader groups, or test the rows of a random few"
+            " of them. If they name subjects or batches, leave the column out."
+        )
+
+
 def _fit_indicators(block: Block, scheme: Scheme) -> _Indicators:
     """Return the encoder that gives a block of labels one indicator for each."""
+    check_label_count(block)
     name, codes = block.names[0], dense(block.values)[:, 0]
     if scheme.streamed:
         commonest = np.argsort(-block.level_counts(), kind="stable")[:_MOST_DENSE_LABELS]
@@ -188,12 +202,6 @@ def _fit_indicators(block: Block, scheme: Scheme) -> _Indicators:
     else:
         used, first, counts = np.unique(codes, return_index=True, return_counts=True)
         repeated = used[counts > 1][np.argsort(first[counts > 1])]
-        if len(repeated) > _MOST_LABELS:
-            raise ValueError(
-                f"Column {name!r} has {len(repeated):,} labels that repeat, and the limit is"
-                f" {_MOST_LABELS:,}. Merge them into broader groups, or test the rows of a random"
-                " few of them. If they name subjects or batches, leave the column out."
-            )
         levels = [MISSING if np.isnan(code) else block.levels[int(code)] for code in repeated]
     columns = [Column(name, "label", 0, level, block.order) for level in levels]
     return _Indicators(columns, len(levels) > _MOST_DENSE_LABELS and not scheme.streamed)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/32_lenses.ipynb #1a0555ea
+# %% ../nbs/api/32_lenses.ipynb #ffb000d3
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from fsic_nb.arrays import Floats, Indices, dense, subsample, tiles
+from fsic_nb.checks import check_memory
 from fsic_nb.kernels import log_gaussian
 from fsic_nb.parallel import thread_map
 from fsic_nb.ranks import CODES, MOST_DENSE, PLACE, SCORE, Ranks
@@ -217,7 +218,8 @@ def _columns(ranks: Ranks, fit: Ranks, room: int) -> list[Part]:
         parts.append(Part(lambda rows: products(rows) - mean, len(first), lenses))
     return parts
 
-# %% ../nbs/api/32_lenses.ipynb #753005b7
+# %% ../nbs/api/32_lenses.ipynb #08a4d18e
+_BYTES_A_LOADING = 12  # the search for directions holds three float32 copies of them
 _FIT_ROWS = 4096
 _KEPT_CELLS = 2**24
 
@@ -303,9 +305,12 @@ def fit_lenses(ranks: Ranks, room: int, rng: np.random.Generator) -> Lenses:
     "The lenses of a side that is not constant, with at most about `room` features."
     if len(ranks.columns) == 1:
         return Lenses(ranks, _one_column(ranks))
+    d, n_trends = len(ranks.columns), min(room // 3, 512)
+    job, remedy = f"A side of {d:,} columns or labels", "Keep the commonest of them."
+    check_memory(_BYTES_A_LOADING * d * n_trends, job, remedy)
     fit = _fit_rows(ranks, rng)
     together = [
-        _trends(fit, min(room // 3, 512), rng),
+        _trends(fit, n_trends, rng),
         _spread(fit),
         fit_grids(fit, room // 12, rng),
     ]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/01_moments.ipynb #77b6f71f
+# %% ../nbs/api/01_moments.ipynb #1e2bb804
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
@@ -15,7 +15,12 @@ from typing import TypeAlias
 import numpy as np
 
 from fsic_nb.arrays import Floats, tiles
-from fsic_nb.parallel import blas_favours_small_products, borrowed_threads, thread_map
+from fsic_nb.parallel import (
+    blas_favours_small_products,
+    borrowed_threads,
+    thread_map,
+    with_progress,
+)
 
 # %% ../nbs/api/01_moments.ipynb #a37c33be
 @dataclass(frozen=True)
@@ -73,7 +78,7 @@ class Moments:
         J, covariance = len(self.pilot) // 2, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
 
-# %% ../nbs/api/01_moments.ipynb #e3c5d943
+# %% ../nbs/api/01_moments.ipynb #c88eac9c
 Fill: TypeAlias = Callable[
     [slice, Floats], object
 ]  # writes the rows' [k, l] into a (2J, rows) array
@@ -120,7 +125,7 @@ def tiles_for(n: int, J: int, width: int) -> list[slice]:
     return tiles(n, max(width, 3 * J), 2 if width <= 16 else 1)
 
 
-def accumulate(fill: Fill, n: int, J: int, width: int = 1) -> Moments:
+def accumulate(fill: Fill, n: int, J: int, width: int = 1, progress: bool = False) -> Moments:
     "The moments of `n` rows. `width` is how many numbers `fill` reads for each."
     spread = slice(0, n, max(1, n // _PILOT_ROWS))  # across all rows, as they may be sorted
     first_look = np.empty((2 * J, len(range(n)[spread])))
@@ -129,7 +134,8 @@ def accumulate(fill: Fill, n: int, J: int, width: int = 1) -> Moments:
     with borrowed_threads():
         fill(spread, first_look)
         pilot = first_look.mean(axis=1)
-        return reduce(add, thread_map(lambda job: moments_of_tiles(fill, job, pilot), jobs))
+        each = thread_map(lambda job: moments_of_tiles(fill, job, pilot), jobs)
+        return reduce(add, with_progress(each, len(jobs), "Rows", progress))
 
 
 def moments_of(kl: Floats) -> Moments:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../nbs/api/08_nfsic.ipynb #8ddc7c5b
+# %% ../nbs/api/08_nfsic.ipynb #46f41e10
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -25,7 +25,7 @@ from fsic_nb.arrays import (
     tiles,
 )
 from fsic_nb.axes import scatter_of
-from fsic_nb.checks import check_choice, check_count, check_fraction
+from fsic_nb.checks import check_choice, check_count, check_fraction, check_memory
 from fsic_nb.encoding import Variable
 from fsic_nb.glimpses import count_rows, glimpse_of
 from fsic_nb.kernels import Gaussian, check_kernel, feature_map
@@ -112,13 +112,26 @@ def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) 
     cells = len(start[0].locations) * (len(a.frame.centre) + len(b.frame.centre))
     return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
 
-# %% ../nbs/api/08_nfsic.ipynb #e12b42cb
+# %% ../nbs/api/08_nfsic.ipynb #51173ebd
 def _feature_map(side: _Side, probe: Probe) -> Features:
     frame, of_rows = side.frame, feature_map(Gaussian(probe.widths), probe.locations)
     return lambda rows, out: of_rows(frame.enter(rows), out)
 
 
 _HELD_ROWS = 2**18
+_BYTES_A_FEATURE = 32  # for one row and location: k and l in float64, raw and centred
+_MANY_LOCATIONS = 256  # up to this, the features of the held rows take at most 2 GB
+
+
+def _check_job_size(n: int, J: int) -> None:
+    """Refuse at once to test `n` rows at `J` locations, if their features cannot be held."""
+    most_rows = _HELD_ROWS * _MANY_LOCATIONS // J
+    if J > _MANY_LOCATIONS and n > most_rows:
+        raise ValueError(
+            f"With {J:,} locations, nfsic_test is limited to {most_rows:,} rows; got {n:,}. Use at"
+            f" most {_MANY_LOCATIONS} locations, or let it choose them: a few usually have more"
+            " power than many."
+        )
 
 
 def _filler(
@@ -137,6 +150,8 @@ def _filler(
 def _features(sides: tuple[_Side, _Side], probes: tuple[Probe, Probe], rows: Indices) -> Floats:
     "The (2J, rows) array [k, l]."
     fill, n, J, width = _filler(sides, probes, rows)
+    job = f"Holding the features of {n:,} rows at {J:,} locations, as permutations need,"
+    check_memory(_BYTES_A_FEATURE * n * J, job, "Use fewer locations, or fewer rows.")
     kl = np.empty((2 * J, n))
     list(thread_map(lambda tile: fill(tile, kl[:, tile]), tiles(n, width)))
     return kl
@@ -230,7 +245,7 @@ def _where(
         "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
     }
 
-# %% ../nbs/api/08_nfsic.ipynb #138df270
+# %% ../nbs/api/08_nfsic.ipynb #5edc5e7e
 def nfsic_test(
     x: Any,
     y: Any,
@@ -266,7 +281,7 @@ def nfsic_test(
     n_resamples : how many permutations; by default 499, or more for a small `alpha`
     nan_policy : "raise" on a missing value, or "omit" its row
     rng : a seed or generator, for every random draw. Fix it before you look at the answer.
-    progress : show a bar if the permutations take over two seconds
+    progress : show a bar once a step has taken two seconds
 
     Returns
     -------
@@ -308,6 +323,9 @@ def nfsic_test(
             result = partial(result, **count_rows(stream, glimpse))
         return result(0.0, 1.0, null="constant", scores=np.empty(0), train_rows=train)
 
+    if (given := sides[0].locations) is not None or not optimise:  # tuning keeps only a few
+        _check_job_size(sample.n, J if given is None else len(given))
+
     with borrowed_threads():
         if optimise:
             train, test = _split(sample.n, train_fraction, rng)
@@ -326,7 +344,9 @@ def nfsic_test(
             )
             result = partial(result, n=stream.n - gaps, n_dropped=gaps)
         else:
-            moments = accumulate(*_filler(sides, probes, test)) if partly else moments_of(kl)
+            moments = (
+                accumulate(*_filler(sides, probes, test), progress) if partly else moments_of(kl)
+            )
         basis = null_basis(moments)
         statistic, (k, l) = nfsic_of(moments, basis), _centred(kl, moments)
 

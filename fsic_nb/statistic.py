@@ -82,7 +82,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../nbs/api/02_statistic.ipynb #ae69229b
+# %% ../nbs/api/02_statistic.ipynb #c9ba47e3
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -134,13 +134,13 @@ def sample_moments(
         l(ys[rows], out[J:])
 
     try:
-        return accumulate(fill, sample.n, J, max(row_size(xs), row_size(ys)))
+        return accumulate(fill, sample.n, J, max(row_size(xs), row_size(ys)), progress)
     except NotFiniteError as error:
         unexplained = error
     read_literally(x, y)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../nbs/api/02_statistic.ipynb #254101df
+# %% ../nbs/api/02_statistic.ipynb #2eac6b3f
 def nfsic_statistic(
     x: Any,
     y: Any,
@@ -161,7 +161,7 @@ def nfsic_statistic(
     kernel_x, kernel_y : a `Gaussian` each
     reg : γ. The default, None, bounds Σ̂ below by half its value under independence instead,
         and uses that value alone for very few rows.
-    progress : show a bar once a pass over a stream has taken two seconds
+    progress : show a bar once a pass over the rows has taken two seconds
 
     Returns
     -------

@@ -59,7 +59,7 @@ def _rows_slider(start: int, most: int = _SIZES[-1]) -> Any:
     sizes = sorted({min(size, most) for size in _SIZES})
     return _slider("rows, n", sizes, sizes.index(min(start, most)))
 
-# %% ../nbs/api/62_widgets.ipynb #4dc19841
+# %% ../nbs/api/62_widgets.ipynb #b9906ca1
 def witness_explorer(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -87,7 +87,11 @@ def witness_explorer(
         spots = np.unique(np.quantile(column, np.linspace(0.01, 0.99, 41)))
         spots = spots if len(spots) > 1 else np.unique(column)
         places.append(
-            _slider(name, [(as_text(axis.kind, s), s) for s in spots], len(spots) * 7 // 8)
+            _slider(
+                name,
+                [(as_text(axis.kind, s, np.ptp(spots) / 200), s) for s in spots],
+                len(spots) * 7 // 8,
+            )
         )
         sizes = median_width(column, rng=rng) * 2 ** (np.arange(-10, 5) / 2)
         kind: Any = "number" if axis.kind == "number" else "duration"

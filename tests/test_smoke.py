@@ -92,6 +92,12 @@ def finds_a_shift(test):
     assert test(X, Y + 2, rng=0).reject
 
 
+@checks("AssumptionWarning")
+def is_given_for_copies(category):
+    with pytest.warns(category, match="50 of the 250 rows"):
+        fs.independence_test(np.vstack([X, X[:50]]), np.vstack([Y, Y[:50]])[:, 0] % 0.01, rng=0)
+
+
 @checks("Result", "NFSICResult", "IndependenceResult", "TwoSampleResult")
 def prints_pickles_and_plots(kind):
     test = {
