@@ -76,7 +76,7 @@ def _finest_column(blocks: list[Block], rows: Indices) -> _Finest:
             best = _Finest(int(distinct[j]), bool((probe[1:, j] == probe[:-1, j]).any()), block, j)
     return best
 
-# %% ../nbs/api/68_copies.ipynb #9d2a74f0
+# %% ../nbs/api/68_copies.ipynb #45deaac6
 _LARGEST_GROUP = 10  # rows with one value; more is a common value, not a row and its copies
 _FALSE_ALARMS = 0.002
 _CLOSE_SHARE = 0.02  # of a column's distinct values, within which two are close
@@ -107,6 +107,14 @@ def _closeness(own: Indices, other: Indices, reach: int, rng: np.random.Generato
     close = np.abs(np.diff(other))[differ] <= reach
     by_chance = np.abs(np.diff(rng.permutation(other))) <= reach
     return float(close.mean() - by_chance.mean())
+
+
+def _repeats_by_chance(group_sizes: Indices, shares: Floats) -> float:
+    """Return how many rows would repeat a value within their group, if drawn with these shares."""
+    # A group of m rows holds Σ 1 - (1 - share)^m distinct values, on average.
+    sizes, n_groups = np.unique(group_sizes[group_sizes > 1], return_counts=True)
+    distinct = (1 - (1 - shares) ** sizes[:, None]).sum(axis=1)
+    return float(n_groups @ (sizes - distinct))
 
 
 def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | None:
@@ -143,12 +151,15 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
     from scipy.special import bdtrc  # slow to import
 
     reach = 2 + int(_CLOSE_SHARE * coarser.distinct) if coarser.distinct > _FEW_VALUES else 0
-    is_dependence = _closeness(own, other, reach, rng) >= (matches / n_links - q) / 2
-    if bdtrc(matches - 1, n_links, q) > _FALSE_ALARMS or is_dependence:
+    closeness = max(0.0, _closeness(own, other, reach, rng))
+    if closeness >= (matches / n_links - q) / 2:  # a dependence explains the matches
+        return None
+    if bdtrc(matches - 1, n_links, q + closeness) > _FALSE_ALARMS:
         return None
     count = int(rare.sum()) - len(np.unique(own[rare] * n + other[rare]))
+    by_chance = _repeats_by_chance(np.bincount(own[rare]), tied / n)
     total = max(n_total, n)
-    return Copies(min(round(count * scale), total - 1), q * n_links * scale, total)
+    return Copies(min(round(count * scale), total - 1), by_chance * scale, total)
 
 
 def find_copies_in_table(blocks: list[Block]) -> Copies | None:

@@ -51,7 +51,7 @@ class Block:
         codes = dense(self.values)[:, 0]
         return np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=len(self.levels))
 
-# %% ../nbs/api/09_values.ipynb #f4dce743
+# %% ../nbs/api/09_values.ipynb #ed769181
 def _seconds(times: Any) -> Floats:
     """Return NumPy dates or durations as seconds, with NaN for NaT."""
     if np.datetime_data(times.dtype)[0] in ("Y", "M", "generic"):  # no fixed length in seconds
@@ -66,7 +66,7 @@ def is_missing(value: Any) -> bool:
     """Return whether a value is None, NaN, NaT or pandas' NA."""
     if value is None or type(value).__name__ == "NAType":  # pandas' NA has no truth value
         return True
-    return bool(value != value)
+    return value.is_nan() if isinstance(value, Decimal) else bool(value != value)
 
 
 def on_a_line(value: Any) -> tuple[Kind, float]:

@@ -181,3 +181,13 @@ def test_results_saved_in_format_3_still_open():
     assert (stratified.n_strata, stratified.n_singletons, lagged.lag) == (2, 1, 2)
     assert samples.sizes == (60, 40)
     assert samples.regions[0].text in str(samples)
+
+
+def test_results_saved_in_format_4_still_open():
+    path = Path(__file__).parent / "data" / "result-format-4.pickle"
+    included, lagged = pickle.loads(path.read_bytes())
+    assert included.map.x.labels == ("low", "middle", "high")
+    assert included.map.y.missing_at > included.map.edges[1][0]
+    assert (included.regions[0].x, included.regions[0].y) == ("high", "(missing)")
+    assert lagged.lag == 2
+    assert "1 day" in str(lagged)

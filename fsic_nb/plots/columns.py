@@ -30,7 +30,7 @@ from fsic_nb.sample import Sample, read_sample
 from fsic_nb.serial import lay_out, rows_at_lag
 from fsic_nb.time_index import time_steps
 
-# %% ../../nbs/api/plots/6_columns.ipynb #05464085
+# %% ../../nbs/api/plots/6_columns.ipynb #c1aa18f0
 class Tested(NamedTuple):
     "A result, and the rows as its map saw them; None if they were not given."
 
@@ -80,8 +80,14 @@ class Tested(NamedTuple):
         return found
 
 
+def _sources(variable: Variable) -> dict[str, int]:
+    """Return each column's position, under the user's name and under that which its axis shows."""
+    shown = {column.name: column.source for column in variable.columns}
+    return shown | {variable.names[source]: source for source in shown.values()}
+
+
 def _only(variable: Variable, name: str) -> Variable:
-    source = next(column.source for column in variable.columns if column.name == name)
+    source = _sources(variable)[name]
     own = np.flatnonzero([column.source == source for column in variable.columns])
     columns = tuple(variable.columns[j]._replace(source=0) for j in own)
     return Variable(variable.role, take_columns(variable.values, own), columns, (name,))
@@ -115,7 +121,8 @@ def draw_columns(tested: Tested, columns: Any, scale: float | None, ax: Axes | N
     if not isinstance(columns, tuple | list) or len(columns) != 2:
         raise TypeError(f"columns must be a pair of names, of x and of y; got {columns!r}.")
     for name, names, role in zip(columns, choices, "xy", strict=True):
-        if str(name) not in names:
+        known = _sources(getattr(tested.sample, role)) if tested.sample else names
+        if str(name) not in known:
             hint = "" if tested.sample else " Pass x and y to draw others."
             raise ValueError(f"{role} has no column {name!r}. Choose from {names[:10]}.{hint}")
     picture = map_of(tested, (str(columns[0]), str(columns[1])), scale)
