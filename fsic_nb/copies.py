@@ -76,7 +76,7 @@ def _finest_column(blocks: list[Block], rows: Indices) -> _Finest:
             best = _Finest(int(distinct[j]), bool((probe[1:, j] == probe[:-1, j]).any()), block, j)
     return best
 
-# %% ../nbs/api/68_copies.ipynb #45deaac6
+# %% ../nbs/api/68_copies.ipynb #60ee1ccb
 _LARGEST_GROUP = 10  # rows with one value; more is a common value, not a row and its copies
 _FALSE_ALARMS = 0.002
 _CLOSE_SHARE = 0.02  # of a column's distinct values, within which two are close
@@ -154,7 +154,8 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
     closeness = max(0.0, _closeness(own, other, reach, rng))
     if closeness >= (matches / n_links - q) / 2:  # a dependence explains the matches
         return None
-    if bdtrc(matches - 1, n_links, q + closeness) > _FALSE_ALARMS:
+    beyond_noise = max(0.0, closeness - 0.5 / n**0.5)  # less a share's largest standard error
+    if bdtrc(matches - 1, n_links, q + beyond_noise) > _FALSE_ALARMS:
         return None
     count = int(rare.sum()) - len(np.unique(own[rare] * n + other[rare]))
     by_chance = _repeats_by_chance(np.bincount(own[rare]), tied / n)
