@@ -68,7 +68,7 @@ def prepare_page(app, name, source):
         if text.strip():
             cells.append(cell | {"source": text})
     if name == "nbs/index":
-        cells[0]["source"] += toctree(["api/*", "api/*/*", "experiments/*"])
+        cells[0]["source"] += toctree(["api/*", "api/*/*", "experiments/*/*"])
     source[0] = json.dumps(notebook | {"cells": cells})
 
 

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Indices, Matrix, Seed, row_size, stored, subsample, tiles
-from fsic_nb.checks import check_choice, check_count, check_fraction
-from fsic_nb.null import resamples_for
-from fsic_nb.parallel import borrowed_threads, thread_map
-from fsic_nb.result import Result
-from fsic_nb.sample import read_sample, warn_constant, warn_of_rows
-from fsic_nb.scaling import Frame, fit_frame, typical_width
+from fsic_nb.inputs.sample import read_sample, warn_constant, warn_of_rows
+from fsic_nb.kernels.scaling import Frame, fit_frame, typical_width
+from fsic_nb.nulls.permutation import resamples_for
+from fsic_nb.results.base import Result
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, row_size, stored, subsample, tiles
+from fsic_nb.utils.parallel import borrowed_threads, thread_map
+from fsic_nb.utils.validation import check_choice, check_count, check_fraction
 
 # %% ../../nbs/api/baselines/1_common.ipynb #a2017a3d
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fsic_nb.arrays import Floats, Indices, Matrix, Seed, dense, tiles
 from fsic_nb.baselines.common import Options, Side, check_rows, read_options, run
-from fsic_nb.kernels import Gaussian, check_kernel, features, log_gaussian
-from fsic_nb.parallel import thread_map, with_progress
-from fsic_nb.result import Result
-from fsic_nb.sample import read_literally
-from fsic_nb.shifts import by_shift, shift_pvalue, spectrum
+from fsic_nb.inputs.sample import read_literally
+from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features, log_gaussian
+from fsic_nb.nulls.cyclic_shifts import by_shift, shift_pvalue, spectrum
+from fsic_nb.results.base import Result
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, dense, tiles
+from fsic_nb.utils.parallel import thread_map, with_progress
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #49fc38a1
 MOST_ROWS = 50_000

@@ -11,11 +11,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Matrix, Seed
 from fsic_nb.baselines.common import Side, read_options, rows_allowed, run
-from fsic_nb.baselines.finite import finite_test
-from fsic_nb.kernels import log_gaussian
-from fsic_nb.result import Result
+from fsic_nb.baselines.low_rank import finite_test
+from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.results.base import Result
+from fsic_nb.utils.arrays import Floats, Matrix, Seed
 
 # %% ../../nbs/api/baselines/4_nystrom.ipynb #b70572d9
 def _landmarks(side: Side, m: int, rng: np.random.Generator) -> Matrix:

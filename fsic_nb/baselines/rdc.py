@@ -11,14 +11,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, Indices, Seed, take_columns
 from fsic_nb.baselines.common import Options, Side, fit_side, read_options, rows_allowed, run
 from fsic_nb.baselines.fourier import fourier_features
-from fsic_nb.kernels import Gaussian, widths_of
-from fsic_nb.ranks import copula
-from fsic_nb.result import Result
-from fsic_nb.scaling import Frame
-from fsic_nb.shifts import shift_pvalue, shifted_covariances
+from fsic_nb.inputs.ranks import copula
+from fsic_nb.kernels.gaussian import Gaussian, widths_of
+from fsic_nb.kernels.scaling import Frame
+from fsic_nb.nulls.cyclic_shifts import shift_pvalue, shifted_covariances
+from fsic_nb.results.base import Result
+from fsic_nb.utils.arrays import Floats, Indices, Seed, take_columns
 
 # %% ../../nbs/api/baselines/6_rdc.ipynb #e699ed26
 def _whitened(A: Floats) -> Floats:

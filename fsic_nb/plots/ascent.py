@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fsic_nb.arrays import Floats, Indices, subsample
-from fsic_nb.kernels import widths_of
-from fsic_nb.optimiser import objective
+from fsic_nb.kernels.gaussian import widths_of
+from fsic_nb.optimiser.ascent import objective
 from fsic_nb.plots.points import draw_points, new_axes, positions_of
 from fsic_nb.plots.pvalues import COLOURS
 from fsic_nb.plots.rows import features_at, rows_behind
-from fsic_nb.report import NFSICResult
+from fsic_nb.results.nfsic import NFSICResult
+from fsic_nb.utils.arrays import Floats, Indices, subsample
 
 # %% ../../nbs/api/plots/4_ascent.ipynb #bd3cbdd6
 def _steps_up_to(result: NFSICResult, step: int | None) -> int:

@@ -13,22 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from fsic_nb.arrangement import arrange_rows
-from fsic_nb.arrays import take_columns
-from fsic_nb.axes import axis_of
-from fsic_nb.checks import AssumptionWarning, check_fraction
-from fsic_nb.designs import FREE, Design
-from fsic_nb.encoding import Variable
-from fsic_nb.findings import looks_of, variance_inflation
-from fsic_nb.independence import fit_pair
-from fsic_nb.maps import WIDTHS, Map, build_map
+from fsic_nb.grid.arrangement import arrange_rows
+from fsic_nb.grid.design import FREE, Design
+from fsic_nb.grid.time_series import lay_out, rows_at_lag
+from fsic_nb.inference.independence import fit_pair
+from fsic_nb.inputs.encoding import Variable
+from fsic_nb.inputs.sample import Sample, read_sample
+from fsic_nb.inputs.time_index import time_steps
 from fsic_nb.plots.points import plot_map, wrapped
 from fsic_nb.plots.rows import check_behind
-from fsic_nb.report import NFSICResult
-from fsic_nb.result import Result
-from fsic_nb.sample import Sample, read_sample
-from fsic_nb.serial import lay_out, rows_at_lag
-from fsic_nb.time_index import time_steps
+from fsic_nb.results.axes import axis_of
+from fsic_nb.results.base import Result
+from fsic_nb.results.dependence_map import WIDTHS, Map, build_map
+from fsic_nb.results.independence import looks_of, variance_inflation
+from fsic_nb.results.nfsic import NFSICResult
+from fsic_nb.utils.arrays import take_columns
+from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
 # %% ../../nbs/api/plots/6_columns.ipynb #c1aa18f0
 class Tested(NamedTuple):

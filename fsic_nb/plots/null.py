@@ -13,16 +13,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from fsic_nb.arrays import Floats, Seed, subsample
-from fsic_nb.checks import check_count, check_fraction
-from fsic_nb.moments import moments_of
-from fsic_nb.nfsic import nfsic_test
-from fsic_nb.null import MOST_RESAMPLES, batch_size, permutation_draws, shuffled
+from fsic_nb.inference.nfsic import nfsic_test
+from fsic_nb.inputs.sample import Sample, read_sample
+from fsic_nb.nulls.permutation import MOST_RESAMPLES, batch_size, permutation_draws, shuffled
 from fsic_nb.plots.points import new_axes
 from fsic_nb.plots.pvalues import COLOURS
 from fsic_nb.plots.rows import features_at
-from fsic_nb.sample import Sample, read_sample
-from fsic_nb.statistic import null_basis, repaired_nfsic
+from fsic_nb.statistic.moments import moments_of
+from fsic_nb.statistic.normalised import null_basis, repaired_nfsic
+from fsic_nb.utils.arrays import Floats, Seed, subsample
+from fsic_nb.utils.validation import check_count, check_fraction
 
 # %% ../../nbs/api/plots/5_null.ipynb #9fceaf87
 def null_draws(sample: Sample, J: int, count: int, rng: np.random.Generator) -> tuple[Floats, int]:

@@ -15,12 +15,12 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from fsic_nb.arrays import Floats
-from fsic_nb.axes import Axis, Scatter
-from fsic_nb.findings import IndependenceResult
-from fsic_nb.maps import Map
-from fsic_nb.report import NFSICResult
-from fsic_nb.result import printable
+from fsic_nb.results.axes import Axis, Scatter
+from fsic_nb.results.base import printable
+from fsic_nb.results.dependence_map import Map
+from fsic_nb.results.independence import IndependenceResult
+from fsic_nb.results.nfsic import NFSICResult
+from fsic_nb.utils.arrays import Floats
 
 # %% ../../nbs/api/plots/1_points.ipynb #baa05eec
 SIGNED = "RdBu_r"

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fsic_nb.checks import check_fraction
 from fsic_nb.plots.points import new_axes, plain_text
+from fsic_nb.utils.validation import check_fraction
 
 # %% ../../nbs/api/plots/3_pvalues.ipynb #ba317e0d
 COLOURS = {

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from fsic_nb.arrays import Floats, dense, tiles
-from fsic_nb.kernels import Gaussian, feature_map
-from fsic_nb.report import NFSICResult
-from fsic_nb.result import Result
-from fsic_nb.sample import Sample, read_sample
+from fsic_nb.inputs.sample import Sample, read_sample
+from fsic_nb.kernels.gaussian import Gaussian, feature_map
+from fsic_nb.results.base import Result
+from fsic_nb.results.nfsic import NFSICResult
+from fsic_nb.utils.arrays import Floats, dense, tiles
 
 # %% ../../nbs/api/plots/7_rows.ipynb #f82c13d3
 def check_behind(result: Result, sample: Sample) -> None:

@@ -14,13 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from fsic_nb.arrays import Floats, Seed, dense, subsample
-from fsic_nb.axes import Scatter, axis_of
-from fsic_nb.checks import check_choice
-from fsic_nb.kernels import Gaussian, features, median_width
+from fsic_nb.inputs.sample import read_sample
+from fsic_nb.kernels.gaussian import Gaussian, features, median_width
 from fsic_nb.plots.points import SIGNED, draw_points
-from fsic_nb.sample import read_sample
-from fsic_nb.statistic import studentised
+from fsic_nb.results.axes import Scatter, axis_of
+from fsic_nb.statistic.normalised import studentised
+from fsic_nb.utils.arrays import Floats, Seed, dense, subsample
+from fsic_nb.utils.validation import check_choice
 
 # %% ../../nbs/api/plots/2_witness.ipynb #761026e5
 def surfaces(K: Floats, L: Floats) -> dict[str, Floats]:

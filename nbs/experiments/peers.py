@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 from scipy import stats
 
-from fsic_nb.arrays import dense
-from fsic_nb.sample import read_sample
+from fsic_nb.inputs.sample import read_sample
+from fsic_nb.utils.arrays import dense
 
 # All but hyppo's one independent simulation.
 SIMULATIONS = [

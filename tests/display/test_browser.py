@@ -1,0 +1,156 @@
+"""The widgets in JupyterLab, and the site with no network, in a real browser."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 120_000  # milliseconds, as other tests share the cores
+WIDGETS = [
+    "witness_explorer",
+    "problem_playground",
+    "optimiser_replay",
+    "null_explorer",
+    "result_explorer",
+]
+# The first twenty rows that it draws hold none of the ones.
+FAILING = "fs.widgets.null_explorer([0] * 990 + [1] * 10, range(1000))"
+
+
+@pytest.fixture
+def page():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        stop = pytest.fail if os.environ.get("FSIC_NEEDS_BROWSER") else pytest.skip
+        stop("Chromium is not on PATH. On Debian, run `apt-get install chromium`.")
+    quiet = ["background-networking", "component-update", "sync", "quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=path, args=["--no-first-run", *(f"--disable-{q}" for q in quiet)]
+        )
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.set_default_timeout(PATIENCE)
+        expect.set_options(timeout=PATIENCE)
+        yield page
+        browser.close()
+
+
+@pytest.fixture
+def lab(page, tmp_path):
+    """The address of a notebook that holds every widget, in a JupyterLab on loopback."""
+    sources = ["import fsic_nb as fs", *(f"fs.widgets.{name}()" for name in WIDGETS), FAILING]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "widgets.ipynb")
+    settings = tmp_path / "settings"
+    settings.mkdir()
+    overrides = {
+        # Otherwise a cell that is out of sight is left out of the page.
+        "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},
+        "@jupyterlab/apputils-extension:notification": {"fetchNews": "false"},
+    }
+    (settings / "overrides.json").write_text(json.dumps(overrides))
+    token, folders = secrets.token_hex(), ["CONFIG", "DATA", "RUNTIME"]
+    options = [
+        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"),
+        f"--IdentityProvider.token={token}",
+        f"--LabApp.app_settings_dir={settings}",
+        "--LabApp.expose_app_in_browser=True",
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    own = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in folders}
+    server = subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *options], cwd=tmp_path, env=os.environ | own
+    )
+    try:
+        deadline = time.monotonic() + PATIENCE / 1000
+        while not list((tmp_path / "RUNTIME").glob("jpserver-*.html")):  # after the .json
+            assert server.poll() is None
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        port = json.loads(next((tmp_path / "RUNTIME").glob("jpserver-*.json")).read_text())["port"]
+        yield f"http://127.0.0.1:{port}/lab/tree/widgets.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def pixels(picture):
+    """Once it has loaded. Its address would change with every redraw, even of the same picture."""
+    return picture.evaluate(
+        """async image => {
+            await image.decode();
+            const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight);
+            const pen = canvas.getContext("2d");
+            pen.drawImage(image, 0, 0);
+            const data = pen.getImageData(0, 0, canvas.width, canvas.height).data;
+            return data.reduce((sum, value) => (sum * 31 + value) | 0, 0);
+        }"""
+    )
+
+
+def test_every_widget_answers_a_slider_in_jupyterlab(page, lab, tmp_path):
+    page.goto(lab)
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+    )
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    panels = page.locator(".jp-OutputArea-output .widget-vbox")
+    expect(panels).to_have_count(len(WIDGETS) + 1)
+
+    for name, panel in zip(WIDGETS, panels.all(), strict=False):
+        picture = panel.locator("img")
+        before, address = pixels(picture), picture.get_attribute("src")
+        panel.locator(".noUi-handle").first.press("ArrowRight")
+        expect(picture).not_to_have_attribute("src", address)
+        assert pixels(picture) != before, name
+        expect(panel.get_by_role("alert")).to_have_count(0)
+        panel.screenshot(path=tmp_path / f"{name}.png")
+
+    replay = panels.nth(WIDGETS.index("optimiser_replay"))
+    replay.locator(".widget-play button").first.click()
+    expect(replay.locator(".widget-readout")).to_have_text("40")
+
+    handle = panels.last.locator(".noUi-handle").first
+    handle.press("Home")
+    expect(panels.last.get_by_role("alert")).to_contain_text("constant in these 20 rows")
+    panels.last.screenshot(path=tmp_path / "message.png")
+    handle.press("End")
+    expect(panels.last.get_by_role("alert")).to_have_count(0)
+    expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+
+
+def test_the_site_has_its_maths_and_its_search_with_no_network(page):
+    site = ROOT / "build" / "site"
+    build = [sys.executable, "-m", "sphinx", "-qW", "-c", "docs/site", ".", site]
+    subprocess.run(build, cwd=ROOT, check=True)  # quick, after `./run site`
+    wanted = []
+    page.route("http*://**", lambda route: (wanted.append(route.request.url), route.abort()))
+
+    pages = [path for path in site.rglob("*.html") if 'class="math ' in path.read_text("utf-8")]
+    assert site / "nbs/api/statistic/1_moments.html" in pages
+    for path in [
+        site / "nbs/api/statistic/1_moments.html",
+        *(p for p in pages if "tutorials" in p.parts),
+    ]:
+        page.goto(path.as_uri())
+        expect(page.locator("mjx-container")).to_have_count(page.locator(".math").count())
+        expect(page.locator("mjx-merror")).to_have_count(0)
+
+    page.goto((site / "index.html").as_uri())
+    page.get_by_placeholder("Search").fill("witness")
+    page.keyboard.press("Enter")
+    page.get_by_role("main").get_by_role("link", name="How NFSIC sees dependence").first.click()
+    expect(page.locator(".cell_output img").first).to_be_visible()
+    assert wanted == []
