@@ -8,11 +8,12 @@ __all__ = ['AssumptionWarning', 'Gaussian', 'IndependenceResult', 'NFSICResult',
            'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'power', 'plot_screen', 'problems', 'rdc_test',
            'screen', 'two_sample_test']
 
-# %% ../nbs/api/init.ipynb #215f9703
+# %% ../nbs/api/init.ipynb #ccedfdb0
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import datasets, power, problems
+from ._aliases import MOVED, install_old_paths
 from .adapters.scikit_learn import dependence_scores
 from fsic_nb.baselines import (
     fourier_hsic_test,
@@ -60,7 +61,9 @@ _all_ = [
     two_sample_test,
 ]
 
-# %% ../nbs/api/init.ipynb #6496d6d3
+# %% ../nbs/api/init.ipynb #865108b4
+install_old_paths()
+
 if TYPE_CHECKING:
     from fsic_nb import plots as plots
     from fsic_nb import widgets as widgets
@@ -68,8 +71,9 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        """Import a subpackage or an old module path when it is first named."""
         if name == "plot_screen":
             return import_module("fsic_nb.plots.screening").plot_screen
-        if name not in ("plots", "widgets"):
+        if name not in ("plots", "widgets") and f"fsic_nb.{name}" not in MOVED:
             raise AttributeError(f"module 'fsic_nb' has no attribute {name!r}")
         return import_module(f"fsic_nb.{name}")
