@@ -43,7 +43,7 @@ MOVED = {
     "fsic_nb.videos": {"video_story": "datasets"},
 }
 
-# %% ../nbs/api/aliases.ipynb #1056cd09
+# %% ../nbs/api/aliases.ipynb #ba3e431b
 class _OldPathFinder(MetaPathFinder, Loader):
     """Imports each old path as a module that forwards its public names."""
 
@@ -67,4 +67,4 @@ class _OldPathFinder(MetaPathFinder, Loader):
 
 def install_old_paths() -> None:
     """Make the old paths importable."""
-    sys.meta_path.append(_OldPathFinder())
+    sys.meta_path.insert(0, _OldPathFinder())

@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/adapters/0_init.ipynb #97be1140
-_all_ = []
+# %% ../../nbs/api/adapters/0_init.ipynb #081b9429
+_all_: list[object] = []  # nothing here is public

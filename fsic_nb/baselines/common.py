@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/1_common.ipynb #7ab9cddc
+# %% ../../nbs/api/baselines/1_common.ipynb #ffe6d1d3
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -13,20 +13,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fsic_nb.inputs.sample import read_sample, warn_constant, warn_of_rows
-from fsic_nb.kernels.scaling import Frame, fit_frame, typical_width
+from fsic_nb.kernels.scaling import Scaler, fit_scaler, typical_width
 from fsic_nb.nulls.permutation import resamples_for
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, row_size, stored, subsample, tiles
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction
 
-# %% ../../nbs/api/baselines/1_common.ipynb #a2017a3d
+# %% ../../nbs/api/baselines/1_common.ipynb #26ecce4e
 @dataclass(frozen=True)
 class Side:
     "One variable, in its frame and in units of its median distance."
 
     values: Matrix
-    frame: Frame
+    scaler: Scaler
     width: float
 
     @property
@@ -34,7 +34,7 @@ class Side:
         return int(self.values.shape[0])
 
     def rows(self, rows: Indices | slice) -> Matrix:
-        z = self.frame.enter(self.values[rows])
+        z = self.scaler.transform(self.values[rows])
         stored(z)[...] /= self.width
         return z
 
@@ -50,12 +50,12 @@ class Side:
         return out
 
 
-def fit_side(values: Matrix, frame: Frame, rng: np.random.Generator) -> Side:
-    "`values` in `frame`, with the median heuristic."
-    some = frame.enter(values[subsample(values.shape[0], 2048, rng)])
-    return Side(values, frame, typical_width(some, rng))
+def fit_side(values: Matrix, scaler: Scaler, rng: np.random.Generator) -> Side:
+    "`values` in `scaler`, with the median heuristic."
+    some = scaler.transform(values[subsample(values.shape[0], 2048, rng)])
+    return Side(values, scaler, typical_width(some, rng))
 
-# %% ../../nbs/api/baselines/1_common.ipynb #15a7aa77
+# %% ../../nbs/api/baselines/1_common.ipynb #9d6aa928
 class Options(NamedTuple):
     "What the user asked of the null, checked."
 
@@ -107,11 +107,11 @@ def run(
     check_rows(name, sample.n, most_rows)
     sides = []
     for variable in (sample.x, sample.y):
-        frame = fit_frame(variable.values, generator)
-        if frame is None:
+        scaler = fit_scaler(variable.values, generator)
+        if scaler is None:
             warn_constant(variable)
             return Result(0.0, 1.0, options.alpha, name, "constant", sample.n, sample.n_dropped)
-        sides.append(fit_side(variable.values, frame, generator))
+        sides.append(fit_side(variable.values, scaler, generator))
     with borrowed_threads():
         statistic, pvalue, null = method(sides[0], sides[1], options, generator)
     warn_of_rows(sample, pvalue <= options.alpha)

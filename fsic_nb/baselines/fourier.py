@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['fourier_hsic_test']
 
-# %% ../../nbs/api/baselines/5_fourier.ipynb #0c246cfc
+# %% ../../nbs/api/baselines/5_fourier.ipynb #ca330274
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from fsic_nb.baselines.common import Side, read_options, rows_allowed, run
-from fsic_nb.baselines.low_rank import finite_test
+from fsic_nb.baselines.low_rank import low_rank_test
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
 
@@ -27,7 +27,7 @@ def fourier_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
 
     return side.features(waves, 2 * m)
 
-# %% ../../nbs/api/baselines/5_fourier.ipynb #32b9dc34
+# %% ../../nbs/api/baselines/5_fourier.ipynb #bf1054d5
 def fourier_hsic_test(
     x: Any,
     y: Any,
@@ -60,5 +60,5 @@ def fourier_hsic_test(
     """
     most_rows = rows_allowed(n_features, 2000)
     options = read_options(alpha, n_resamples, null, progress)
-    method = partial(finite_test, partial(fourier_features, int(n_features)))
+    method = partial(low_rank_test, partial(fourier_features, int(n_features)))
     return run("FHSIC", method, x, y, options, nan_policy, rng, most_rows)

@@ -16,14 +16,14 @@ from fsic_nb.nulls.cyclic_shifts import shift_pvalue, shifted_covariances
 from fsic_nb.nulls.permutation import limit_holds
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/baselines/3_low_rank.ipynb #e223ffea
+# %% ../../nbs/api/baselines/3_low_rank.ipynb #2abfac52
 def principal(A: Floats) -> Floats:
     "Centred (D, n) features of size about 1, rotated to be uncorrelated."
     variances, axes = np.linalg.eigh(A @ A.T / A.shape[1])
     return np.asarray(axes[:, variances > max(1e-10 * variances[-1], 1e-24)].T @ A)
 
 
-def finite_hsic(A: Floats, B: Floats) -> float:
+def low_rank_hsic(A: Floats, B: Floats) -> float:
     "HSIC, from each side's centred (D, n) features."
     return float(np.sum((A @ B.T / A.shape[1]) ** 2))
 
@@ -53,14 +53,14 @@ def weighted_chi2_pvalue(t: float, weights: Floats) -> float:
     v = s * np.sqrt(2 * np.sum(tilted**2))
     return max(float(ndtr(-r - np.log(v / r) / r)), float(np.finfo(float).tiny))
 
-# %% ../../nbs/api/baselines/3_low_rank.ipynb #9fd8b1f9
+# %% ../../nbs/api/baselines/3_low_rank.ipynb #4ebd08e1
 def weighted_effective_rows(A: Floats, B: Floats) -> float:
     "n_eff, for principal features."
     factors = (np.sum(F.var(axis=1) ** 2) / np.mean((F * F).sum(axis=0) ** 2) for F in (A, B))
     return float(A.shape[1] * np.prod(list(factors)))
 
 
-def finite_test(
+def low_rank_test(
     features_of: Callable[[Side, np.random.Generator], Floats],
     a: Side,
     b: Side,
@@ -71,7 +71,7 @@ def finite_test(
     A, B = principal(features_of(a, rng)), principal(features_of(b, rng))
     if not (len(A) and len(B)):
         return 0.0, 1.0, "constant"
-    statistic, weights = finite_hsic(A, B), np.outer(A.var(axis=1), B.var(axis=1))
+    statistic, weights = low_rank_hsic(A, B), np.outer(A.var(axis=1), B.var(axis=1))
     if options.null == "chi2" or (
         options.null == "auto" and limit_holds(weighted_effective_rows(A, B), options.alpha)
     ):

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['nystrom_hsic_test']
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #fbe367f4
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #77fab526
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from fsic_nb.baselines.common import Side, read_options, rows_allowed, run
-from fsic_nb.baselines.low_rank import finite_test
+from fsic_nb.baselines.low_rank import low_rank_test
 from fsic_nb.kernels.gaussian import log_gaussian
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
@@ -38,7 +38,7 @@ def nystrom_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
     root = (vectors[:, keep] / np.sqrt(values[keep])).T
     return side.features(lambda z: root @ _gram(landmarks, z), len(root))
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #ea686e89
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #a59f2ceb
 def nystrom_hsic_test(
     x: Any,
     y: Any,
@@ -71,5 +71,5 @@ def nystrom_hsic_test(
     """
     most_rows = rows_allowed(n_features, 2000)
     options = read_options(alpha, n_resamples, null, progress)
-    method = partial(finite_test, partial(nystrom_features, int(n_features)))
+    method = partial(low_rank_test, partial(nystrom_features, int(n_features)))
     return run("NyHSIC", method, x, y, options, nan_policy, rng, most_rows)

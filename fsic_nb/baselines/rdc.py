@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['rdc_test']
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #977a0f0a
+# %% ../../nbs/api/baselines/6_rdc.ipynb #849d9fd4
 from functools import partial
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from fsic_nb.baselines.common import Options, Side, fit_side, read_options, rows
 from fsic_nb.baselines.fourier import fourier_features
 from fsic_nb.inputs.ranks import copula
 from fsic_nb.kernels.gaussian import Gaussian, widths_of
-from fsic_nb.kernels.scaling import Frame
+from fsic_nb.kernels.scaling import Scaler
 from fsic_nb.nulls.cyclic_shifts import shift_pvalue, shifted_covariances
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, Seed, take_columns
@@ -40,11 +40,11 @@ def _shifted_rdc(
         tops[i : i + step] = np.linalg.eigvalsh(C @ C.mT)[:, -1]
     return np.asarray(np.sqrt(np.clip(tops, 0, 1)))
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #55d10cbf
+# %% ../../nbs/api/baselines/6_rdc.ipynb #1ac291c5
 def _rank_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
-    varying = np.flatnonzero(np.isfinite(widths_of(side.frame.unit, side.values.shape[1])))
+    varying = np.flatnonzero(np.isfinite(widths_of(side.scaler.unit, side.values.shape[1])))
     ranks = copula(take_columns(side.values, varying))
-    as_they_are = Frame(np.zeros(len(varying)), Gaussian(1.0))
+    as_they_are = Scaler(np.zeros(len(varying)), Gaussian(1.0))
     return _whitened(fourier_features(m, fit_side(ranks, as_they_are, rng), rng))
 
 

@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/00_init.ipynb #391944ee
-_all_ = []
+# %% ../../nbs/api/grid/00_init.ipynb #32a8f987
+_all_: list[object] = []  # nothing here is public

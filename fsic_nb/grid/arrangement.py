@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/09_arrangement.ipynb #5200aa21
+# %% ../../nbs/api/grid/09_arrangement.ipynb #08707942
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fsic_nb.grid.design import Design
-from fsic_nb.grid.within_strata import within_levels
+from fsic_nb.grid.within_strata import rank_within_strata
 from fsic_nb.inputs.sample import (
     RANK_SCHEME,
     Sample,
@@ -19,11 +19,11 @@ from fsic_nb.inputs.sample import (
     read_sides,
     shape_of,
 )
-from fsic_nb.inputs.strata import arrange, read_strata
+from fsic_nb.inputs.strata import group_by_stratum, read_strata
 from fsic_nb.inputs.tables import check_aligned
 from fsic_nb.inputs.time_index import Times, find_times, time_order
 
-# %% ../../nbs/api/grid/09_arrangement.ipynb #4af987cb
+# %% ../../nbs/api/grid/09_arrangement.ipynb #f9bdf219
 class Arrangement(NamedTuple):
     """A sample in the order that its design needs."""
 
@@ -53,12 +53,12 @@ def arrange_rows(x: Any, y: Any, strata: Any, serial: bool, nan_policy: str) -> 
     if codes is None:
         return Arrangement(sample, Design(None, serial), times)
 
-    rows, levels, n_singletons = arrange(codes[sample.complete])
+    rows, strata, n_singletons = group_by_stratum(codes[sample.complete])
     grouped = sample.take(rows, rows)
     ranked = replace(
         grouped,
-        x=within_levels(grouped.x, levels),
-        y=within_levels(grouped.y, levels),
+        x=rank_within_strata(grouped.x, strata),
+        y=rank_within_strata(grouped.y, strata),
         complete=sample.complete & (codes >= 0),
     )
-    return Arrangement(ranked, Design(levels, serial), times, n_singletons)
+    return Arrangement(ranked, Design(strata, serial), times, n_singletons)

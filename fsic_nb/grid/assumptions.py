@@ -5,32 +5,32 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/10_assumptions.ipynb #fe5c9322
+# %% ../../nbs/api/grid/10_assumptions.ipynb #7db87470
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.grid.design import FREE, Design
+from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.inputs.encoding import Variable
-from fsic_nb.inputs.ranks import CODES, Ranks, rank_table
-from fsic_nb.inputs.strata import Levels
+from fsic_nb.inputs.ranks import RANK_BINS, Ranks, rank_table
+from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/10_assumptions.ipynb #8e9f6da9
+# %% ../../nbs/api/grid/10_assumptions.ipynb #b49f117e
 _SMALLEST_STRATUM = 10  # centring fewer rows makes neighbours differ
 _FALSE_ALARMS = 0.04  # at most, for all the series that one call looks at
 
 
-def _centred(series: Floats, runs: Levels) -> Floats:
+def _centred(series: Floats, runs: Strata) -> Floats:
     """Return (series, rows) values less their mean in each run of rows."""
     means = np.add.reduceat(series, runs.starts, axis=1, dtype=float) / runs.sizes
     return np.asarray(series - np.repeat(means.astype(np.float32), runs.sizes, axis=1))
 
 
-def _lag_one(series: Floats, runs: Levels, n_sides: int) -> Floats:
+def _lag_one(series: Floats, runs: Strata, n_sides: int) -> Floats:
     """Return each centred series' lag-1 autocorrelation, or 0 where chance would explain it."""
     products = series[:, 1:] * series[:, :-1]
     products[:, runs.starts[1:] - 1] = 0  # rows of different runs are not neighbours
@@ -55,7 +55,7 @@ def _correlation_time(series: Floats) -> float:
     positive = np.logical_and.accumulate(sums > 0, axis=1)
     return float((2 * (sums * positive).sum(axis=1) / sums[:, 0] - 1).max(initial=1))
 
-# %% ../../nbs/api/grid/10_assumptions.ipynb #e2974ffc
+# %% ../../nbs/api/grid/10_assumptions.ipynb #30d55038
 _REPEATS, _ROUGHLY_REPEATS = 0.9, 0.7
 _FEW_VALUES = 31  # as many as the days of a month
 _FEWEST_EVENTS = 10  # two lone events always "repeat", at their distance apart
@@ -79,7 +79,7 @@ def _period(series: Floats, has_few_values: bool) -> int:
     return int(lags[first + rho[first : first + first // 2 + 1].argmax()])
 
 
-def _is_sorted(codes: Floats, runs: Levels) -> NDArray[np.bool_]:
+def _is_sorted(codes: Floats, runs: Strata) -> NDArray[np.bool_]:
     """Return whether each series only rises or only falls within every run of rows."""
     steps = np.diff(codes, append=codes[:, -1:])
     steps[:, runs.starts[1:] - 1] = 0
@@ -88,7 +88,7 @@ def _is_sorted(codes: Floats, runs: Levels) -> NDArray[np.bool_]:
     long_enough = runs.sizes.max() > 2  # two rows are always in some order
     return np.asarray((never_falls | never_rises).all(axis=1) & long_enough)
 
-# %% ../../nbs/api/grid/10_assumptions.ipynb #ad3e9b9b
+# %% ../../nbs/api/grid/10_assumptions.ipynb #b3aed99f
 _MOST_COLUMNS, _MOST_CELLS = 64, 2**20  # of one side, which bound the cost of the check
 
 
@@ -122,14 +122,14 @@ def measure_order(
     runs = design.runs(ranks.n)
     leading = np.arange(min(len(ranks.columns), _MOST_COLUMNS, _MOST_CELLS // ranks.n + 1))
     columns = [variable.columns[j] for j in ranks.columns[leading]]
-    codes: Floats = np.ascontiguousarray(ranks.codes(leading).T, np.float32)
+    codes: Floats = np.ascontiguousarray(ranks.bins(leading).T, np.float32)
     is_sorted = _is_sorted(codes, runs)
     by_design = is_sorted | (codes[:, 2:] == codes[:, :-2]).all(axis=1)
     kinds = {columns[j].kind for j in np.flatnonzero(by_design)}
     if kinds and "date" not in kinds and not design.serial:
         return UNCORRELATED
 
-    values = _centred(codes, runs) / (CODES / 2)
+    values = _centred(codes, runs) / (RANK_BINS / 2)
     series = np.vstack([values, _centred(values * values, runs)])
     if runs.sizes.min() < _SMALLEST_STRATUM:
         series *= np.repeat(runs.sizes >= _SMALLEST_STRATUM, runs.sizes)
@@ -155,7 +155,7 @@ def measure_order(
     time = _correlation_time(series[r != 0]) if r.any() else 1.0
     return Autocorrelation(float(r.min(initial=0)), float(r.max(initial=0)), time, found)
 
-# %% ../../nbs/api/grid/10_assumptions.ipynb #bcb5fd63
+# %% ../../nbs/api/grid/10_assumptions.ipynb #358887f9
 _LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
 _FEWEST_TIMES = 15  # correlation times in a series; with fewer, shifts reject too often
 _DECISIVE = 20  # a statistic is on the scale of -log p, so this is about p = 1e-9
@@ -205,7 +205,7 @@ def _advice(clock: str, design: Design, streamed: bool) -> str:
             f"Here {clock}, which shifts cannot test. The p-value stands if the other side is a"
             f" trend or a season plus independent noise. Otherwise test {_BLOCKS}."
         )
-    if design.levels:
+    if design.strata:
         remedy = (
             "If each stratum is a time series, pass serial=True; if it holds batches, split it."
         )
@@ -253,7 +253,7 @@ def warn_of_order(
     if is_doubtful((x, y), design, n, statistic):
         warn(order_message("x and y", (x, y), design, n, streamed), AssumptionWarning)
 
-# %% ../../nbs/api/grid/10_assumptions.ipynb #f0f0b559
+# %% ../../nbs/api/grid/10_assumptions.ipynb #44abb03a
 _FEWEST_ROWS = 100  # of a first chunk; fewer say little of a whole stream
 _ROWS_A_SAMPLE = 2**14  # more would only slow the check
 _SLIGHT = 0.3  # an autocorrelation of this size about doubles the variance of a mean
@@ -264,17 +264,17 @@ def warn_of_order_in_stream(x: Variable, y: Variable, statistic: float) -> None:
     if x.values.shape[0] >= _FEWEST_ROWS:
         ranks = [rank_table(side.values, np.random.default_rng(0)) for side in (x, y)]
         if all(len(side.columns) for side in ranks):
-            warn_of_order((x, y), ranks, FREE, statistic, streamed=True)
+            warn_of_order((x, y), ranks, EXCHANGEABLE, statistic, streamed=True)
 
 
 def warn_of_order_in_samples(pooled: Variable, sizes: Indices, statistic: float) -> None:
     """Warn if autocorrelation within samples of these sizes could explain their difference."""
-    rows = np.flatnonzero(Levels(sizes).places < _ROWS_A_SAMPLE)
+    rows = np.flatnonzero(Strata(sizes).places < _ROWS_A_SAMPLE)
     pooled = replace(pooled, values=pooled.values[rows])
     ranks = rank_table(pooled.values, np.random.default_rng(0))
     if not len(ranks.columns):
         return
-    found = measure_order(pooled, ranks, Design(Levels(np.minimum(sizes, _ROWS_A_SAMPLE))))
+    found = measure_order(pooled, ranks, Design(Strata(np.minimum(sizes, _ROWS_A_SAMPLE))))
     if found.high > _SLIGHT and statistic < _DECISIVE * found.time:
         warn(
             f"Neighbouring rows are alike within the samples: their autocorrelation reaches"

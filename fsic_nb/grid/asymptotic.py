@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #58568964
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #06cca4d0
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
@@ -13,20 +13,27 @@ from operator import add
 
 import numpy as np
 
-from fsic_nb.grid.feature_sets import Lenses
-from fsic_nb.grid.statistic import NEVER, Noise, Pair, Scorer, null_variance, tail_exponent
+from fsic_nb.grid.feature_sets import SideFeatures
+from fsic_nb.grid.statistic import (
+    LOG_ZERO,
+    Aggregator,
+    NullMoments,
+    Pair,
+    chernoff_exponent,
+    null_variance,
+)
 from fsic_nb.utils.arrays import Floats, tiles
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #2e3d0c68
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #395b0128
 def gram_of(features: Floats, counts: Floats | None = None) -> Floats:
     "Of [features, 1]. These add over tiles. A row may stand for `counts` rows."
     padded = np.column_stack([features, np.ones(len(features), np.float32)])
     return np.asarray((padded.T if counts is None else padded.T * counts) @ padded, dtype=float)
 
 
-def gram_of_all(side: Lenses) -> Floats:
-    if (table := side.by_code()) is not None:
+def gram_of_all(side: SideFeatures) -> Floats:
+    if (table := side.by_rank_bin()) is not None:
         return gram_of(table, side.ranks.counts(np.arange(1))[0])
     pieces = tiles(side.ranks.n, side.size // 4 + 1)
     return np.asarray(reduce(add, thread_map(lambda rows: gram_of(side.features(rows)), pieces)))
@@ -37,7 +44,7 @@ def covariance_from(gram: Floats) -> Floats:
     return np.asarray(moments[:-1, :-1] - np.outer(moments[-1, :-1], moments[-1, :-1]))
 
 
-def covariance_of(side: Lenses) -> Floats:
+def covariance_of(side: SideFeatures) -> Floats:
     "Of a side's features, in one pass."
     return covariance_from(gram_of_all(side))
 
@@ -49,23 +56,23 @@ def _root(covariance: Floats) -> Floats:
     return np.asarray(sd[:, None] * axes[:, keep] * np.sqrt(variances[keep]), dtype=np.float32)
 
 
-def limit_draws(
-    scorer: Scorer, covariances: tuple[Floats, Floats], count: int, rng: np.random.Generator
+def asymptotic_draws(
+    aggregator: Aggregator, covariances: tuple[Floats, Floats], count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     "`count` draws of the statistic, in batches."
-    x_root, y_root = _root(covariances[0]) * scorer.n**0.5, _root(covariances[1])
+    x_root, y_root = _root(covariances[0]) * aggregator.n**0.5, _root(covariances[1])
     batch = int(np.clip(2**23 // (len(x_root) * len(y_root)), 1, 250))
     for size in np.diff([*range(0, count, batch), count]):
         Z = rng.standard_normal((y_root.shape[1], x_root.shape[1] * size), np.float32)
         half = (y_root @ Z).reshape(len(y_root), -1, size)
-        yield scorer.statistics(lambda some, half=half: x_root[some] @ half, size)  # type: ignore[misc]
+        yield aggregator.statistics(lambda some, half=half: x_root[some] @ half, size)  # type: ignore[misc]
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #a0db358a
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #2fd24413
 _CLEAR = 1e-5
 _ENOUGH = 50
 
 
-def _spectra(noise: Noise, covariance: Floats) -> tuple[Floats, Floats]:
+def _spectra(noise: NullMoments, covariance: Floats) -> tuple[Floats, Floats]:
     "For each lens, the sum of its squared eigenvalues, and the largest."
     weights, out = noise.weights, []
     for start, stop in zip(weights.indptr, weights.indptr[1:], strict=False):
@@ -76,19 +83,23 @@ def _spectra(noise: Noise, covariance: Floats) -> tuple[Floats, Floats]:
     return squares, tops
 
 
-def tail_bound(scorer: Scorer, products: Floats, covariances: tuple[Floats, Floats]) -> float:
+def tail_bound(
+    aggregator: Aggregator, products: Floats, covariances: tuple[Floats, Floats]
+) -> float:
     "In the limit, a p-value that errs on the large side."
-    of_x, of_y = _spectra(scorer.x, covariances[0]), _spectra(scorer.y, covariances[1])
-    used = scorer.log_shares > NEVER
+    of_x, of_y = _spectra(aggregator.x, covariances[0]), _spectra(aggregator.y, covariances[1])
+    used = aggregator.log_priors > LOG_ZERO
     squares, top = (np.outer(y, x)[used] for x, y in zip(of_x, of_y, strict=True))
-    exponents = tail_exponent(scorer.excess(products)[used] * top / squares, squares / top**2 / 2)
-    shares = np.exp(scorer.log_shares[used].astype(float))
+    exponents = chernoff_exponent(
+        aggregator.excess(products)[used] * top / squares, squares / top**2 / 2
+    )
+    shares = np.exp(aggregator.log_priors[used].astype(float))
     log_p = np.min(np.log(shares.sum() / shares) - exponents, initial=0)
     return max(float(np.exp(log_p)), float(np.finfo(float).tiny))
 
 
-def limit_pvalue(
-    scorer: Scorer,
+def asymptotic_pvalue(
+    aggregator: Aggregator,
     statistic: float,
     products: Floats,
     covariances: tuple[Floats, Floats],
@@ -97,28 +108,32 @@ def limit_pvalue(
     progress: bool = False,
 ) -> float:
     "The approximate p-value of the observed statistic and its sums of products."
-    bound = tail_bound(scorer, products, covariances)
+    bound = tail_bound(aggregator, products, covariances)
     if bound < _CLEAR:
         return bound
     count, reached, drawn = int(np.clip(round(5 / alpha), 2000, 100_000)) - 1, 0, 0
-    draws = (draw for batch in limit_draws(scorer, covariances, count, rng) for draw in batch)
+    draws = (
+        draw for batch in asymptotic_draws(aggregator, covariances, count, rng) for draw in batch
+    )
     for draw in with_progress(draws, count, "Draws", progress):
         drawn, reached = drawn + 1, reached + (draw >= statistic - 1e-4)
         if reached == _ENOUGH:
             return _ENOUGH / drawn
     return float((1 + reached) / (1 + count)) if reached else min(bound, 1 / (1 + count))
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #9f92ba2d
-def _effective_rows(scorer: Scorer) -> Floats:
-    x, y = scorer.x, scorer.y
-    meetings = scorer.n / np.outer(1 + y.v, 1 + x.v)
-    others_to_own = 2 * scorer.n * np.outer(y.o, x.o) / np.maximum(np.outer(y.v, x.v), 1e-12)
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #541cf855
+def _effective_rows(aggregator: Aggregator) -> Floats:
+    x, y = aggregator.x, aggregator.y
+    meetings = aggregator.n / np.outer(1 + y.v, 1 + x.v)
+    others_to_own = 2 * aggregator.n * np.outer(y.o, x.o) / np.maximum(np.outer(y.v, x.v), 1e-12)
     return np.asarray(np.minimum(meetings, 4 * others_to_own))
 
 
-def effective_rows(scorer: Scorer) -> float:
+def effective_rows(aggregator: Aggregator) -> float:
     "The least, over the pairs of lenses."
-    return float(_effective_rows(scorer)[scorer.log_shares > NEVER].min(initial=scorer.n))
+    return float(
+        _effective_rows(aggregator)[aggregator.log_priors > LOG_ZERO].min(initial=aggregator.n)
+    )
 
 
 _FEWEST_ROWS = 100
@@ -128,7 +143,7 @@ def can_be_trusted(n_eff: float, alpha: float) -> bool:
     "Whether this is in the range where the limit has been shown to hold its level."
     return n_eff >= _FEWEST_ROWS and alpha >= 0.001
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #c567dda8
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #a709a874
 def guarded_pvalue(
     pair: Pair,
     covariances: tuple[Floats, Floats],
@@ -137,18 +152,21 @@ def guarded_pvalue(
     progress: bool = False,
 ) -> float:
     "From the limit where it holds, and from a bound elsewhere."
-    scorer, products = pair.scorer, pair.sums.centred_products
-    shares = np.exp(scorer.log_shares.astype(float))
-    shares, common = shares / shares.sum(), _effective_rows(scorer) >= _FEWEST_ROWS
+    aggregator, products = pair.aggregator, pair.sums.centred_products
+    shares = np.exp(aggregator.log_priors.astype(float))
+    shares, common = shares / shares.sum(), _effective_rows(aggregator) >= _FEWEST_ROWS
     rare = ~common & (shares > 0)
-    variance = null_variance(scorer.x, scorer.y, scorer.n).T[rare]
-    tails = variance / (variance + np.maximum(scorer.excess(products)[rare], 0) ** 2)
+    variance = null_variance(aggregator.x, aggregator.y, aggregator.n).T[rare]
+    tails = variance / (variance + np.maximum(aggregator.excess(products)[rare], 0) ** 2)
     pvalue = float(np.min(tails / shares[rare], initial=1))
     if weight := float(shares[common].sum()):
-        scorer = replace(scorer, log_shares=np.where(common, scorer.log_shares, np.float32(NEVER)))
-        statistic = pair._replace(scorer=scorer).statistic
+        aggregator = replace(
+            aggregator, log_priors=np.where(common, aggregator.log_priors, np.float32(LOG_ZERO))
+        )
+        statistic = pair._replace(aggregator=aggregator).statistic
         pvalue = min(
             pvalue,
-            limit_pvalue(scorer, statistic, products, covariances, alpha, rng, progress) / weight,
+            asymptotic_pvalue(aggregator, statistic, products, covariances, alpha, rng, progress)
+            / weight,
         )
     return pvalue

@@ -5,23 +5,23 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/03_block_shifts.ipynb #efce6adb
+# %% ../../nbs/api/grid/03_block_shifts.ipynb #956f3cfd
 from functools import reduce
 from operator import iadd
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.grid.feature_sets import Lenses
+from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.statistic import Products, Sums
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/grid/03_block_shifts.ipynb #83766954
+# %% ../../nbs/api/grid/03_block_shifts.ipynb #cf0feb38
 _MOST_PILES = 2**13
 
 
-def piles_for(n: int, n_resamples: int) -> int:
+def block_count(n: int, n_resamples: int) -> int:
     "Enough for all the resamples if the rows allow, with few left over, and quick to transform."
     from scipy.fft import next_fast_len  # slow to import
 
@@ -32,7 +32,7 @@ def piles_for(n: int, n_resamples: int) -> int:
     )
 
 
-def _spectrum(side: Lenses, mean: Floats, rows: Indices) -> Any:
+def _spectrum(side: SideFeatures, mean: Floats, rows: Indices) -> Any:
     "(frequencies, rows a pile, features), for (piles, rows a pile) row numbers; -1 is a gap."
     from scipy.fft import rfft
 
@@ -40,50 +40,52 @@ def _spectrum(side: Lenses, mean: Floats, rows: Indices) -> Any:
     features[rows.ravel() < 0] = 0
     return rfft(features.reshape(*rows.shape, -1), axis=0)
 
-# %% ../../nbs/api/grid/03_block_shifts.ipynb #4dba078b
+# %% ../../nbs/api/grid/03_block_shifts.ipynb #56b74e32
 _SLAB_CELLS = 2**21
 
 
 def turned_products(
-    a: Lenses,
-    b: Lenses,
+    a: SideFeatures,
+    b: SideFeatures,
     sums: Sums,
-    piles: int,
+    n_blocks: int,
     x_order: Indices,
     y_order: Indices,
-    turns: Indices,
+    shifts: Indices,
     progress: bool = False,
     depth: int = 0,  # of a pile, if less than the rows allow
 ) -> Products:
-    "The sums of centred products, with y's piles turned by each of `turns`."
+    "The sums of centred products, with y's piles turned by each of `shifts`."
     from scipy.fft import irfft
 
-    n, depth = sums.n, depth or len(x_order) // piles
+    n, depth = sums.n, depth or len(x_order) // n_blocks
     x_mean, y_mean = ((side.features / n).astype(np.float32) for side in (sums.x, sums.y))
-    x_rows, y_rows = (order[: piles * depth].reshape(piles, depth) for order in (x_order, y_order))
-    step = max(1, _SLAB_CELLS // (piles * (a.size + b.size)))
-    slabs = [slice(start, start + step) for start in range(0, depth, step)]
+    x_rows, y_rows = (
+        order[: n_blocks * depth].reshape(n_blocks, depth) for order in (x_order, y_order)
+    )
+    step = max(1, _SLAB_CELLS // (n_blocks * (a.size + b.size)))
+    chunks = [slice(start, start + step) for start in range(0, depth, step)]
 
-    def spectra(slab: slice) -> tuple[Any, Any]:
-        return _spectrum(a, x_mean, x_rows[:, slab]).conj(), _spectrum(b, y_mean, y_rows[:, slab])
+    def spectra(chunk: slice) -> tuple[Any, Any]:
+        return _spectrum(a, x_mean, x_rows[:, chunk]).conj(), _spectrum(b, y_mean, y_rows[:, chunk])
 
-    def product(slab: slice) -> Any:
-        of_x, of_y = spectra(slab)
+    def product(chunk: slice) -> Any:
+        of_x, of_y = spectra(chunk)
         return of_y.mT @ of_x
 
     merged = None
     # Some six products are in the threads' hands at once.
     if 6 * a.size * b.size < depth * (a.size + b.size):
         merged = reduce(
-            iadd, with_progress(thread_map(product, slabs), len(slabs), "Rows", progress)
+            iadd, with_progress(thread_map(product, chunks), len(chunks), "Rows", progress)
         )
     else:
-        of_x, of_y = (np.empty((piles // 2 + 1, depth, s.size), np.complex64) for s in (a, b))
-        for slab, pair in zip(slabs, thread_map(spectra, slabs), strict=True):
-            of_x[:, slab], of_y[:, slab] = pair
+        of_x, of_y = (np.empty((n_blocks // 2 + 1, depth, s.size), np.complex64) for s in (a, b))
+        for chunk, pair in zip(chunks, thread_map(spectra, chunks), strict=True):
+            of_x[:, chunk], of_y[:, chunk] = pair
     x_rest, y_rest = (
-        side.features(order[piles * depth :]) - mean
-        if len(order) > piles * depth
+        side.features(order[n_blocks * depth :]) - mean
+        if len(order) > n_blocks * depth
         else np.empty((0, side.size))
         for side, order, mean in [(a, x_order, x_mean), (b, y_order, y_mean)]
     )
@@ -95,8 +97,8 @@ def turned_products(
             C = of_y.mT * of_x[:, :, some]
         else:
             C = of_y.mT @ of_x[:, :, some]
-        C[0] += piles * y_rest.T @ x_rest[:, some]
-        every = irfft(C.transpose(1, 2, 0), piles)
-        return np.asarray(every if len(turns) == piles else every.take(turns, axis=2))
+        C[0] += n_blocks * y_rest.T @ x_rest[:, some]
+        every = irfft(C.transpose(1, 2, 0), n_blocks)
+        return np.asarray(every if len(shifts) == n_blocks else every.take(shifts, axis=2))
 
     return products

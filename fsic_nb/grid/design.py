@@ -5,40 +5,40 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/08_design.ipynb #da0026ba
+# %% ../../nbs/api/grid/08_design.ipynb #46ff2faf
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.grid.feature_sets import Lenses
-from fsic_nb.grid.permutation import exact_pvalue, shuffled_pvalues
-from fsic_nb.grid.statistic import Pair, accumulate, fit_scorer
+from fsic_nb.grid.feature_sets import SideFeatures
+from fsic_nb.grid.permutation import exact_pvalue, permuted_pvalues
+from fsic_nb.grid.statistic import Pair, accumulate, fit_aggregator
 from fsic_nb.grid.time_series import serial_means, serial_pvalue
 from fsic_nb.grid.within_strata import centre_within, strata_means
-from fsic_nb.inputs.strata import Levels
+from fsic_nb.inputs.strata import Strata
 
-# %% ../../nbs/api/grid/08_design.ipynb #3b6cbc49
+# %% ../../nbs/api/grid/08_design.ipynb #8135e49c
 class Design(NamedTuple):
-    levels: Levels | None = None
+    strata: Strata | None = None
     serial: bool = False
 
-    def runs(self, n: int) -> Levels:
-        return self.levels or Levels(np.array([n]))
+    def runs(self, n: int) -> Strata:
+        return self.strata or Strata(np.array([n]))
 
-    def adapt(self, side: Lenses) -> Lenses:
-        return centre_within(side, self.levels) if self.levels else side
+    def adapt(self, side: SideFeatures) -> SideFeatures:
+        return centre_within(side, self.strata) if self.strata else side
 
-    def pair(self, a: Lenses, b: Lenses, progress: bool = False) -> Pair:
+    def pair(self, a: SideFeatures, b: SideFeatures, progress: bool = False) -> Pair:
         "For two sides that have been adapted."
         sums, means = accumulate(a, b, progress), None
         if self.serial:
             means = serial_means(a, b, self.runs(sums.n).sizes)
-        elif self.levels:
-            means = strata_means(a, b, self.levels)
-        return Pair(a, b, sums, fit_scorer(a, b, sums, means))
+        elif self.strata:
+            means = strata_means(a, b, self.strata)
+        return Pair(a, b, sums, fit_aggregator(a, b, sums, means))
 
-    def finest(self, n: int) -> float:
+    def smallest_pvalue(self, n: int) -> float:
         "The smallest p-value that its re-pairings can give, if no values are tied."
         sizes = self.runs(n).sizes[:100].tolist()
         return 1 / min(
@@ -54,11 +54,11 @@ class Design(NamedTuple):
         progress: bool = False,
     ) -> float:
         if not self.serial:
-            return exact_pvalue(pair, self.levels, n_resamples, rng, stop_above, progress)
-        if not self.levels:
+            return exact_pvalue(pair, self.strata, n_resamples, rng, stop_above, progress)
+        if not self.strata:
             return serial_pvalue(pair, n_resamples, progress)
         observed = np.array([pair.statistic])
-        return shuffled_pvalues(pair, observed, self.levels.shifted, n_resamples, rng, progress)[0]
+        return permuted_pvalues(pair, observed, self.strata.shifted, n_resamples, rng, progress)[0]
 
 
-FREE = Design()
+EXCHANGEABLE = Design()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #ffb000d3
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #bdc8339a
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,26 +14,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.inputs.ranks import CODES, MOST_DENSE, PLACE, SCORE, Ranks
+from fsic_nb.inputs.ranks import CENTRED_QUANTILES, MOST_DENSE, NORMAL_SCORES, RANK_BINS, Ranks
 from fsic_nb.kernels.gaussian import log_gaussian
 from fsic_nb.utils.arrays import Floats, Indices, dense, subsample, tiles
 from fsic_nb.utils.parallel import thread_map
 from fsic_nb.utils.validation import check_memory
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #920d3079
-class Lens(NamedTuple):
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #0195c701
+class FeatureSet(NamedTuple):
     family: str
     features: Indices
     weights: Any = 1.0
     columns: tuple[int, ...] = ()  # of the ranks, if it reads only one or two
 
 
-class Part(NamedTuple):
+class FeatureBlock(NamedTuple):
     "Features that are computed together, and the lenses made of them."
 
     of_rows: Callable[[Ranks], Floats]  # gives a (rows, size) array
     size: int
-    lenses: list[Lens]
+    feature_sets: list[FeatureSet]
 
 # %% ../../nbs/api/grid/01_feature_sets.ipynb #7e01e18d
 def whiten(
@@ -49,38 +49,46 @@ def whiten(
     transform = transform.astype(K.dtype)
     return lambda rows: (rows - centre) @ transform, e[keep]
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #7b52d187
-GRIDS = ("wide", "medium", "narrow")
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #51d7f658
+GAUSSIAN_FAMILIES = ("wide", "medium", "narrow")
 _WIDTHS = (0.17, 0.07, 0.03)  # as fractions of the range
 _RIDGES = {"wide": 0.25, "medium": 0.1, "narrow": 0.2}
 
 
 def _bumps(shares: Floats, count: int, width: float) -> Floats:
-    room = np.sqrt(shares) / np.sqrt(shares).sum()
-    gaps = (room.cumsum() - room / 2)[:, None] - np.linspace(0.01, 0.99, count)
+    budget = np.sqrt(shares) / np.sqrt(shares).sum()
+    gaps = (budget.cumsum() - budget / 2)[:, None] - np.linspace(0.01, 0.99, count)
     return np.asarray(np.exp(-0.5 * (gaps / width) ** 2))
 
 
-def _one_column(ranks: Ranks) -> list[Part]:
+def _one_column(ranks: Ranks) -> list[FeatureBlock]:
     only = np.arange(1)
     shares = ranks.counts(only)[0] / ranks.n
-    raw = {"linear": SCORE[:, None], "spread": np.abs(SCORE - shares @ SCORE)[:, None]}
-    raw |= {name: _bumps(shares, 40, width) for name, width in zip(GRIDS, _WIDTHS, strict=True)}
-    tails = [("tail", np.maximum(side * SCORE[:, None] - 1.3, 0) ** 2) for side in (-1, 1)]
+    raw = {
+        "linear": NORMAL_SCORES[:, None],
+        "spread": np.abs(NORMAL_SCORES - shares @ NORMAL_SCORES)[:, None],
+    }
+    raw |= {
+        name: _bumps(shares, 40, width)
+        for name, width in zip(GAUSSIAN_FAMILIES, _WIDTHS, strict=True)
+    }
+    tails = [("tail", np.maximum(side * NORMAL_SCORES[:, None] - 1.3, 0) ** 2) for side in (-1, 1)]
     tables, lenses, size = [], [], 0
     for family, K in [*raw.items(), *tails]:
         ridge = _RIDGES.get(family, 0.0)
         components, e = whiten(K, shares, ridge, 40)
-        lenses.append(Lens(family, size + np.arange(len(e)), e / (e + ridge), (0,)))
+        lenses.append(FeatureSet(family, size + np.arange(len(e)), e / (e + ridge), (0,)))
         tables.append(components(K))
         size += len(e)
     spots = _bumps(shares, 16, 0.04)
     spots = spots[:, spots[shares > 0].max(axis=0) > 0.5]  # those with rows near them
-    lenses += [Lens("spot", size + np.array([j]), 1.0, (0,)) for j in range(spots.shape[1])]
+    lenses += [FeatureSet("spot", size + np.array([j]), 1.0, (0,)) for j in range(spots.shape[1])]
     table = np.hstack([*tables, spots - shares @ spots]).astype(np.float32)
-    return [Part(lambda rows: table.take(rows.codes(only)[:, 0], axis=0), table.shape[1], lenses)]
+    return [
+        FeatureBlock(lambda rows: table.take(rows.bins(only)[:, 0], axis=0), table.shape[1], lenses)
+    ]
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #0d756d8d
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #241f15bd
 def _leading_directions(z: Any, count: int, rng: np.random.Generator) -> Floats:
     "(d, count) orthonormal directions that hold most of the variance of `z`."
     n, d = z.shape
@@ -102,41 +110,41 @@ def _leading_directions(z: Any, count: int, rng: np.random.Generator) -> Floats:
     return np.asarray(directions)
 
 
-def _trends(fit: Ranks, most: int, rng: np.random.Generator) -> Part:
+def _trends(fit: Ranks, most: int, rng: np.random.Generator) -> FeatureBlock:
     # Scores would stress the rarest of many sparse columns.
-    table = (SCORE if len(fit.columns) <= most else PLACE).astype(np.float32)
-    z = fit.through(table)
+    table = (NORMAL_SCORES if len(fit.columns) <= most else CENTRED_QUANTILES).astype(np.float32)
+    z = fit.look_up(table)
     directions = _leading_directions(z, most, rng)
     components, e = whiten(np.asarray(z @ directions), np.full(fit.n, 1 / fit.n), 0.001, most)
     every = np.arange(len(e))
-    lenses = [Lens("linear", every, e), Lens("whitened", every, e / (e + 0.01))]
+    lenses = [FeatureSet("linear", every, e), FeatureSet("whitened", every, e / (e + 0.01))]
     if min(0.9 * most, fit.n - 1) <= len(e) < z.shape[1]:  # some directions are left out
         kept = {"linear": e, "leading": e[:48]}
-        lenses = [Lens(name, every[: len(w)], w - 0.99 * w[-1]) for name, w in kept.items()]
-    return Part(lambda rows: components(rows.through(table) @ directions), len(e), lenses)
+        lenses = [FeatureSet(name, every[: len(w)], w - 0.99 * w[-1]) for name, w in kept.items()]
+    return FeatureBlock(lambda rows: components(rows.look_up(table) @ directions), len(e), lenses)
 
 
-def _spread(fit: Ranks) -> Part:
-    centre = np.asarray(fit.through(SCORE).mean(axis=0))[None]
+def _spread(fit: Ranks) -> FeatureBlock:
+    centre = np.asarray(fit.look_up(NORMAL_SCORES).mean(axis=0))[None]
 
     def distance(rows: Ranks) -> Floats:
-        squares = -log_gaussian(rows.through(SCORE), centre, np.ones(centre.size))
+        squares = -log_gaussian(rows.look_up(NORMAL_SCORES), centre, np.ones(centre.size))
         return np.asarray(np.sqrt(np.maximum(squares.T, 0)))
 
     mean = distance(fit).mean()
-    return Part(lambda rows: distance(rows) - mean, 1, [Lens("spread", np.arange(1))])
+    return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #eb6a3621
-def fit_grids(
-    fit: Ranks, most: int, rng: np.random.Generator, families: Sequence[str] = GRIDS
-) -> Part:
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #6c90e615
+def fit_gaussian_block(
+    fit: Ranks, most: int, rng: np.random.Generator, families: Sequence[str] = GAUSSIAN_FAMILIES
+) -> FeatureBlock:
     "For rows that are in random order, and not all equal."
-    u, ones = fit.through(PLACE), np.ones(len(fit.columns))
+    u, ones = fit.look_up(CENTRED_QUANTILES), np.ones(len(fit.columns))
     fingerprints = np.round(u @ rng.standard_normal(len(ones)), 9)
     locations = u[np.sort(np.unique(fingerprints, return_index=True)[1])[:200]]
 
     def closeness(rows: Ranks) -> Floats:
-        return log_gaussian(rows.through(PLACE), locations, ones).astype(np.float32)
+        return log_gaussian(rows.look_up(CENTRED_QUANTILES), locations, ones).astype(np.float32)
 
     fitted = closeness(fit)
     cap = np.partition(fitted, -2, axis=1)[:, [-2]]
@@ -165,13 +173,19 @@ def fit_grids(
 
     starts = np.cumsum([0] + [len(e) for _, e in grids])
     lenses = [
-        Lens(family, start + np.arange(len(e)), e / (e + settings[family][1]))
+        FeatureSet(family, start + np.arange(len(e)), e / (e + settings[family][1]))
         for family, start, (_, e) in zip(families, starts, grids, strict=False)
     ]
-    return Part(of_rows, int(starts[-1]), lenses)
+    return FeatureBlock(of_rows, int(starts[-1]), lenses)
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #dc118ee0
-_SHAPES = np.array([SCORE, SCORE**2, *(np.cos(k * np.pi * (PLACE + 0.5)) for k in range(3, 13))])
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #cff4b0e5
+_SHAPES = np.array(
+    [
+        NORMAL_SCORES,
+        NORMAL_SCORES**2,
+        *(np.cos(k * np.pi * (CENTRED_QUANTILES + 0.5)) for k in range(3, 13)),
+    ]
+)
 _DEGREES = (1, 2, 5, 12)
 
 
@@ -186,87 +200,96 @@ def _orthonormal(shares: Floats, degree: int) -> Floats:
     return np.asarray(basis, dtype=np.float32)
 
 
-def _columns(ranks: Ranks, fit: Ranks, room: int) -> list[Part]:
+def _columns(ranks: Ranks, fit: Ranks, budget: int) -> list[FeatureBlock]:
     d = len(ranks.columns)
-    degree = next((q for q in (12, 5) if d * q <= min(room // 2, 768)), 2)
-    chosen = np.arange(min(d, room // 4, 4096))
+    degree = next((q for q in (12, 5) if d * q <= min(budget // 2, 768)), 2)
+    chosen = np.arange(min(d, budget // 4, 4096))
     basis = _orthonormal(ranks.counts(chosen) / ranks.n, degree)
     alive = np.asarray(basis.any(axis=2))
     number, table = alive.cumsum().reshape(alive.shape) - 1, basis[alive].ravel()
     owner = np.nonzero(alive)[0]
-    starts = np.arange(len(owner)) * CODES
+    starts = np.arange(len(owner)) * RANK_BINS
     lenses = [
-        Lens("column", number[j, :q][alive[j, :q]], 1.0, (j,))
+        FeatureSet("column", number[j, :q][alive[j, :q]], 1.0, (j,))
         for j in range(len(chosen))
         for q in _DEGREES
         if q <= degree and (q == 1 or alive[j, q // 2 : q].any())
     ]
     parts = [
-        Part(lambda rows: table.take(rows.codes(chosen)[:, owner] + starts), len(owner), lenses)
+        FeatureBlock(
+            lambda rows: table.take(rows.bins(chosen)[:, owner] + starts), len(owner), lenses
+        )
     ]
-    if d * (d - 1) // 2 <= min(room // 8, 500):
+    if d * (d - 1) // 2 <= min(budget // 8, 500):
         first, second = np.triu_indices(d, 1)
         signs = np.tanh(basis[:, 0])
 
         def products(rows: Ranks) -> Floats:
-            s = signs[chosen, rows.codes(chosen)]
+            s = signs[chosen, rows.bins(chosen)]
             return np.asarray(s[:, first] * s[:, second])
 
         mean = products(fit).mean(axis=0)
         pairs = enumerate(zip(first.tolist(), second.tolist(), strict=True))
-        lenses = [Lens("product", np.array([k]), 1.0, pair) for k, pair in pairs]
-        parts.append(Part(lambda rows: products(rows) - mean, len(first), lenses))
+        lenses = [FeatureSet("product", np.array([k]), 1.0, pair) for k, pair in pairs]
+        parts.append(FeatureBlock(lambda rows: products(rows) - mean, len(first), lenses))
     return parts
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #08a4d18e
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #bb78e65e
 _BYTES_A_LOADING = 12  # the search for directions holds three float32 copies of them
 _FIT_ROWS = 4096
 _KEPT_CELLS = 2**24
 
 
 @dataclass(frozen=True)
-class Lenses:
+class SideFeatures:
     "One side's ranks, and all the ways of looking at them."
 
     ranks: Ranks
-    parts: list[Part]
+    blocks: list[FeatureBlock]
 
     @cached_property
-    def each(self) -> list[Lens]:
+    def feature_sets(self) -> list[FeatureSet]:
         "With their features numbered across all parts."
-        starts = np.cumsum([0] + [part.size for part in self.parts])
+        starts = np.cumsum([0] + [part.size for part in self.blocks])
         return [
-            lens._replace(features=lens.features + start)
-            for part, start in zip(self.parts, starts, strict=False)
-            for lens in part.lenses
-            if len(lens.features)
+            feature_set._replace(features=feature_set.features + start)
+            for part, start in zip(self.blocks, starts, strict=False)
+            for feature_set in part.feature_sets
+            if len(feature_set.features)
         ]
 
     @cached_property
     def size(self) -> int:
-        return sum(part.size for part in self.parts)
+        return sum(part.size for part in self.blocks)
 
     @cached_property
     def families(self) -> Any:
-        return np.array([lens.family for lens in self.each])
+        return np.array([feature_set.family for feature_set in self.feature_sets])
 
     @cached_property
     def first(self) -> dict[str, int]:
         "The position of each family's first lens."
-        return {lens.family: q for q, lens in reversed(list(enumerate(self.each)))}
+        return {
+            feature_set.family: q for q, feature_set in reversed(list(enumerate(self.feature_sets)))
+        }
 
     @cached_property
     def weights(self) -> sparse.csr_array:
         "(lenses, features)."
-        values = np.concatenate([np.ones(len(lens.features)) * lens.weights for lens in self.each])
-        features = np.concatenate([lens.features for lens in self.each])
-        ends = np.cumsum([0] + [len(lens.features) for lens in self.each])
+        values = np.concatenate(
+            [
+                np.ones(len(feature_set.features)) * feature_set.weights
+                for feature_set in self.feature_sets
+            ]
+        )
+        features = np.concatenate([feature_set.features for feature_set in self.feature_sets])
+        ends = np.cumsum([0] + [len(feature_set.features) for feature_set in self.feature_sets])
         entries = values.astype(np.float32), features, ends
-        return sparse.csr_array(entries, (len(self.each), self.size))
+        return sparse.csr_array(entries, (len(self.feature_sets), self.size))
 
     def features_of(self, some: Ranks) -> Floats:
         "For any rows with the same columns."
-        return np.hstack([part.of_rows(some) for part in self.parts], dtype=np.float32)
+        return np.hstack([part.of_rows(some) for part in self.blocks], dtype=np.float32)
 
     def _computed(self, rows: Indices | slice) -> Floats:
         return self.features_of(self.ranks.take(rows))
@@ -281,13 +304,13 @@ class Lenses:
         "The (rows, size) features, which are centred to within the error of the fit."
         return self._computed(rows) if self._kept is None else self._kept[rows]
 
-    def by_code(self) -> Floats | None:
+    def by_rank_bin(self) -> Floats | None:
         "The (CODES, size) features, if a row's code decides them and the rows are far more."
         offsets, columns = self.ranks.offsets, self.ranks.columns
-        plain = len(columns) == 1 and self.ranks.levels is None and isinstance(offsets, np.ndarray)
-        if not plain or self.ranks.n < 64 * CODES:
+        plain = len(columns) == 1 and self.ranks.strata is None and isinstance(offsets, np.ndarray)
+        if not plain or self.ranks.n < 64 * RANK_BINS:
             return None
-        every = Ranks(np.arange(CODES)[:, None], np.zeros(1, np.intp), columns)
+        every = Ranks(np.arange(RANK_BINS)[:, None], np.zeros(1, np.intp), columns)
         return self.features_of(every).astype(float)
 
 
@@ -295,31 +318,33 @@ def _fit_rows(ranks: Ranks, rng: np.random.Generator) -> Ranks:
     "Random rows in random order, and one more for each leading column that is constant in those."
     rows = subsample(ranks.n, _FIT_ROWS, rng)
     leading = np.arange(min(len(ranks.columns), MOST_DENSE))
-    codes = ranks.take(rows).codes(leading)
+    codes = ranks.take(rows).bins(leading)
     for j in np.flatnonzero(np.ptp(codes, axis=0) == 0):
-        rows = np.append(rows, rng.choice(np.flatnonzero(ranks.codes(leading[[j]]) != codes[0, j])))
+        rows = np.append(rows, rng.choice(np.flatnonzero(ranks.bins(leading[[j]]) != codes[0, j])))
     return ranks.take(rng.permutation(rows))
 
 
-def fit_lenses(ranks: Ranks, room: int, rng: np.random.Generator) -> Lenses:
-    "The lenses of a side that is not constant, with at most about `room` features."
+def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFeatures:
+    "The lenses of a side that is not constant, with at most about `budget` features."
     if len(ranks.columns) == 1:
-        return Lenses(ranks, _one_column(ranks))
-    d, n_trends = len(ranks.columns), min(room // 3, 512)
+        return SideFeatures(ranks, _one_column(ranks))
+    d, n_trends = len(ranks.columns), min(budget // 3, 512)
     job, remedy = f"A side of {d:,} columns or labels", "Keep the commonest of them."
     check_memory(_BYTES_A_LOADING * d * n_trends, job, remedy)
     fit = _fit_rows(ranks, rng)
     together = [
         _trends(fit, n_trends, rng),
         _spread(fit),
-        fit_grids(fit, room // 12, rng),
+        fit_gaussian_block(fit, budget // 12, rng),
     ]
-    return Lenses(ranks, together + _columns(ranks, fit, room))
+    return SideFeatures(ranks, together + _columns(ranks, fit, budget))
 
 
-def fit_both(x: Ranks, y: Ranks, rng: np.random.Generator) -> tuple[Lenses, Lenses]:
+def fit_both_sides(
+    x: Ranks, y: Ranks, rng: np.random.Generator
+) -> tuple[SideFeatures, SideFeatures]:
     "The narrower side goes first, and the other gets the room that it leaves."
     if len(x.columns) > len(y.columns):
-        return fit_both(y, x, rng)[::-1]
-    first = fit_lenses(x, 768, rng)
-    return first, fit_lenses(y, max(768, 768**2 // first.size), rng)
+        return fit_both_sides(y, x, rng)[::-1]
+    first = fit_features(x, 768, rng)
+    return first, fit_features(y, max(768, 768**2 // first.size), rng)

@@ -5,26 +5,26 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #7fe28db0
+# %% ../../nbs/api/grid/04_permutation.ipynb #ebfb8873
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.grid.block_shifts import piles_for, turned_products
+from fsic_nb.grid.block_shifts import block_count, turned_products
 from fsic_nb.grid.statistic import Pair, Products
-from fsic_nb.inputs.ranks import CODES, Ranks
-from fsic_nb.inputs.strata import Levels
+from fsic_nb.inputs.ranks import RANK_BINS, Ranks
+from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.cyclic_shifts import shift_draws
 from fsic_nb.nulls.permutation import batch_size, count_at_least, permutation_draws, shuffled
 from fsic_nb.utils.arrays import Floats, Indices, check_room
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #5282ac0e
+# %% ../../nbs/api/grid/04_permutation.ipynb #ce69adea
 _FEW_ROWS = 150
 
 
-def shuffled_products(A: Floats, B: Floats, orders: Indices) -> Products:
+def permuted_products(A: Floats, B: Floats, orders: Indices) -> Products:
     "From centred features, for each of some orders of y's rows."
     if len(A) >= _FEW_ROWS:
         return _stacked(A, B.take(orders, axis=0))
@@ -36,12 +36,14 @@ def _stacked(A: Floats, Bs: Floats) -> Products:
     return lambda some: np.ascontiguousarray((A.T[some] @ Bs).T)
 
 
-def kinds_of(column: Ranks, levels: Indices | None) -> Indices:
+def bin_and_stratum(column: Ranks, strata: Indices | None) -> Indices:
     "For one column, a number that rows share if they have the same code and level."
-    return np.asarray(column.codes(np.arange(1))[:, 0] + CODES * (0 if levels is None else levels))
+    return np.asarray(
+        column.bins(np.arange(1))[:, 0] + RANK_BINS * (0 if strata is None else strata)
+    )
 
 
-def reordering(pair: Pair) -> Callable[[Indices], Products]:
+def products_by_order(pair: Pair) -> Callable[[Indices], Products]:
     "A function from orders of y's rows to their sums of centred products."
     (a, b, sums, _), ranks, n = pair, pair.a.ranks, pair.sums.n
     check_room(
@@ -49,13 +51,13 @@ def reordering(pair: Pair) -> Callable[[Indices], Products]:
     )
     B = b.features(slice(None)) - (sums.y.features / n).astype(np.float32)
     if len(ranks.columns) == 1 and n >= _FEW_ROWS:
-        kinds = kinds_of(ranks, ranks.levels)
+        kinds = bin_and_stratum(ranks, ranks.strata)
         by_kind = np.argsort(kinds, kind="stable")
         starts = np.flatnonzero(np.diff(kinds[by_kind], prepend=-1))
         if 2 * len(starts) <= n:
             return partial(_summed_products, a.features(by_kind[starts]), B, by_kind, starts)
     A = a.features(slice(None))
-    return partial(shuffled_products, A - A.mean(axis=0), B)
+    return partial(permuted_products, A - A.mean(axis=0), B)
 
 
 def _summed_products(
@@ -70,7 +72,7 @@ def _summed_products(
 def orders_at_once(pair: Pair) -> int:
     return batch_size(pair.sums.n, pair.b.size // 16 + 1)
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #4f738a3b
+# %% ../../nbs/api/grid/04_permutation.ipynb #32772e50
 _TOLERANCE = 1e-3  # float32's rounding, magnified by the standardising
 
 
@@ -79,7 +81,7 @@ def pvalue_among(values: Floats) -> float:
     return count_at_least(values, values[0], _TOLERANCE, 1.0) / len(values)
 
 
-def shuffled_pvalues(
+def permuted_pvalues(
     pair: Pair,
     observed: Floats,
     orders: Callable[[int, np.random.Generator], Indices],
@@ -88,66 +90,70 @@ def shuffled_pvalues(
     progress: bool = False,
 ) -> list[float]:
     "Of some observed statistics, against one set of random `orders`."
-    products = reordering(pair)
+    products = products_by_order(pair)
 
     def statistics(some: Indices) -> Floats:
-        return pair.scorer.statistics(products(some), len(some))
+        return pair.aggregator.statistics(products(some), len(some))
 
     draws = permutation_draws(statistics, orders, n_resamples, orders_at_once(pair), rng, progress)
     return [pvalue_among(np.append(statistic, draws)) for statistic in observed]
 
 
-def _piles(n: int, levels: Levels | None, n_resamples: int, pairings: int) -> int:
+def _piles(n: int, strata: Strata | None, n_resamples: int, pairings: int) -> int:
     "0 if ordinary shuffles are better."
     if n < _FEW_ROWS:
         return 0
     # A block costs about n/10 turns to set up, and each pairing needs one of its own.
     balanced = round((n_resamples * n / 10 / pairings) ** 0.5)
-    piles = piles_for(n, n_resamples if pairings == 1 else min(n_resamples, balanced))
-    if levels:
-        tried = (G for G in (piles, 250, 125, 64, 32, 16) if piles >= G)
-        piles = next((G for G in tried if np.sum(levels.sizes % G) <= 0.03 * n), 0)
-    return piles if pairings == 1 or 50 * pairings <= n_resamples else 0
+    n_blocks = block_count(n, n_resamples if pairings == 1 else min(n_resamples, balanced))
+    if strata:
+        tried = (G for G in (n_blocks, 250, 125, 64, 32, 16) if n_blocks >= G)
+        n_blocks = next((G for G in tried if np.sum(strata.sizes % G) <= 0.03 * n), 0)
+    return n_blocks if pairings == 1 or 50 * pairings <= n_resamples else 0
 
 
 def exact_pvalues(
     pair: Pair,
     pairings: Indices,  # observed orders of y's rows
     observed: Floats,  # their statistics
-    levels: Levels | None,
+    strata: Strata | None,
     n_resamples: int,
     rng: np.random.Generator,
     progress: bool = False,
 ) -> list[float]:
-    "Each from `n_resamples` re-pairings, within `levels` if there are any."
+    "Each from `n_resamples` re-pairings, within `strata` if there are any."
     n = pair.sums.n
-    if not (piles := _piles(n, levels, n_resamples, len(pairings))):
-        orders = levels.shuffled if levels else partial(shuffled, n)
-        return shuffled_pvalues(pair, observed, orders, n_resamples, rng, progress)
-    dealt, depth = levels.dealt(piles) if levels else (None, 0)
+    if not (n_blocks := _piles(n, strata, n_resamples, len(pairings))):
+        orders = strata.shuffled if strata else partial(shuffled, n)
+        return permuted_pvalues(pair, observed, orders, n_resamples, rng, progress)
+    dealt, depth = strata.in_blocks(n_blocks) if strata else (None, 0)
 
     def shuffle() -> Indices:
-        return levels.shuffled(1, rng)[0, dealt] if levels else rng.permutation(n)
+        return strata.shuffled(1, rng)[0, dealt] if strata else rng.permutation(n)
 
-    def statistics(x_order: Indices, y_order: Indices, turns: Indices) -> Floats:
-        if not len(turns):
+    def statistics(x_order: Indices, y_order: Indices, shifts: Indices) -> Floats:
+        if not len(shifts):
             return np.empty(0)
-        own_bar = progress and piles > n_resamples  # several blocks share one bar
-        scored = np.arange(piles) if len(turns) > 0.7 * piles else turns  # spares a large copy
-        products = turned_products(*pair[:3], piles, x_order, y_order, scored, own_bar, depth)
-        return pair.scorer.statistics(products, len(scored), own_bar)[scored.searchsorted(turns)]
+        own_bar = progress and n_blocks > n_resamples  # several blocks share one bar
+        scored = (
+            np.arange(n_blocks) if len(shifts) > 0.7 * n_blocks else shifts
+        )  # spares a large copy
+        products = turned_products(*pair[:3], n_blocks, x_order, y_order, scored, own_bar, depth)
+        return pair.aggregator.statistics(products, len(scored), own_bar)[
+            scored.searchsorted(shifts)
+        ]
 
-    own, others = shift_draws(statistics, shuffle, pairings, piles, n_resamples, rng, progress)
+    own, others = shift_draws(statistics, shuffle, pairings, n_blocks, n_resamples, rng, progress)
     return [pvalue_among(np.append(block, others)) for block in own]
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #321a1fc1
+# %% ../../nbs/api/grid/04_permutation.ipynb #09777e6d
 _GLANCE = 49
 _LARGE_JOB = 10**7  # pairs of features × resamples
 
 
 def exact_pvalue(
     pair: Pair,
-    levels: Levels | None,
+    strata: Strata | None,
     n_resamples: int,
     rng: np.random.Generator,
     stop_above: float = 1.0,
@@ -155,7 +161,7 @@ def exact_pvalue(
 ) -> float:
     "From `n_resamples` re-pairings, or from fewer if those put it beyond `stop_above`."
     pvalues = partial(
-        exact_pvalues, pair, np.arange(pair.sums.n)[None], np.array([pair.statistic]), levels
+        exact_pvalues, pair, np.arange(pair.sums.n)[None], np.array([pair.statistic]), strata
     )
     if stop_above < 1 and pair.a.size * pair.b.size * n_resamples > _LARGE_JOB:
         (glance,) = pvalues(_GLANCE, rng)

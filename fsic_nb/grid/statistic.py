@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #3a637df4
+# %% ../../nbs/api/grid/02_statistic.ipynb #cbfd71e4
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -15,13 +15,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.grid.feature_sets import GRIDS, Lenses
-from fsic_nb.inputs.ranks import CODES
+from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, SideFeatures
+from fsic_nb.inputs.ranks import RANK_BINS
 from fsic_nb.utils.arrays import Floats, tiles
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #8b810bf5
-GAUGES = ("linear", *GRIDS)  # the families that the effect size reads
+# %% ../../nbs/api/grid/02_statistic.ipynb #4ce02399
+EFFECT_FAMILIES = ("linear", *GAUSSIAN_FAMILIES)  # the families that the effect size reads
 
 
 class Margin(NamedTuple):
@@ -29,7 +29,7 @@ class Margin(NamedTuple):
 
     features: Floats
     squares: Floats  # of the features
-    squared_sizes: Floats  # for each lens
+    squared_diagonals: Floats  # for each lens
 
 
 @dataclass(frozen=True)
@@ -54,43 +54,43 @@ class Sums:
 
 
 def margin_of(
-    side: Lenses, features: Floats, counts: Floats | None = None
+    side: SideFeatures, features: Floats, counts: Floats | None = None
 ) -> tuple[Margin, Floats]:
     "The sums, and each row's size under each of the GAUGES. A row may stand for `counts` rows."
     squares = features * features
     sizes = side.weights @ squares.T
     counts = np.ones(len(features), np.float32) if counts is None else counts
     sums = (counts @ features, counts @ squares, (sizes * sizes) @ counts)
-    gauged = np.array([sizes[side.families == family].sum(axis=0) for family in GAUGES])
+    gauged = np.array([sizes[side.families == family].sum(axis=0) for family in EFFECT_FAMILIES])
     return Margin(*(total.astype(float) for total in sums)), gauged
 
 
-def sums_from(a: Lenses, b: Lenses, A: Floats, B: Floats) -> Sums:
+def sums_from(a: SideFeatures, b: SideFeatures, A: Floats, B: Floats) -> Sums:
     "For the features of one tile."
     (x, x_sizes), (y, y_sizes) = margin_of(a, A), margin_of(b, B)
     return Sums(len(A), x, y, (A.T @ B).astype(float), (x_sizes * y_sizes).sum(axis=1, dtype=float))
 
 
-def _sums_by_code(a: Lenses, b: Lenses, A: Floats, B: Floats) -> Sums:
-    only, cells = np.arange(1), np.zeros(CODES**2)
+def _sums_by_code(a: SideFeatures, b: SideFeatures, A: Floats, B: Floats) -> Sums:
+    only, cells = np.arange(1), np.zeros(RANK_BINS**2)
     for rows in tiles(a.ranks.n, scale=32):
-        x, y = (side.ranks.take(rows).codes(only)[:, 0] for side in (a, b))
-        cells += np.bincount(x * CODES + y, minlength=CODES**2)
-    table = cells.reshape(CODES, CODES)
+        x, y = (side.ranks.take(rows).bins(only)[:, 0] for side in (a, b))
+        cells += np.bincount(x * RANK_BINS + y, minlength=RANK_BINS**2)
+    table = cells.reshape(RANK_BINS, RANK_BINS)
     (p, p_sizes), (q, q_sizes) = margin_of(a, A, table.sum(1)), margin_of(b, B, table.sum(0))
     return Sums(a.ranks.n, p, q, A.T @ table @ B, (p_sizes @ table * q_sizes).sum(axis=1))
 
 
-def accumulate(a: Lenses, b: Lenses, progress: bool = False) -> Sums:
+def accumulate(a: SideFeatures, b: SideFeatures, progress: bool = False) -> Sums:
     "For all rows."
-    if (A := a.by_code()) is not None and (B := b.by_code()) is not None:
+    if (A := a.by_rank_bin()) is not None and (B := b.by_rank_bin()) is not None:
         return _sums_by_code(a, b, A, B)
     pieces = tiles(a.ranks.n, (a.size + b.size) // 4 + 1)
     each = thread_map(lambda rows: sums_from(a, b, a.features(rows), b.features(rows)), pieces)
     return reduce(add, with_progress(each, len(pieces), "Rows", progress))
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #bfff4a95
-class Noise(NamedTuple):
+# %% ../../nbs/api/grid/02_statistic.ipynb #50c8f5e8
+class NullMoments(NamedTuple):
     "For each lens of one side, scaled to a total variance of 1. A lens that never varies is all 0."
 
     weights: sparse.csr_array  # (lenses, features)
@@ -101,7 +101,7 @@ class Noise(NamedTuple):
     skew: Floats  # 1 for one feature, and 1/√r for r equal ones
 
 
-def noise_of(side: Lenses, margin: Margin, n: int) -> Noise:
+def null_moments(side: SideFeatures, margin: Margin, n: int) -> NullMoments:
     variances = np.maximum(margin.squares / n - (margin.features / n) ** 2, 0)
     total = side.weights @ variances
     scale = np.divide(1, total, out=np.zeros_like(total), where=total > 1e-8 / n + 1e-10)
@@ -109,35 +109,35 @@ def noise_of(side: Lenses, margin: Margin, n: int) -> Noise:
     weights.data *= np.repeat(scale, np.diff(weights.indptr))
     lambdas = sparse.csr_array(weights * variances)
     second, third, c = lambdas.power(2).sum(axis=1), lambdas.power(3).sum(axis=1), 1 / (n - 1)
-    v = np.maximum(margin.squared_sizes / n * scale**2 - 1, 0)
+    v = np.maximum(margin.squared_diagonals / n * scale**2 - 1, 0)
     skew = (third - 3 * c * second + 2 * c * c) / np.maximum(second - c, 1e-12) ** 1.5
     o = np.maximum(second - c - v / (n - 2), 0)
-    return Noise(weights, lambdas, total, o, v, np.clip(skew, 0, 1))
+    return NullMoments(weights, lambdas, total, o, v, np.clip(skew, 0, 1))
 
 
-def null_variance(x: Noise, y: Noise, n: int) -> Floats:
+def null_variance(x: NullMoments, y: NullMoments, n: int) -> Floats:
     "Of T, for each pair of lenses."
     return 2 * n / (n - 3) * np.outer(x.o, y.o) + (n / (n - 2)) ** 2 / (n - 1) * np.outer(x.v, y.v)
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #e0cddfa7
-def tail_exponent(t: Floats, k: Floats) -> Floats:
+# %% ../../nbs/api/grid/02_statistic.ipynb #9b35b76b
+def chernoff_exponent(t: Floats, k: Floats) -> Floats:
     "k·(t - log(1 + t)), or 0 where t is negative. Overwrites `t`."
     np.maximum(t, 0, out=t)
     t -= np.log(1 + t)
     t *= k
     return t
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #75c49185
+# %% ../../nbs/api/grid/02_statistic.ipynb #5fe53329
 ONE_COLUMN = {"linear": 4, "spread": 1.5, "wide": 4.5, "medium": 1.5, "narrow": 1}
 ONE_COLUMN |= {"tail": 1.25, "spot": 0.75}
 SEVERAL = {"linear": 8, "whitened": 2, "spread": 2, "wide": 1.5, "medium": 1.5, "narrow": 1}
 SEVERAL |= {"leading": 4, "column": 2.5, "product": 0.75}
-BY_LEVEL = "by level"  # a family that only strata have
+BY_STRATUM = "by level"  # a family that only strata have
 _BONUS = 4
 
 
-def _shares(side: Lenses, noise: Noise) -> Floats:
-    shares = (ONE_COLUMN if len(side.ranks.columns) == 1 else SEVERAL) | {BY_LEVEL: 3}
+def _shares(side: SideFeatures, noise: NullMoments) -> Floats:
+    shares = (ONE_COLUMN if len(side.ranks.columns) == 1 else SEVERAL) | {BY_STRATUM: 3}
     alive = noise.weights.sum(axis=1) > 0
     out = np.zeros(len(alive))
     for family, share in shares.items():
@@ -154,27 +154,27 @@ def soft_maximum(values: Floats) -> Floats:
         top + np.log(np.exp(np.maximum(values, -60, out=values), out=values).sum(axis=0))
     )
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #7e9f7857
+# %% ../../nbs/api/grid/02_statistic.ipynb #d8f33d87
 Products: TypeAlias = Callable[[slice], Floats]  # gives (y's features, those of x, pairings)
 _CELLS = 2**21
-NEVER = -1e4  # the log of a share of 0
+LOG_ZERO = -1e4  # the log of a share of 0
 
 
 @dataclass(frozen=True)
-class Scorer:
+class Aggregator:
     "From sums of products to the statistic. The arrays are (y's lenses, x's lenses)."
 
     n: int
-    x: Noise
-    y: Noise
+    x: NullMoments
+    y: NullMoments
     slope: Floats  # t is slope·(T - its mean)
     k: Floats
-    log_shares: Floats
+    log_priors: Floats
     mean: Floats  # of T under the null
 
     def evidence(self, products: Floats) -> Floats:
         "For one pairing's (x's features, y's) sums of centred products."
-        return tail_exponent(self.slope * self.excess(products), self.k)
+        return chernoff_exponent(self.slope * self.excess(products), self.k)
 
     def excess(self, products: Floats) -> Floats:
         "T less its mean."
@@ -210,8 +210,8 @@ class Scorer:
                 C = products(some)
                 by_y = y_weights @ np.square(C, out=C).reshape(len(C), -1)
                 T = T + weights[:, some] @ by_y.reshape(len(by_y), -1, pairings)
-            e = tail_exponent(T * self.slope[:, lenses, None], self.k[:, lenses, None])
-            e += self.log_shares[:, lenses, None]
+            e = chernoff_exponent(T * self.slope[:, lenses, None], self.k[:, lenses, None])
+            e += self.log_priors[:, lenses, None]
             return soft_maximum(e.reshape(-1, pairings))
 
         jobs = self._jobs(step)
@@ -219,14 +219,16 @@ class Scorer:
         return soft_maximum(np.array(list(parts), dtype=float))
 
 
-def fit_scorer(a: Lenses, b: Lenses, sums: Sums, means: Floats | None = None) -> Scorer:
+def fit_aggregator(
+    a: SideFeatures, b: SideFeatures, sums: Sums, means: Floats | None = None
+) -> Aggregator:
     """It reads nothing that depends on the pairing.
 
     Where not every pairing is allowed, `means` gives each pair of lenses its mean sum of squares
     over those that are, and the spread of T is taken to grow in step with its mean.
     """
     n = sums.n
-    x, y = noise_of(a, sums.x, n), noise_of(b, sums.y, n)
+    x, y = null_moments(a, sums.x, n), null_moments(b, sums.y, n)
     sd = np.sqrt(null_variance(x, y, n))
     # No sum of squares is less skewed than the gamma with its mean and variance.
     skew = np.maximum(8**0.5 * np.outer(x.skew, y.skew), np.maximum(2 * sd * (n - 1) / n, 0.2))
@@ -235,34 +237,34 @@ def fit_scorer(a: Lenses, b: Lenses, sums: Sums, means: Floats | None = None) ->
     if means is not None:
         mean = means / n / np.maximum(np.outer(x.total, y.total), 1e-20)
         sd *= mean * (n - 1) / n
-        shares *= (mean > 1e-4) & ~np.outer(a.families == BY_LEVEL, b.families == BY_LEVEL)
+        shares *= (mean > 1e-4) & ~np.outer(a.families == BY_STRATUM, b.families == BY_STRATUM)
     shares[a.families[:, None] == b.families] *= _BONUS
     shares /= max(shares.sum(), 1e-300)
     rarity = np.sqrt(np.outer(np.maximum(x.v - 2, 0), np.maximum(y.v - 2, 0)) / n)
     skew += np.minimum(rarity, 1) * np.maximum(-np.log(shares + 1e-300) - 5, 0) / 2.5
     slope = np.divide(skew, 2 * sd, out=np.zeros_like(sd), where=shares > 0)
     shares *= 1 + skew / 2.75  # the tail's factor before its exponent
-    log_shares = np.log(shares, out=np.full_like(shares, NEVER), where=shares > 0)
-    return Scorer(
-        n, x, y, *(v.T.astype(np.float32) for v in (slope, 4 / skew**2, log_shares, mean))
+    log_priors = np.log(shares, out=np.full_like(shares, LOG_ZERO), where=shares > 0)
+    return Aggregator(
+        n, x, y, *(v.T.astype(np.float32) for v in (slope, 4 / skew**2, log_priors, mean))
     )
 
 
 class Pair(NamedTuple):
     "Two sides, ready to be re-paired and scored."
 
-    a: Lenses
-    b: Lenses
+    a: SideFeatures
+    b: SideFeatures
     sums: Sums
-    scorer: Scorer
+    aggregator: Aggregator
 
     @property
     def statistic(self) -> float:
         "Of the observed pairing."
         products = self.sums.centred_products.T[:, :, None].astype(np.float32)
-        return float(self.scorer.statistics(lambda some: products[:, some].copy(), 1)[0])
+        return float(self.aggregator.statistics(lambda some: products[:, some].copy(), 1)[0])
 
     @property
     def is_constant(self) -> bool:
         "Whether every pairing gives the same statistic."
-        return bool((self.scorer.log_shares <= NEVER).all())
+        return bool((self.aggregator.log_priors <= LOG_ZERO).all())

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #af5c29d1
+# %% ../../nbs/api/grid/07_time_series.ipynb #76662e63
 import datetime as dt
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -14,19 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsic_nb.grid.block_shifts import turned_products
-from fsic_nb.grid.feature_sets import Lenses
+from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.permutation import pvalue_among
-from fsic_nb.grid.statistic import NEVER, Pair
+from fsic_nb.grid.statistic import LOG_ZERO, Pair
 from fsic_nb.inputs.time_index import Steps, Times, time_steps
 from fsic_nb.nulls.cyclic_shifts import by_shift, spectrum
 from fsic_nb.utils.arrays import Floats, Indices, check_room
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #28ff2ccc
-def check_length(finest: float, alpha: float) -> None:
-    if finest > alpha:
+# %% ../../nbs/api/grid/07_time_series.ipynb #1d4ffb85
+def check_length(smallest_pvalue: float, alpha: float) -> None:
+    if smallest_pvalue > alpha:
         raise ValueError(
-            f"With serial=True, these rows allow no p-value below {finest:.3g}, which cannot reach"
+            f"With serial=True, these rows allow no p-value below {smallest_pvalue:.3g}, which cannot reach"
             f" alpha={alpha:g}. Use a longer series, or a larger alpha."
         )
 
@@ -34,21 +34,21 @@ def check_length(finest: float, alpha: float) -> None:
 def serial_pvalue(pair: Pair, n_resamples: int, progress: bool = False) -> float:
     "From at least `n_resamples` evenly spaced shifts, or from all that there are."
     rows = np.arange(pair.sums.n)
-    piles = len(rows) // max(1, len(rows) // (n_resamples + 1))
-    products = turned_products(*pair[:3], piles, rows, rows, rows[:piles], progress)
-    return pvalue_among(pair.scorer.statistics(products, piles, progress))
+    n_blocks = len(rows) // max(1, len(rows) // (n_resamples + 1))
+    products = turned_products(*pair[:3], n_blocks, rows, rows, rows[:n_blocks], progress)
+    return pvalue_among(pair.aggregator.statistics(products, n_blocks, progress))
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #f1280ebc
+# %% ../../nbs/api/grid/07_time_series.ipynb #58ba73dd
 _PIECE_CELLS = 2**22
 
 
-def serial_means(a: Lenses, b: Lenses, sizes: Indices) -> Floats:
+def serial_means(a: SideFeatures, b: SideFeatures, sizes: Indices) -> Floats:
     "For each pair of lenses, the mean of its sum of squares over shifts of each run of rows."
     from scipy.fft import rfft  # slow to import
 
     longest, total = (
         max(512, _PIECE_CELLS // max(a.size, b.size)),
-        np.zeros((len(a.each), len(b.each))),
+        np.zeros((len(a.feature_sets), len(b.feature_sets))),
     )
     for run in np.split(np.arange(sizes.sum()), sizes.cumsum()[:-1]):
         for rows in np.array_split(run, -(-len(run) // longest)):
@@ -57,7 +57,7 @@ def serial_means(a: Lenses, b: Lenses, sizes: Indices) -> Floats:
             total += (x * mirrored) @ y.T / len(rows) ** 2
     return total
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #07c0e1e8
+# %% ../../nbs/api/grid/07_time_series.ipynb #7f118680
 def _span(complete: NDArray[np.bool_]) -> NDArray[np.bool_]:
     "From the first complete row to the last."
     return complete[complete.argmax() : len(complete) - complete[::-1].argmax()]
@@ -158,7 +158,7 @@ def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> tuple[float
     """Return the largest statistic over the lags, its p-value, and its lag."""
     from scipy.ndimage import maximum_filter1d  # slow to import
 
-    span, scorer = _span(lags.present), pair.scorer
+    span, aggregator = _span(lags.present), pair.aggregator
     n, rows = len(span), np.where(span, span.cumsum() - 1, -1)
     check_room(
         n,
@@ -166,11 +166,11 @@ def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> tuple[float
         "rows",
         "max_lag needs them all at once: average over longer steps of time.",
     )
-    single = 1 / scorer.mean[scorer.log_shares > NEVER].max(initial=1.0)
+    single = 1 / aggregator.mean[aggregator.log_priors > LOG_ZERO].max(initial=1.0)
     variances = single * _overlaps(span) + (1 - single) * _overlaps(span & np.roll(span, 1))
     products = turned_products(*pair[:3], n, rows, rows, np.arange(n), progress)
     scale = (variances**-0.5).astype(np.float32)
-    values = scorer.statistics(lambda some: products(some) * scale, n, progress)
+    values = aggregator.statistics(lambda some: products(some) * scale, n, progress)
     best = maximum_filter1d(values, 2 * lags.most + 1, mode="wrap")
     tried = np.array(sorted(range(-lags.most, lags.most + 1), key=abs))
     return float(best[0]), pvalue_among(best), int(tried[values[tried].argmax()])

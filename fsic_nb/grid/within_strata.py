@@ -5,28 +5,28 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/06_within_strata.ipynb #b6721ae4
+# %% ../../nbs/api/grid/06_within_strata.ipynb #b0bad801
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.grid.feature_sets import Lens, Lenses, Part
-from fsic_nb.grid.statistic import BY_LEVEL
+from fsic_nb.grid.feature_sets import FeatureBlock, FeatureSet, SideFeatures
+from fsic_nb.grid.statistic import BY_STRATUM
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import Ranks, midranks
-from fsic_nb.inputs.strata import Levels
+from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Floats, check_room, dense, filled_rows, scale_columns
 
-# %% ../../nbs/api/grid/06_within_strata.ipynb #db90b79e
+# %% ../../nbs/api/grid/06_within_strata.ipynb #99ea52b8
 _FEW_VALUES = 10
 
 
-def within_levels(variable: Variable, levels: Levels) -> Variable:
+def rank_within_strata(variable: Variable, strata: Strata) -> Variable:
     "With its finely graded columns as percentiles in their level."
-    values, level, columns = variable.values, levels.of_row, list(variable.columns)
-    later = np.flatnonzero(levels.places)
+    values, level, columns = variable.values, strata.of_row, list(variable.columns)
+    later = np.flatnonzero(strata.places)
     changes: Any = values[later] != values[later - 1]
     varies = filled_rows(changes) > 0
     filled = isinstance(values, np.ndarray) | (2 * filled_rows(values) > len(level))
@@ -34,8 +34,8 @@ def within_levels(variable: Variable, levels: Levels) -> Variable:
     for j in np.flatnonzero(varies & filled).tolist():
         distinct, ranks = np.unique(dense(values[:, [j]])[:, 0], return_inverse=True)
         if len(distinct) > _FEW_VALUES and columns[j].kind != "label":
-            places = midranks(level * len(distinct) + ranks) - levels.starts[level]
-            percentiles[j] = 100 * (places - 0.5) / levels.sizes[level]
+            places = midranks(level * len(distinct) + ranks) - strata.starts[level]
+            percentiles[j] = 100 * (places - 0.5) / strata.sizes[level]
             columns[j] = columns[j]._replace(name=f"{columns[j].name} percentile", kind="number")
     ranked = np.array(list(percentiles), dtype=np.intp)
     varies[ranked] = False
@@ -51,43 +51,47 @@ def within_levels(variable: Variable, levels: Levels) -> Variable:
         )
     return replace(variable, values=kept, columns=tuple(columns))
 
-# %% ../../nbs/api/grid/06_within_strata.ipynb #9ff39d07
+# %% ../../nbs/api/grid/06_within_strata.ipynb #0486bc6e
 _MOST_APART = 64
 
 
-def _centred(part: Part, ranks: Ranks, levels: Levels) -> Part:
-    means = levels.totals(lambda rows: part.of_rows(ranks.take(rows)), part.size)
-    means /= levels.sizes[:, None]
-    return part._replace(of_rows=lambda rows: part.of_rows(rows) - means[rows.levels])
+def _centred(part: FeatureBlock, ranks: Ranks, strata: Strata) -> FeatureBlock:
+    means = strata.totals(lambda rows: part.of_rows(ranks.take(rows)), part.size)
+    means /= strata.sizes[:, None]
+    return part._replace(of_rows=lambda rows: part.of_rows(rows) - means[rows.strata])
 
 
-def _by_level(trends: Part, count: int) -> Part:
-    linear = trends.lenses[0]
+def _by_level(trends: FeatureBlock, count: int) -> FeatureBlock:
+    linear = trends.feature_sets[0]
     read, one_hot = linear.features[: 2 * _MOST_APART // count], np.eye(count, dtype=np.float32)
 
     def copies(rows: Ranks) -> Floats:
-        spread = one_hot[rows.levels, :, None] * trends.of_rows(rows)[:, None, read]
+        spread = one_hot[rows.strata, :, None] * trends.of_rows(rows)[:, None, read]
         return np.asarray(spread.reshape(rows.n, count * len(read)))
 
     weights = np.tile(linear.weights[: len(read)], count)
-    return Part(
-        copies, len(weights), [Lens(BY_LEVEL, np.arange(len(weights)), weights, linear.columns)]
+    return FeatureBlock(
+        copies,
+        len(weights),
+        [FeatureSet(BY_STRATUM, np.arange(len(weights)), weights, linear.columns)],
     )
 
 
-def centre_within(side: Lenses, levels: Levels) -> Lenses:
+def centre_within(side: SideFeatures, strata: Strata) -> SideFeatures:
     "The same lenses centred in each level, and one that keeps the levels apart."
-    ranks, count = replace(side.ranks, levels=levels.of_row), len(levels.sizes)
+    ranks, count = replace(side.ranks, strata=strata.of_row), len(strata.sizes)
     check_room(count, side.size, "levels", "Use fewer columns, or fewer levels.")
-    parts = [_centred(part, ranks, levels) for part in side.parts if part.size]
+    parts = [_centred(part, ranks, strata) for part in side.blocks if part.size]
     apart = [_by_level(parts[0], count)] if 1 < count <= _MOST_APART else []
-    return Lenses(ranks, parts + apart)
+    return SideFeatures(ranks, parts + apart)
 
-# %% ../../nbs/api/grid/06_within_strata.ipynb #3f36d125
-def strata_means(a: Lenses, b: Lenses, levels: Levels) -> Floats:
+# %% ../../nbs/api/grid/06_within_strata.ipynb #8367f113
+def strata_means(a: SideFeatures, b: SideFeatures, strata: Strata) -> Floats:
     "For each pair of lenses, the mean of its sum of squares over shuffles within levels."
 
-    def squares(side: Lenses) -> Floats:
-        return levels.totals(lambda rows: side.features(rows) ** 2 @ side.weights.T, len(side.each))
+    def squares(side: SideFeatures) -> Floats:
+        return strata.totals(
+            lambda rows: side.features(rows) ** 2 @ side.weights.T, len(side.feature_sets)
+        )
 
-    return np.asarray((squares(a) / (levels.sizes[:, None] - 1)).T @ squares(b))
+    return np.asarray((squares(a) / (strata.sizes[:, None] - 1)).T @ squares(b))

@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/0_init.ipynb #f8e63b56
-_all_ = []
+# %% ../../nbs/api/inference/0_init.ipynb #e1b24965
+_all_: list[object] = []  # nothing here is public

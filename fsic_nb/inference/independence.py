@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/2_independence.ipynb #ca4b856c
+# %% ../../nbs/api/inference/2_independence.ipynb #8fc3e1f8
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -14,9 +14,9 @@ import numpy as np
 
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.assumptions import warn_of_order
-from fsic_nb.grid.asymptotic import can_be_trusted, covariance_of, effective_rows, limit_pvalue
-from fsic_nb.grid.design import FREE, Design
-from fsic_nb.grid.feature_sets import fit_both
+from fsic_nb.grid.asymptotic import asymptotic_pvalue, can_be_trusted, covariance_of, effective_rows
+from fsic_nb.grid.design import EXCHANGEABLE, Design
+from fsic_nb.grid.feature_sets import fit_both_sides
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.grid.time_series import (
     Lags,
@@ -36,7 +36,7 @@ from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import borrowed_threads
 from fsic_nb.utils.validation import check_choice, check_fraction
 
-# %% ../../nbs/api/inference/2_independence.ipynb #f71b03df
+# %% ../../nbs/api/inference/2_independence.ipynb #e99131b8
 _METHOD = "NFSIC-grid"
 
 
@@ -67,9 +67,9 @@ def fit_pair(
         ranks.append(rank_table(variable.values, rng))
         if not len(ranks[-1].columns):
             if not quiet:
-                warn_constant(variable, " within each stratum" if design.levels else "")
+                warn_constant(variable, " within each stratum" if design.strata else "")
             return None
-    a, b = fit_both(ranks[0], ranks[1], rng)
+    a, b = fit_both_sides(ranks[0], ranks[1], rng)
     pair = design.pair(design.adapt(a), design.adapt(b), progress)
     if pair.is_constant:
         return None
@@ -83,16 +83,18 @@ def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:
     alpha, shuffles, given, null, rng, progress = options
     # With fewer rows than this, the exact null is the cheaper one too.
     many = pair.sums.n >= 200 * (pair.a.size + pair.b.size)
-    may_skip = null == "auto" and not given and design == FREE and many
-    if null == "chi2" or (may_skip and can_be_trusted(effective_rows(pair.scorer), alpha)):
+    may_skip = null == "auto" and not given and design == EXCHANGEABLE and many
+    if null == "chi2" or (may_skip and can_be_trusted(effective_rows(pair.aggregator), alpha)):
         moments = pair.sums.centred_products, (covariance_of(pair.a), covariance_of(pair.b))
-        return limit_pvalue(pair.scorer, pair.statistic, *moments, alpha, rng, progress), "chi2"
+        return asymptotic_pvalue(
+            pair.aggregator, pair.statistic, *moments, alpha, rng, progress
+        ), "chi2"
     pvalue = design.pvalue(pair, shuffles, rng, 1.0 if given else max(0.2, 4 * alpha), progress)
     return pvalue, "shift" if design.serial else "permutation"
 
 
 def run_test(
-    sample: Sample, options: Options, design: Design = FREE, lags: Lags | None = None
+    sample: Sample, options: Options, design: Design = EXCHANGEABLE, lags: Lags | None = None
 ) -> IndependenceResult:
     "On rows that have been read, and arranged for the design."
     alpha, rng, progress = options.alpha, options.rng, options.progress
@@ -114,7 +116,7 @@ def run_test(
         where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
     return result(statistic, pvalue, null=null, lag=lag if lags else None, **where)
 
-# %% ../../nbs/api/inference/2_independence.ipynb #40bd1085
+# %% ../../nbs/api/inference/2_independence.ipynb #11fb073a
 def independence_test(
     x: Any,
     y: Any,
@@ -178,13 +180,13 @@ def independence_test(
     if max_lag is not None:
         lags = plan_lags(sample.complete, times, int(max_lag), options.alpha)
     if serial:
-        check_length(design.finest(sample.n), options.alpha)
+        check_length(design.smallest_pvalue(sample.n), options.alpha)
     result = run_test(sample, options, design, lags)
     if result.null != "constant":
         warn_of_rows(sample, result.reject)
     return replace(
         result,
-        n_strata=len(design.levels.sizes) if design.levels else 0,
+        n_strata=len(design.strata.sizes) if design.strata else 0,
         n_singletons=n_singletons,
         _step=lags.step if lags else "",
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #1269cb2c
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #ea4471cc
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,42 +14,46 @@ import numpy as np
 
 from fsic_nb.grid.assumptions import warn_of_order_in_stream
 from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guarded_pvalue
-from fsic_nb.grid.feature_sets import Lenses, fit_lenses
-from fsic_nb.grid.statistic import Pair, accumulate, fit_scorer, sums_from
-from fsic_nb.inputs.ranks import Ranks, Steps, rank_table, steps_of
+from fsic_nb.grid.feature_sets import SideFeatures, fit_features
+from fsic_nb.grid.statistic import Pair, accumulate, fit_aggregator, sums_from
+from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.results.axes import Axis
-from fsic_nb.results.dependence_map import Bins, Tally
+from fsic_nb.results.dependence_map import Bins, CellCounts
 from fsic_nb.results.independence import describe
-from fsic_nb.streaming.chunks import Slab, merged
-from fsic_nb.streaming.pilot_sample import Layout, count_rows, glimpse_of, read_slab
+from fsic_nb.streaming.chunks import Chunk, merged
+from fsic_nb.streaming.pilot_sample import Layout, count_rows, draw_pilot_sample, read_chunk
 from fsic_nb.streaming.source import Stream
 from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #4aec8758
-class Coder(NamedTuple):
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #0b32a894
+class TableBinner(NamedTuple):
     "From one side's values to its codes."
 
     columns: Indices
-    steps: list[Steps]
+    steps: list[RankBinner]
 
     def __call__(self, values: Floats) -> Ranks:
         codes = [steps(values[:, j]) for j, steps in zip(self.columns, self.steps, strict=True)]
         return Ranks(np.column_stack(codes), np.zeros(len(codes), np.intp), self.columns)
 
 
-def coder_of(values: Floats, ranks: Ranks) -> Coder:
+def fit_table_binner(values: Floats, ranks: Ranks) -> TableBinner:
     "One that gives `values` the codes in `ranks`."
-    return Coder(ranks.columns, [steps_of(values[:, j]) for j in ranks.columns])
+    return TableBinner(ranks.columns, [fit_binner(values[:, j]) for j in ranks.columns])
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #35007a9d
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #cf060722
 def _moments(
-    layouts: tuple[Layout, Layout], coders: list[Coder], a: Lenses, b: Lenses, slab: Slab
+    layouts: tuple[Layout, Layout],
+    binners: list[TableBinner],
+    a: SideFeatures,
+    b: SideFeatures,
+    chunk: Chunk,
 ) -> Any:
-    x, y, kept = read_slab(slab, layouts)
-    opening = [x, y] if slab.start == 0 else None  # neighbouring rows, which no pilot sample has
-    a, b = replace(a, ranks=coders[0](x)), replace(b, ranks=coders[1](y))
-    if a.by_code() is not None and b.by_code() is not None:  # the rows need only be counted
+    x, y, kept = read_chunk(chunk, layouts)
+    opening = [x, y] if chunk.start == 0 else None  # neighbouring rows, which no pilot sample has
+    a, b = replace(a, ranks=binners[0](x)), replace(b, ranks=binners[1](y))
+    if a.by_rank_bin() is not None and b.by_rank_bin() is not None:  # the rows need only be counted
         return (accumulate(a, b), gram_of_all(a), gram_of_all(b)), opening
 
     def of_tile(rows: slice) -> tuple[Any, Floats, Floats]:
@@ -60,32 +64,34 @@ def _moments(
 
 
 def _tally(
-    layouts: tuple[Layout, Layout], axes: tuple[Axis, Axis], bins: tuple[Bins, Bins], slab: Slab
-) -> Tally:
-    x, y, _ = read_slab(slab, layouts)
-    return Tally.of(bins, (axes[0]._positions(x), axes[1]._positions(y)))
+    layouts: tuple[Layout, Layout], axes: tuple[Axis, Axis], bins: tuple[Bins, Bins], chunk: Chunk
+) -> CellCounts:
+    x, y, _ = read_chunk(chunk, layouts)
+    return CellCounts.of(bins, (axes[0]._positions(x), axes[1]._positions(y)))
 
 
 def streamed_findings(
     stream: Stream, nan_policy: str, alpha: float, rng: np.random.Generator, progress: bool
 ) -> dict[str, Any]:
     "The fields of a result."
-    layouts, sample, _, own, _ = glimpse = glimpse_of(stream, nan_policy, rng, RANK_SCHEME)
+    layouts, sample, _, own, _ = pilot_sample = draw_pilot_sample(
+        stream, nan_policy, rng, RANK_SCHEME
+    )
     constant: dict[str, Any] = {"statistic": 0.0, "pvalue": 1.0, "null": "constant"}
-    coders, sides = [], []
+    binners, sides = [], []
     for variable, rows in zip((sample.x, sample.y), own, strict=True):
         values = dense(variable.values)
         if not len((ranks := rank_table(values[rows], rng)).columns):
             warn_constant(variable)
-            return constant | count_rows(stream, glimpse)
-        coders.append(coder_of(values[rows], ranks))
-        sides.append(Lenses(coders[-1](values), fit_lenses(ranks, 768, rng).parts))
+            return constant | count_rows(stream, pilot_sample)
+        binners.append(fit_table_binner(values[rows], ranks))
+        sides.append(SideFeatures(binners[-1](values), fit_features(ranks, 768, rng).blocks))
     a, b = sides
     slim = [replace(side, ranks=side.ranks.take(slice(0))) for side in sides]  # to send to workers
     (sums, *grams), opening = stream.fold(
-        partial(_moments, layouts, coders, slim[0], slim[1]), "Rows"
+        partial(_moments, layouts, binners, slim[0], slim[1]), "Rows"
     )
-    pair = Pair(a, b, sums, fit_scorer(a, b, sums))
+    pair = Pair(a, b, sums, fit_aggregator(a, b, sums))
     found = constant | {"n": sums.n, "n_dropped": stream.n - sums.n}
     if pair.is_constant:
         return found
@@ -93,11 +99,11 @@ def streamed_findings(
         pair, (covariance_from(grams[0]), covariance_from(grams[1])), alpha, rng, progress
     )
 
-    def census(axes: tuple[Axis, Axis], bins: tuple[Bins, Bins]) -> Any:
+    def count_cells(axes: tuple[Axis, Axis], bins: tuple[Bins, Bins]) -> Any:
         return stream.fold(partial(_tally, layouts, axes, bins), "Map")
 
     warn_of_rows(sample, pvalue <= alpha)
     x, y = replace(sample.x, values=opening[0]), replace(sample.y, values=opening[1])
     warn_of_order_in_stream(x, y, pair.statistic)
-    where = describe(sample, pair, False, pvalue <= alpha, rng, census)
+    where = describe(sample, pair, False, pvalue <= alpha, rng, count_cells)
     return found | {"statistic": pair.statistic, "pvalue": pvalue, "null": "chi2"} | where

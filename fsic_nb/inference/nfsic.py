@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #46f41e10
+# %% ../../nbs/api/inference/1_nfsic.ipynb #c25055b6
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -15,14 +15,14 @@ import numpy as np
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import KERNEL_SCHEME, Sample, read_sample, warn_constant, warn_of_rows
 from fsic_nb.kernels.gaussian import Gaussian, check_kernel, feature_map
-from fsic_nb.kernels.scaling import Frame, Probe, fit_frame, typical_width
+from fsic_nb.kernels.scaling import Parameters, Scaler, fit_scaler, typical_width
 from fsic_nb.nulls.permutation import (
     chi2_is_calibrated,
     chi2_pvalue,
     permutation_pvalue,
     resamples_for,
 )
-from fsic_nb.optimiser.ascent import BATCH_ROWS, STEPS, Visit, ascend
+from fsic_nb.optimiser.ascent import BATCH_ROWS, STEPS, Iterate, ascend
 from fsic_nb.optimiser.initialisation import grid_start
 from fsic_nb.results.axes import scatter_of
 from fsic_nb.results.nfsic import NFSICResult, Step, describe, main_axis
@@ -32,13 +32,13 @@ from fsic_nb.statistic.normalised import (
     Basis,
     nfsic_of,
     null_basis,
+    permuted_nfsic,
     read_locations,
-    repaired_nfsic,
     unit_scales,
     warn_if_blind,
 )
 from fsic_nb.statistic.streamed import Features, markov_pvalue, streamed_moments
-from fsic_nb.streaming.pilot_sample import count_rows, glimpse_of
+from fsic_nb.streaming.pilot_sample import count_rows, draw_pilot_sample
 from fsic_nb.streaming.source import exact_options, open_stream
 from fsic_nb.utils.arrays import (
     Floats,
@@ -55,25 +55,25 @@ from fsic_nb.utils.arrays import (
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction, check_memory
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #5d363703
+# %% ../../nbs/api/inference/1_nfsic.ipynb #96ecf5c1
 @dataclass(frozen=True)
 class _Side:
     "One variable, its frame, and whatever the user chose for it."
 
     variable: Variable
-    frame: Frame
+    scaler: Scaler
     kernel: Gaussian | None
     locations: Floats | None
 
     def rows(self, rows: Indices) -> Matrix:
-        return self.frame.enter(self.variable.values[rows])
+        return self.scaler.transform(self.variable.values[rows])
 
     def training_rows(self, rows: Indices) -> Matrix:
         "In float32, which saves memory, and stops a change of units from tipping a close choice."
         pieces = tiles(len(rows), row_size(self.variable.values))
         return stack(list(thread_map(lambda t: self.rows(rows[t]).astype(np.float32), pieces)))
 
-    def untuned(self, J: int, rng: np.random.Generator) -> Probe:
+    def untuned(self, J: int, rng: np.random.Generator) -> Parameters:
         "The user's choices, completed by the median width and random locations."
         z = self.rows(subsample(self.variable.values.shape[0], 2048, rng))
         width = 1.0 if self.kernel else typical_width(z, rng)
@@ -82,10 +82,10 @@ class _Side:
             sd = np.sqrt(np.maximum((z * z).mean(axis=0) - mean**2, 0))
             locations = mean + sd * rng.standard_normal((J, z.shape[1]))
         else:
-            locations = dense(self.frame.enter(self.locations))
-        return Probe(locations, np.full(z.shape[1], width))
+            locations = dense(self.scaler.transform(self.locations))
+        return Parameters(locations, np.full(z.shape[1], width))
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #3c9dccaa
+# %% ../../nbs/api/inference/1_nfsic.ipynb #a779888c
 _START_CELLS = 1_500_000
 _TRACE_CELLS = 100_000  # in one step; beyond this only the first and last steps are kept
 
@@ -103,7 +103,7 @@ def _split(n: int, train_fraction: float, rng: np.random.Generator) -> tuple[Ind
     return order[:n_train], np.sort(order[n_train:])
 
 
-def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) -> list[Visit]:
+def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) -> list[Iterate]:
     "The ascent, from the user's locations or else from the grid's."
     x, y = a.training_rows(train), b.training_rows(train)
     start = None
@@ -114,13 +114,13 @@ def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) 
             x[:few].astype(float), y[:few].astype(float), J, rng, width=1.0 if a.kernel else None
         )
     start = start or (a.untuned(J, rng), b.untuned(J, rng))
-    cells = len(start[0].locations) * (len(a.frame.centre) + len(b.frame.centre))
+    cells = len(start[0].locations) * (len(a.scaler.centre) + len(b.scaler.centre))
     return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #51173ebd
-def _feature_map(side: _Side, probe: Probe) -> Features:
-    frame, of_rows = side.frame, feature_map(Gaussian(probe.widths), probe.locations)
-    return lambda rows, out: of_rows(frame.enter(rows), out)
+# %% ../../nbs/api/inference/1_nfsic.ipynb #880680c4
+def _feature_map(side: _Side, parameters: Parameters) -> Features:
+    scaler, of_rows = side.scaler, feature_map(Gaussian(parameters.widths), parameters.locations)
+    return lambda rows, out: of_rows(scaler.transform(rows), out)
 
 
 _HELD_ROWS = 2**18
@@ -140,10 +140,10 @@ def _check_job_size(n: int, J: int) -> None:
 
 
 def _filler(
-    sides: tuple[_Side, _Side], probes: tuple[Probe, Probe], rows: Indices
+    sides: tuple[_Side, _Side], parameter_pair: tuple[Parameters, Parameters], rows: Indices
 ) -> tuple[Fill, int, int, int]:
     "The arguments of `accumulate`."
-    J, maps = len(probes[0].locations), list(map(_feature_map, sides, probes))
+    J, maps = len(parameter_pair[0].locations), list(map(_feature_map, sides, parameter_pair))
 
     def fill(tile: slice, kl: Floats) -> None:
         for side, of_rows, out in zip(sides, maps, (kl[:J], kl[J:]), strict=True):
@@ -152,9 +152,11 @@ def _filler(
     return fill, len(rows), J, max(row_size(side.variable.values) for side in sides)
 
 
-def _features(sides: tuple[_Side, _Side], probes: tuple[Probe, Probe], rows: Indices) -> Floats:
+def _features(
+    sides: tuple[_Side, _Side], parameter_pair: tuple[Parameters, Parameters], rows: Indices
+) -> Floats:
     "The (2J, rows) array [k, l]."
-    fill, n, J, width = _filler(sides, probes, rows)
+    fill, n, J, width = _filler(sides, parameter_pair, rows)
     job = f"Holding the features of {n:,} rows at {J:,} locations, as permutations need,"
     check_memory(_BYTES_A_FEATURE * n * J, job, "Use fewer locations, or fewer rows.")
     kl = np.empty((2 * J, n))
@@ -172,7 +174,7 @@ def _centred(kl: Floats, moments: Moments) -> tuple[Floats, Floats]:
 def _permute(
     k: Floats, l: Floats, basis: Basis, n_resamples: int, rng: np.random.Generator, progress: bool
 ) -> float:
-    statistics = partial(repaired_nfsic, k, l, basis)
+    statistics = partial(permuted_nfsic, k, l, basis)
     tolerance = 1e-12 + 1e-14 * basis.condition  # rounding in the sums, magnified by the basis
     n, J = k.shape
     width = J + J * J // n  # a shuffle holds its products g, and Σ̂
@@ -180,7 +182,7 @@ def _permute(
         statistics, n, n_resamples, rng, width=width, tolerance=tolerance, progress=progress
     )
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #e91a5d95
+# %% ../../nbs/api/inference/1_nfsic.ipynb #3bb12d04
 def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError(f"{name} must be a pair, one for x and one for y, as in {name}={example}.")
@@ -203,54 +205,57 @@ def _sides(
     for variable, kernel, points in zip((sample.x, sample.y), chosen_kernels, chosen, strict=True):
         if kernels is not None:
             check_kernel(kernel, len(variable.columns), variable.role)
-        frame = fit_frame(variable.values, rng, kernel, clip=points is None)
-        if frame is None:
+        scaler = fit_scaler(variable.values, rng, kernel, clip=points is None)
+        if scaler is None:
             warn_constant(variable)
             return None
-        sides.append(_Side(variable, frame, kernel, points))
+        sides.append(_Side(variable, scaler, kernel, points))
     return sides[0], sides[1]
 
 
 def _in_own_units(
-    sides: tuple[_Side, _Side], probes: tuple[Probe, Probe]
+    sides: tuple[_Side, _Side], parameter_pair: tuple[Parameters, Parameters]
 ) -> tuple[tuple[Floats, Floats], tuple[Gaussian, Gaussian]]:
     (v, kernel_x), (w, kernel_y) = (
-        side.frame.leave(probe) for side, probe in zip(sides, probes, strict=True)
+        side.scaler.inverse_transform(parameters)
+        for side, parameters in zip(sides, parameter_pair, strict=True)
     )
     return (read_only(v), read_only(w)), (kernel_x, kernel_y)
 
 
 def _where(
     sides: tuple[_Side, _Side],
-    probes: tuple[Probe, Probe],
+    parameter_pair: tuple[Parameters, Parameters],
     scores: Floats,
-    visits: list[Visit],
+    iterates: list[Iterate],
     rng: np.random.Generator,
 ) -> dict[str, Any]:
     "The fields of a result that say where the test looked."
     a, b = sides
-    locations, kernels = _in_own_units(sides, probes)
-    if not visits and a.kernel and b.kernel:  # hand back what was given, as it was given
+    locations, kernels = _in_own_units(sides, parameter_pair)
+    if not iterates and a.kernel and b.kernel:  # hand back what was given, as it was given
         kernels = a.kernel, b.kernel
-    if not visits and a.locations is not None and b.locations is not None:
+    if not iterates and a.locations is not None and b.locations is not None:
         locations = read_only(a.locations), read_only(b.locations)
     j = int(np.abs(scores).argmax())
     at_x, at_y = (
-        (s.variable, s.frame, v[j], k) for s, v, k in zip(sides, locations, kernels, strict=True)
+        (s.variable, s.scaler, v[j], k) for s, v, k in zip(sides, locations, kernels, strict=True)
     )
     axes, tables = (main_axis(*at_x), main_axis(*at_y)), (a.variable.values, b.variable.values)
     sign = "more" if scores[j] > 0 else "fewer"
     return {
         "locations": locations,
         "kernels": kernels,
-        "bounds": (read_only(a.frame.bounds()), read_only(b.frame.bounds())),
+        "bounds": (read_only(a.scaler.bounds()), read_only(b.scaler.bounds())),
         "scores": read_only(scores),
         "where": f"{sign} rows than expected near {describe(*at_x)} with {describe(*at_y)}",
         "scatter": scatter_of(axes, tables, rng),
-        "trace": tuple(Step(step, value, *_in_own_units(sides, at)) for step, value, at in visits),
+        "trace": tuple(
+            Step(step, value, *_in_own_units(sides, at)) for step, value, at in iterates
+        ),
     }
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #5edc5e7e
+# %% ../../nbs/api/inference/1_nfsic.ipynb #8d4c5c68
 def nfsic_test(
     x: Any,
     y: Any,
@@ -309,8 +314,8 @@ def nfsic_test(
     rng = np.random.default_rng(rng)
 
     x, y, stream = open_stream(x, y, progress, **exact_options(null, n_resamples))
-    glimpse = stream and glimpse_of(stream, nan_policy, rng, KERNEL_SCHEME)
-    sample = glimpse.sample if glimpse else read_sample(x, y, nan_policy)
+    pilot_sample = stream and draw_pilot_sample(stream, nan_policy, rng, KERNEL_SCHEME)
+    sample = pilot_sample.sample if pilot_sample else read_sample(x, y, nan_policy)
     method = "NFSIC-opt" if optimise else "NFSIC-med" if kernels is None else "NFSIC"
     titles = tuple(c.title for c in sample.x.columns), tuple(c.title for c in sample.y.columns)
     result = partial(
@@ -324,8 +329,8 @@ def nfsic_test(
     train, test = np.arange(0), np.arange(sample.n)
     sides = _sides(sample, kernels, locations, rng)
     if sides is None:
-        if stream and glimpse:
-            result = partial(result, **count_rows(stream, glimpse))
+        if stream and pilot_sample:
+            result = partial(result, **count_rows(stream, pilot_sample))
         return result(0.0, 1.0, null="constant", scores=np.empty(0), train_rows=train)
 
     if (given := sides[0].locations) is not None or not optimise:  # tuning keeps only a few
@@ -334,23 +339,27 @@ def nfsic_test(
     with borrowed_threads():
         if optimise:
             train, test = _split(sample.n, train_fraction, rng)
-        visits = _tune(*sides, train, min(J, len(test) // 5), rng) if optimise else []
-        probes = (
-            visits[-1].probes if visits else (sides[0].untuned(J, rng), sides[1].untuned(J, rng))
+        iterates = _tune(*sides, train, min(J, len(test) // 5), rng) if optimise else []
+        parameter_pair = (
+            iterates[-1].parameter_pair
+            if iterates
+            else (sides[0].untuned(J, rng), sides[1].untuned(J, rng))
         )
 
         held = test[subsample(len(test), _HELD_ROWS, rng)]
-        kl, partly = _features(sides, probes, held), len(held) < len(test)
-        if stream and glimpse:
-            train, typical = glimpse.rows[train], np.isin(test, glimpse.typical)
-            kl, maps = kl[:, typical], map(_feature_map, sides, probes)
+        kl, partly = _features(sides, parameter_pair, held), len(held) < len(test)
+        if stream and pilot_sample:
+            train, typical = pilot_sample.rows[train], np.isin(test, pilot_sample.typical)
+            kl, maps = kl[:, typical], map(_feature_map, sides, parameter_pair)
             moments, gaps = streamed_moments(
-                stream, glimpse, next(maps), next(maps), len(kl) // 2, np.sort(train)
+                stream, pilot_sample, next(maps), next(maps), len(kl) // 2, np.sort(train)
             )
             result = partial(result, n=stream.n - gaps, n_dropped=gaps)
         else:
             moments = (
-                accumulate(*_filler(sides, probes, test), progress) if partly else moments_of(kl)
+                accumulate(*_filler(sides, parameter_pair, test), progress)
+                if partly
+                else moments_of(kl)
             )
         basis = null_basis(moments)
         statistic, (k, l) = nfsic_of(moments, basis), _centred(kl, moments)
@@ -362,7 +371,7 @@ def nfsic_test(
 
         chi2 = basis.df and takes_chi2(k, l)
         if basis.df and partly and not chi2:
-            k, l = _centred(_features(sides, probes, test), moments)
+            k, l = _centred(_features(sides, parameter_pair, test), moments)
             chi2 = takes_chi2(k, l)
         if not basis.df:
             pvalue, used = 1.0, "constant"
@@ -377,7 +386,7 @@ def nfsic_test(
 
     warn_of_rows(sample, pvalue <= alpha)
     scores = np.sqrt(moments.n) * moments.u * unit_scales(moments)
-    where = _where(sides, probes, scores, visits, rng)
+    where = _where(sides, parameter_pair, scores, iterates, rng)
     return result(
         statistic, pvalue, null=used, df=basis.df, train_rows=read_only(np.sort(train)), **where
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/6_screening.ipynb #9b73c175
+# %% ../../nbs/api/inference/6_screening.ipynb #33626206
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ from fsic_nb.inputs.columnwise import (
 )
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
 from fsic_nb.inputs.sample import RANK_SCHEME, check_nan_policy, read_blocks, shape_of
-from fsic_nb.inputs.strata import arrange, read_strata
+from fsic_nb.inputs.strata import group_by_stratum, read_strata
 from fsic_nb.inputs.time_index import find_times, time_order
 from fsic_nb.nulls.multiple_testing import MOST_DRAWS, qvalues, refine, thresholds, within
 from fsic_nb.nulls.permutation import resamples_for
@@ -46,7 +46,7 @@ from fsic_nb.utils.validation import (
     warn,
 )
 
-# %% ../../nbs/api/inference/6_screening.ipynb #db6a3b28
+# %% ../../nbs/api/inference/6_screening.ipynb #28a1421b
 _MOST_PAIRS = 2_000_000
 
 
@@ -120,7 +120,7 @@ def _read(table: Any, target: Any, strata: Any, options: ScreenOptions) -> _Tabl
     if strata is not None:
         labels, named = choose(strata, "strata", table, columns, n)
         codes = read_strata(labels, n, options.nan_policy)
-        arrange(codes)  # raises if no rows share a level
+        group_by_stratum(codes)  # raises if no rows share a level
         taken.update(named)
     if target is not None:
         data, named = choose(target, "target", table, columns, n)
@@ -133,7 +133,7 @@ def _read(table: Any, target: Any, strata: Any, options: ScreenOptions) -> _Tabl
     times = find_times([table, target]) if options.serial else None
     return _Table(xs, y, codes, None if times is None else time_order(times, codes), n)
 
-# %% ../../nbs/api/inference/6_screening.ipynb #35be79ab
+# %% ../../nbs/api/inference/6_screening.ipynb #62f84cff
 _FEW, _MANY, _BATCH_CELLS = 16, 512, 2**22
 
 
@@ -149,7 +149,10 @@ class _Tests:
         self.pairs, self.n, self.serial = self.table.pairs(), self.table.n, self.options.serial
         notes = ((f"x {x.note}" if x.note else y.note and f"y {y.note}") for x, y in self.pairs)
         self.outcomes = [Outcome(note=note) for note in notes]
-        self.rows, self.finest = np.zeros(len(self.pairs), np.int64), np.ones(len(self.pairs))
+        self.rows, self.smallest_pvalue = (
+            np.zeros(len(self.pairs), np.int64),
+            np.ones(len(self.pairs)),
+        )
 
     @property
     def testable(self) -> Indices:
@@ -157,17 +160,17 @@ class _Tests:
 
     def arranged(self, x: Entry, y: Entry) -> tuple[Indices | slice, int, Design]:
         """Return the rows that a pair is tested on, how many they are, and their design."""
-        strata, order, levels = self.table.strata, self.table.order, None
+        strata, order, strata = self.table.strata, self.table.order, None
         complete = complete_rows(self.n, x.gaps, y.gaps)
         rows = np.flatnonzero(complete) if order is None else order[complete[order]]
         if strata is not None:
             try:
-                grouped, levels, _ = arrange(strata[rows])
+                grouped, strata, _ = group_by_stratum(strata[rows])
                 rows = rows[grouped]
             except ValueError:
                 rows = rows[:0]
-        whole = levels is None and order is None and len(rows) == self.n
-        return slice(None) if whole else rows, len(rows), Design(levels, self.serial)
+        whole = strata is None and order is None and len(rows) == self.n
+        return slice(None) if whole else rows, len(rows), Design(strata, self.serial)
 
     def _parts(self, group: list[int], most: int) -> Iterator[Indices]:
         "Large ones of columns that can share a null, and small ones of the rest."
@@ -193,7 +196,10 @@ class _Tests:
                         note="x and y have fewer than 5 usable rows in common"
                     )
                 continue
-            self.finest[group], y = design.finest(n), self.pairs[group[0]][1].on(rows)
+            self.smallest_pvalue[group], y = (
+                design.smallest_pvalue(n),
+                self.pairs[group[0]][1].on(rows),
+            )
             for part in self._parts(group, _BATCH_CELLS // n + 1):
                 xs, seed = [self.pairs[k][0].on(rows) for k in part], int(self.rng.integers(2**63))
                 yield part.tolist(), Batch(xs, y, design, n_resamples, seed, sides)
@@ -214,7 +220,7 @@ class _Tests:
 def _run_job(job: tuple[list[int], Batch]) -> list[tuple[int, Outcome]]:
     return list(zip(job[0], run_batch(job[1]), strict=True))
 
-# %% ../../nbs/api/inference/6_screening.ipynb #c1dfda30
+# %% ../../nbs/api/inference/6_screening.ipynb #5d998163
 def _warn_of_order(tests: _Tests, counted: Indices) -> None:
     """Warn once of the pairs that hold a clock, and once of the other doubtful ones."""
     by_kind: dict[bool, list[tuple[int, Sides]]] = {}
@@ -252,14 +258,14 @@ def _warn(tests: _Tests, counted: Indices, pvalues: Floats) -> None:
     _warn_of_order(tests, counted)
     if not tests.serial:
         _warn_of_copies(tests.table)
-    finest, needed = (
-        np.maximum(tests.finest[counted], 1 / MOST_DRAWS),
+    smallest_pvalue, needed = (
+        np.maximum(tests.smallest_pvalue[counted], 1 / MOST_DRAWS),
         thresholds(pvalues, alpha, method),
     )
-    if (coarse := finest > needed * (1 + 1e-9)).any():
+    if (coarse := smallest_pvalue > needed * (1 + 1e-9)).any():
         warn(
             f"For {coarse.sum():,} of {len(counted):,} pairs, the rows allow no p-value below"
-            f" {finest[coarse].min():.2g}{' (shifts stop at 1/n)' * tests.serial}, and a discovery"
+            f" {smallest_pvalue[coarse].min():.2g}{' (shifts stop at 1/n)' * tests.serial}, and a discovery"
             f" needs {needed[coarse].min():.2g}. So real dependence can be missed: screen fewer"
             " columns, use more rows, or rank by effect_size."
         )
@@ -295,7 +301,7 @@ def run_screen(
         p[counted] = refine(
             rough,
             first,
-            tests.finest[counted],
+            tests.smallest_pvalue[counted],
             lambda some, count: tests.run(counted[some], count),
             alpha,
             method,

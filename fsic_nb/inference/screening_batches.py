@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #9357955b
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #0175bb53
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,19 +19,24 @@ from fsic_nb.grid.assumptions import (
     measure_order,
 )
 from fsic_nb.grid.design import Design
-from fsic_nb.grid.feature_sets import Lenses, fit_lenses
-from fsic_nb.grid.permutation import exact_pvalues, kinds_of, orders_at_once, reordering
+from fsic_nb.grid.feature_sets import SideFeatures, fit_features
+from fsic_nb.grid.permutation import (
+    bin_and_stratum,
+    exact_pvalues,
+    orders_at_once,
+    products_by_order,
+)
 from fsic_nb.grid.statistic import Pair, margin_of
-from fsic_nb.grid.within_strata import within_levels
+from fsic_nb.grid.within_strata import rank_within_strata
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import Variable, encode
-from fsic_nb.inputs.ranks import CODES, Ranks, rank_table
+from fsic_nb.inputs.ranks import RANK_BINS, Ranks, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.results.attribution import effect_size
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #625b5ce2
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #5a07c3d2
 class Batch(NamedTuple):
     "Some columns and a target, on rows where none of them has a gap."
 
@@ -55,14 +60,14 @@ def _alike(
     pair: Pair, pairings: Indices, batch: Batch, rng: np.random.Generator
 ) -> Iterator[Outcome]:
     "For the columns that are `pair`'s x, each with its own order of y's rows."
-    (a, b, sums, scorer), products = pair, reordering(pair)
+    (a, b, sums, aggregator), products = pair, products_by_order(pair)
     x_sizes, y_sizes = (margin_of(side, side.features(slice(None)))[1] for side in (a, b))
     centring = sums.products - sums.centred_products
 
     def measure(start: int) -> list[tuple[float, float]]:
         orders = pairings[start : start + orders_at_once(pair)]
         C = products(orders)(slice(None))
-        statistics = scorer.statistics(lambda some: C[:, some].copy(), len(orders))
+        statistics = aggregator.statistics(lambda some: C[:, some].copy(), len(orders))
         each = (
             replace(
                 sums, products=own + centring, sizes=np.vecdot(x_sizes, y_sizes.take(order, axis=1))
@@ -70,22 +75,22 @@ def _alike(
             for own, order in zip(C.T, orders, strict=True)
         )
         return [
-            (float(s), effect_size(a, b, own, scorer))
+            (float(s), effect_size(a, b, own, aggregator))
             for s, own in zip(statistics, each, strict=True)
         ]
 
     starts = range(0, len(pairings), orders_at_once(pair))
     statistics, effects = np.concatenate(list(thread_map(measure, starts))).T
-    pvalues = exact_pvalues(pair, pairings, statistics, batch.design.levels, batch.n_resamples, rng)
+    pvalues = exact_pvalues(pair, pairings, statistics, batch.design.strata, batch.n_resamples, rng)
     return map(Outcome, statistics.tolist(), pvalues, effects.tolist())
 
 
 def _outcomes(
-    ranks: Ranks, pairings: list[Indices], b: Lenses, batch: Batch, rng: np.random.Generator
+    ranks: Ranks, pairings: list[Indices], b: SideFeatures, batch: Batch, rng: np.random.Generator
 ) -> list[Outcome]:
     "For one column, or for several with one tie pattern; `ranks` are the first one's."
     design, shared = batch.design, len(pairings) > 1
-    a = fit_lenses(ranks.take(pairings[0]) if shared else ranks, max(768, 768**2 // b.size), rng)
+    a = fit_features(ranks.take(pairings[0]) if shared else ranks, max(768, 768**2 // b.size), rng)
     pair = design.pair(design.adapt(a), b)
     if pair.is_constant:
         return [Outcome(note="every re-pairing of the rows gives the same statistic")] * len(
@@ -96,7 +101,7 @@ def _outcomes(
     pvalue = design.pvalue(pair, batch.n_resamples, rng, max(0.2, 100 / (batch.n_resamples + 1)))
     return [Outcome(pair.statistic, pvalue, effect_size(*pair))]
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #c6bd61df
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #7729ea7d
 _SHARED_CELLS = 2**24  # beyond this the target's features are not worth holding
 
 
@@ -104,14 +109,16 @@ def _ranked(
     blocks: list[Block], design: Design, rng: np.random.Generator
 ) -> tuple[Variable, Ranks]:
     variable = encode(blocks, "table", RANK_SCHEME)
-    variable = within_levels(variable, design.levels) if design.levels else variable
+    variable = rank_within_strata(variable, design.strata) if design.strata else variable
     return variable, rank_table(variable.values, rng)
 
 
 def _pattern(x: Ranks, level: Indices) -> tuple[bytes, Indices]:
     "A single column's tie pattern, and the order that sorts it within each level."
-    kinds = kinds_of(x, level)
-    kinds = kinds.astype(np.min_scalar_type((level[-1] + 1) * CODES))  # short integers sort fast
+    kinds = bin_and_stratum(x, level)
+    kinds = kinds.astype(
+        np.min_scalar_type((level[-1] + 1) * RANK_BINS)
+    )  # short integers sort fast
     order = np.argsort(kinds, kind="stable")
     return kinds[order].tobytes(), order
 
@@ -119,12 +126,12 @@ def _pattern(x: Ranks, level: Indices) -> tuple[bytes, Indices]:
 def run_batch(batch: Batch) -> list[Outcome]:
     "An outcome for each of its columns."
     design, rng = batch.design, np.random.default_rng(batch.seed)
-    constant = "is constant " + ("within each stratum" if design.levels else "on these rows")
+    constant = "is constant " + ("within each stratum" if design.strata else "on these rows")
     with borrowed_threads():
         variable, y = _ranked(batch.y, design, rng)
         if not len(y.columns):
             return [Outcome(note=f"y {constant}")] * len(batch.xs)
-        b, level = design.adapt(fit_lenses(y, 768, rng)), design.runs(y.n).of_row
+        b, level = design.adapt(fit_features(y, 768, rng)), design.runs(y.n).of_row
         of_y = measure_order(variable, y, design, batch.sides)
         may_share = not design.serial and y.n * b.size <= _SHARED_CELLS
         groups: dict[bytes | int, list[tuple[int, Ranks, Indices]]] = {}

@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/00_init.ipynb #2870eb62
-_all_ = []
+# %% ../../nbs/api/inputs/00_init.ipynb #b7f9bab6
+_all_: list[object] = []  # nothing here is public

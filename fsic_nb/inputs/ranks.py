@@ -49,10 +49,10 @@ def copula(x: Matrix) -> Matrix:
     ranks.data = (places - zero[columns] + np.sign(ranks.data) * (n - filled[columns]) / 2) / n
     return ranks
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #9176cec6
-CODES = 512
-PLACE = (np.arange(CODES) + 0.5) / CODES - 0.5
-SCORE = np.array([NormalDist().inv_cdf(0.5 + 0.98 * place) for place in PLACE])
+# %% ../../nbs/api/inputs/09_ranks.ipynb #1734a71d
+RANK_BINS = 512
+CENTRED_QUANTILES = (np.arange(RANK_BINS) + 0.5) / RANK_BINS - 0.5
+NORMAL_SCORES = np.array([NormalDist().inv_cdf(0.5 + 0.98 * place) for place in CENTRED_QUANTILES])
 MOST_DENSE = 64  # a sparse tile with no more columns than this is worked on as an array
 
 
@@ -63,7 +63,7 @@ class Ranks:
     offsets: Any  # (n, d) integers, dense or sparse; a code is its offset plus its column's origin
     origin: Indices
     columns: Indices  # their positions in the table that was ranked
-    levels: Any = None  # each row's stratum, if there are strata
+    strata: Any = None  # each row's stratum, if there are strata
 
     @property
     def n(self) -> int:
@@ -73,14 +73,14 @@ class Ranks:
         "Some rows. For a bounded number of them only."
         offsets = self.offsets[rows]
         few = len(self.columns) <= MOST_DENSE
-        levels = None if self.levels is None else self.levels[rows]
-        return Ranks(dense(offsets) if few else offsets, self.origin, self.columns, levels)
+        strata = None if self.strata is None else self.strata[rows]
+        return Ranks(dense(offsets) if few else offsets, self.origin, self.columns, strata)
 
-    def codes(self, columns: Indices) -> NDArray[np.intp]:
+    def bins(self, columns: Indices) -> NDArray[np.intp]:
         "The dense codes of some columns."
         return np.asarray(dense(self.offsets[:, columns]) + self.origin[columns])
 
-    def through(self, table: Floats) -> Matrix:
+    def look_up(self, table: Floats) -> Matrix:
         "`table[code]`, up to a constant in each column."
         if isinstance(self.offsets, np.ndarray):
             return np.asarray(table[self.offsets + self.origin])
@@ -91,20 +91,20 @@ class Ranks:
 
     def counts(self, columns: Indices) -> Floats:
         "(columns, CODES): how many rows have each code."
-        size, starts = len(columns) * CODES, np.arange(len(columns)) * CODES
-        cells = (self.take(tile).codes(columns) + starts for tile in tiles(self.n, len(columns)))
+        size, starts = len(columns) * RANK_BINS, np.arange(len(columns)) * RANK_BINS
+        cells = (self.take(tile).bins(columns) + starts for tile in tiles(self.n, len(columns)))
         total = sum(np.bincount(piece.ravel(), minlength=size) for piece in cells)
-        return np.asarray(total, dtype=float).reshape(-1, CODES)
+        return np.asarray(total, dtype=float).reshape(-1, RANK_BINS)
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #a79c9695
+# %% ../../nbs/api/inputs/09_ranks.ipynb #b4fd1752
 _MANY_ROWS = 2**17
 
 
 def _code(ranks: Floats, n: int) -> NDArray[np.int16]:
-    return ((ranks - 0.5) * CODES / n + 1e-9).astype(np.int16)
+    return ((ranks - 0.5) * RANK_BINS / n + 1e-9).astype(np.int16)
 
 
-class Steps(NamedTuple):
+class RankBinner(NamedTuple):
     "The codes of one column, as a function of its values."
 
     edges: Floats  # the lowest value of every code but the first
@@ -114,11 +114,11 @@ class Steps(NamedTuple):
         return self.codes[self.edges.searchsorted(values, "right")]
 
 
-def steps_of(values: Floats) -> Steps:
+def fit_binner(values: Floats) -> RankBinner:
     "From one sort, which is far quicker than ranking every row."
     in_order, n = np.sort(values), len(values)
-    if n > 4 * CODES:  # a code starts with the run of equal values at its boundary, or the next
-        near = in_order[np.add.outer(np.arange(CODES) * n // CODES, [0, 1]).ravel()]
+    if n > 4 * RANK_BINS:  # a code starts with the run of equal values at its boundary, or the next
+        near = in_order[np.add.outer(np.arange(RANK_BINS) * n // RANK_BINS, [0, 1]).ravel()]
         after = in_order.take(in_order.searchsorted(near, "right"), mode="clip")
         starts = np.sort(np.append(near, after))
     else:
@@ -126,7 +126,7 @@ def steps_of(values: Floats) -> Steps:
     ranks = (in_order.searchsorted(starts) + in_order.searchsorted(starts, "right") + 1) / 2
     codes = _code(ranks, n)
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
-    return Steps(starts[firsts[1:]], codes[firsts])
+    return RankBinner(starts[firsts[1:]], codes[firsts])
 
 
 def _codes(values: Floats) -> NDArray[np.int16]:
@@ -134,7 +134,7 @@ def _codes(values: Floats) -> NDArray[np.int16]:
     if n <= _MANY_ROWS:
         return _code(midranks(values), n)
     pieces = np.array_split(values, n // _MANY_ROWS)
-    return np.concatenate(list(thread_map(steps_of(values).__call__, pieces)))
+    return np.concatenate(list(thread_map(fit_binner(values).__call__, pieces)))
 
 
 def _sparse_offsets(x: sparse.csr_array) -> tuple[Any, Indices]:

@@ -36,9 +36,9 @@ def read_strata(strata: Any, n: int, nan_policy: str) -> Indices:
         codes = np.unique(both, return_inverse=True)[1]
     return np.where(missing, -1, codes)
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #86e3b525
+# %% ../../nbs/api/inputs/10_strata.ipynb #33f86977
 @dataclass(frozen=True)
-class Levels:
+class Strata:
     "Runs of rows."
 
     sizes: Indices
@@ -75,14 +75,14 @@ class Levels:
             self.starts[self.of_row] + (self.places + shifts) % self.sizes[self.of_row]
         )
 
-    def dealt(self, piles: int) -> tuple[Indices, int]:
+    def in_blocks(self, n_blocks: int) -> tuple[Indices, int]:
         "An order in which all piles hold the same levels in the same places; and a pile's depth."
-        fits = self.places < (self.sizes - self.sizes % piles)[self.of_row]
-        in_piles = np.flatnonzero(fits).reshape(-1, piles).T
+        fits = self.places < (self.sizes - self.sizes % n_blocks)[self.of_row]
+        in_piles = np.flatnonzero(fits).reshape(-1, n_blocks).T
         return np.append(in_piles, np.flatnonzero(~fits)), in_piles.shape[1]
 
 
-def arrange(codes: Indices) -> tuple[Indices, Levels, int]:
+def group_by_stratum(codes: Indices) -> tuple[Indices, Strata, int]:
     "The rows that share a level, in order of it; their levels; and how many levels have one row."
     rows = np.flatnonzero(codes >= 0)
     _, first, level, sizes = np.unique(
@@ -98,4 +98,4 @@ def arrange(codes: Indices) -> tuple[Indices, Levels, int]:
         raise ValueError(f"{fault}. Use coarser strata: cut a number into a few bins, for example.")
     by_appearance = sizes[np.argsort(first)]
     order = np.argsort(first[level][shared], kind="stable")
-    return rows[shared][order], Levels(by_appearance[by_appearance > 1]), int(np.sum(sizes == 1))
+    return rows[shared][order], Strata(by_appearance[by_appearance > 1]), int(np.sum(sizes == 1))

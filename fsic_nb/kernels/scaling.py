@@ -49,8 +49,8 @@ def _centre_and_scale(x: Matrix) -> tuple[Floats, Floats]:
         scale > 0, np.clip(scale, 1e-308, 1e300), 0
     )  # so that it has an inverse
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #db244bad
-class Probe(NamedTuple):
+# %% ../../nbs/api/kernels/2_scaling.ipynb #f1efc1ce
+class Parameters(NamedTuple):
     "One side's locations and kernel, in a frame's coordinates."
 
     locations: Floats  # (J, d)
@@ -58,14 +58,14 @@ class Probe(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class Scaler:
     "The coordinates in which one side is tuned and tested."
 
     centre: Floats
     unit: Gaussian  # is Gaussian(1) in these coordinates
     bound: float = np.inf  # where they are clipped
 
-    def enter(self, x: Matrix) -> Matrix:
+    def transform(self, x: Matrix) -> Matrix:
         "Rows of data, in these coordinates."
         limit = min(self.bound, 1e30)  # even unclipped, a coordinate must fit a float32
         with np.errstate(over="ignore"):
@@ -73,17 +73,17 @@ class Frame:
         np.clip(stored(z), -limit, limit, out=stored(z))
         return z
 
-    def leave(self, probe: Probe) -> tuple[Floats, Gaussian]:
+    def inverse_transform(self, parameters: Parameters) -> tuple[Floats, Gaussian]:
         "The locations and the kernel of a probe, in the data's own units."
         if self.unit.matrix is not None:
             R = np.linalg.cholesky(2 * self.unit.matrix)
-            kernel = Gaussian(matrix=(R / probe.widths**2) @ R.T / 2)
-            return self.centre + np.linalg.solve(R.T, probe.locations.T).T, kernel
+            kernel = Gaussian(matrix=(R / parameters.widths**2) @ R.T / 2)
+            return self.centre + np.linalg.solve(R.T, parameters.locations.T).T, kernel
         widths = widths_of(self.unit, len(self.centre)).copy()
         seen = np.isfinite(widths)
-        locations = np.tile(self.centre, (len(probe.locations), 1))
-        locations[:, seen] += probe.locations * widths[seen]
-        widths[seen] *= probe.widths
+        locations = np.tile(self.centre, (len(parameters.locations), 1))
+        locations[:, seen] += parameters.locations * widths[seen]
+        widths[seen] *= parameters.widths
         return locations, Gaussian(widths)
 
     def bounds(self) -> Floats:
@@ -91,14 +91,14 @@ class Frame:
         reach = self.bound * widths_of(self.unit, len(self.centre))
         return np.array([self.centre - reach, self.centre + reach])
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #ddb65892
+# %% ../../nbs/api/kernels/2_scaling.ipynb #39e4ff5a
 _ROWS = 4096
 _BOUND = 2.5
 
 
-def fit_frame(
+def fit_scaler(
     x: Matrix, rng: np.random.Generator, kernel: Gaussian | None = None, clip: bool = True
-) -> Frame | None:
+) -> Scaler | None:
     "The frame for `x`, scaled by `kernel` if one is given. None if `x` is constant."
     if not x.shape[1]:
         return None
@@ -109,13 +109,13 @@ def fit_frame(
     if not scale.any():
         return None
     if kernel is None:
-        return Frame(
+        return Scaler(
             centre, Gaussian(np.where(scale > 0, scale, np.inf)), _BOUND if clip else np.inf
         )
     if kernel.matrix is not None:
-        return Frame(centre, kernel)
+        return Scaler(centre, kernel)
     widths = np.where(scale > 0, widths_of(kernel, len(scale)), np.inf)
-    return Frame(centre, Gaussian(widths)) if np.isfinite(widths).any() else None
+    return Scaler(centre, Gaussian(widths)) if np.isfinite(widths).any() else None
 
 # %% ../../nbs/api/kernels/2_scaling.ipynb #39fe00ce
 def typical_width(z: Matrix, rng: np.random.Generator) -> float:

@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/nulls/0_init.ipynb #82f83257
-_all_ = []
+# %% ../../nbs/api/nulls/0_init.ipynb #1d132af8
+_all_: list[object] = []  # nothing here is public

@@ -36,14 +36,14 @@ def thresholds(pvalues: Floats, alpha: float, method: str) -> Floats:
     )
     return np.asarray(found[np.argsort(order)] * step)
 
-# %% ../../nbs/api/nulls/3_multiple_testing.ipynb #0a32007a
+# %% ../../nbs/api/nulls/3_multiple_testing.ipynb #9d9618c7
 MOST_DRAWS = 10**7
 
 
 def refine(
     pvalues: Floats,
     n_resamples: int,  # behind those
-    finest: Floats,  # the smallest p-value that each test could ever give
+    smallest_pvalue: Floats,  # the smallest p-value that each test could ever give
     retest: Callable[[Indices, int], Floats],  # gives some tests fresh p-values, from so many
     alpha: float,
     method: str,
@@ -53,7 +53,7 @@ def refine(
     while True:
         needed = np.minimum(np.ceil(2 / thresholds(pvalues, alpha, method)), MOST_DRAWS)
         wanted = np.flatnonzero(
-            (pvalues * draws <= 7.001) & (draws < needed) & (finest * draws < 0.999)
+            (pvalues * draws <= 7.001) & (draws < needed) & (smallest_pvalue * draws < 0.999)
         )
         if not len(wanted):
             return pvalues

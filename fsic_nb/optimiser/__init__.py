@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/0_init.ipynb #44aa1b1d
-_all_ = []
+# %% ../../nbs/api/optimiser/0_init.ipynb #8f013056
+_all_: list[object] = []  # nothing here is public

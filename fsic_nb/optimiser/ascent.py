@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/4_ascent.ipynb #86c8d1ef
+# %% ../../nbs/api/optimiser/4_ascent.ipynb #eaf04841
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.misc.optimizers import adam
 
 from fsic_nb.kernels.gaussian import log_gaussian
-from fsic_nb.kernels.scaling import Probe
+from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.utils.arrays import Floats, Matrix, subsample, take_columns
 
 # %% ../../nbs/api/optimiser/4_ascent.ipynb #5b721fac
@@ -81,24 +81,24 @@ def criterion(theta_x: Any, theta_y: Any, x: Matrix, y: Matrix) -> Any:
     "A steadied λ̂ / n, which autograd can differentiate."
     return objective(bumps(theta_x, x), bumps(theta_y, y))
 
-# %% ../../nbs/api/optimiser/4_ascent.ipynb #73587aa1
+# %% ../../nbs/api/optimiser/4_ascent.ipynb #13f1ed37
 STEPS = 40
 BATCH_ROWS = 1024
 _STEP_SIZE = 0.03
 
 
-class Visit(NamedTuple):
+class Iterate(NamedTuple):
     "One point on the way up."
 
     step: int
     objective: float  # on that step's rows, before the move
-    probes: tuple[Probe, Probe]
+    parameter_pair: tuple[Parameters, Parameters]
 
 
 class _Climber:
     "One side's parameters, as a displacement from its start."
 
-    def __init__(self, start: Probe, x: Matrix) -> None:
+    def __init__(self, start: Parameters, x: Matrix) -> None:
         self.start, self.seen = start, np.flatnonzero(np.isfinite(start.widths))
         self.x, widths = take_columns(x, self.seen), start.widths[self.seen]
         self.origin = np.vstack([start.locations[:, self.seen], np.log(widths)])
@@ -108,18 +108,22 @@ class _Climber:
     def theta(self, moved: Floats) -> Floats:
         return np.asarray(self.origin + self.stride * moved)
 
-    def probe(self, theta: Floats) -> Probe:
+    def parameters(self, theta: Floats) -> Parameters:
         locations, widths = self.start.locations.copy(), self.start.widths.copy()
         locations[:, self.seen], widths[self.seen] = theta[:-1], np.exp(theta[-1])
-        return Probe(locations, widths)
+        return Parameters(locations, widths)
 
 
 def ascend(
-    x: Matrix, y: Matrix, start: tuple[Probe, Probe], rng: np.random.Generator, every: int = 1
-) -> list[Visit]:
+    x: Matrix,
+    y: Matrix,
+    start: tuple[Parameters, Parameters],
+    rng: np.random.Generator,
+    every: int = 1,
+) -> list[Iterate]:
     "Climb from `start`. Returns each step that `every` divides; it must divide STEPS, the last."
     n, a, b = x.shape[0], _Climber(start[0], x), _Climber(start[1], y)
-    visits: list[Visit] = []
+    iterates: list[Iterate] = []
     climb = value_and_grad(criterion, (0, 1))
 
     def downhill(moved: Floats, step: int) -> Floats:
@@ -128,11 +132,13 @@ def ascend(
         thetas = a.theta(moved_x), b.theta(moved_y)
         value, slopes = climb(*thetas, a.x[rows].astype(float), b.x[rows].astype(float))
         if step % every == 0:
-            visits.append(Visit(step, float(value), (a.probe(thetas[0]), b.probe(thetas[1]))))
+            iterates.append(
+                Iterate(step, float(value), (a.parameters(thetas[0]), b.parameters(thetas[1])))
+            )
         return -np.hstack([slopes[0] * a.stride, slopes[1] * b.stride])
 
     unmoved = np.zeros((len(a.origin), len(a.seen) + len(b.seen)))
     size = _STEP_SIZE * min(1, np.sqrt(n / (200 + 5 * unmoved.size)))
     # Adam scales up any slope above `eps`, so that must exceed the slopes that are only rounding.
     adam(downhill, unmoved, num_iters=STEPS + 1, step_size=size, eps=1e-6)
-    return visits
+    return iterates

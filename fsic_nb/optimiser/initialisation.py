@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/3_initialisation.ipynb #8ebe25b3
+# %% ../../nbs/api/optimiser/3_initialisation.ipynb #acbc96c1
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.kernels.scaling import Probe
+from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.optimiser.candidates import Grid, build_grids, with_locations
 from fsic_nb.optimiser.column_subsets import View, propose_views
 from fsic_nb.utils.arrays import Floats, Matrix, dense, take_columns
@@ -98,17 +98,17 @@ def _pick_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[in
     J = 1 + int(np.argmax(np.cumsum(gains) / (2 + np.sqrt(np.arange(1, len(gains) + 1)))))
     return rows[:J], columns[:J]
 
-# %% ../../nbs/api/optimiser/3_initialisation.ipynb #53189dc8
-def _probe(candidate: _Candidate, picks: list[int], d: int) -> Probe:
+# %% ../../nbs/api/optimiser/3_initialisation.ipynb #bbad8ba4
+def _probe(candidate: _Candidate, picks: list[int], d: int) -> Parameters:
     locations, widths = np.zeros((len(picks), d)), np.full(d, np.inf)
     locations[:, candidate.view.columns] = dense(candidate.grid.locations[picks])
     widths[candidate.view.columns] = candidate.grid.width
-    return Probe(locations, widths)
+    return Parameters(locations, widths)
 
 
 def grid_start(
     x: Matrix, y: Matrix, most: int, rng: np.random.Generator, width: float | None = None
-) -> tuple[Probe, Probe] | None:
+) -> tuple[Parameters, Parameters] | None:
     """Starting probes with at most `most` locations, or None if a side shows no variation.
 
     Given a `width`, all columns are used at that width, and only the locations are chosen.

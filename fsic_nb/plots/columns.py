@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_columns']
 
-# %% ../../nbs/api/plots/6_columns.ipynb #054464a5
+# %% ../../nbs/api/plots/6_columns.ipynb #a1b451fb
 import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fsic_nb.grid.arrangement import arrange_rows
-from fsic_nb.grid.design import FREE, Design
+from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.grid.time_series import lay_out, rows_at_lag
 from fsic_nb.inference.independence import fit_pair
 from fsic_nb.inputs.encoding import Variable
@@ -25,12 +25,12 @@ from fsic_nb.plots.rows import check_behind
 from fsic_nb.results.axes import axis_of
 from fsic_nb.results.base import Result
 from fsic_nb.results.dependence_map import WIDTHS, Map, build_map
-from fsic_nb.results.independence import looks_of, variance_inflation
+from fsic_nb.results.independence import side_scores, variance_inflation
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import take_columns
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
-# %% ../../nbs/api/plots/6_columns.ipynb #c1aa18f0
+# %% ../../nbs/api/plots/6_columns.ipynb #8e88e443
 class Tested(NamedTuple):
     "A result, and the rows as its map saw them; None if they were not given."
 
@@ -46,7 +46,7 @@ class Tested(NamedTuple):
         if grouped != (strata is not None):
             raise ValueError("Pass x, y and strata if the test had strata, and no strata if not.")
         if x is None and y is None and not (grouped or serial):
-            return cls(result, None, FREE)
+            return cls(result, None, EXCHANGEABLE)
         if x is None or y is None:
             raise ValueError("Pass both x and y, as they were given to the test.")
         nan_policy = "omit" if result.n_dropped or isinstance(result, NFSICResult) else "include"
@@ -107,11 +107,11 @@ def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map
     x, y = _only(sample.x, columns[0]), _only(sample.y, columns[1])
     inflation, two = 1.0, replace(sample, x=x, y=y)
     if design.serial and (pair := fit_pair(two, design, rng, progress=False, quiet=True)):
-        inflation = variance_inflation(pair, looks_of(two, pair))
+        inflation = variance_inflation(pair, side_scores(two, pair))
     axes = axis_of(x, 0), axis_of(y, 0)
     positions = axes[0]._positions(x.values), axes[1]._positions(y.values)
-    levels = design.levels.of_row if design.levels else None
-    return build_map(axes, positions, [], result.reject, rng, levels, inflation, widths=widths)
+    strata = design.strata.of_row if design.strata else None
+    return build_map(axes, positions, [], result.reject, rng, strata, inflation, widths=widths)
 
 
 def draw_columns(tested: Tested, columns: Any, scale: float | None, ax: Axes | None) -> Axes:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_null']
 
-# %% ../../nbs/api/plots/5_null.ipynb #c53fb712
+# %% ../../nbs/api/plots/5_null.ipynb #c56bb121
 from functools import partial
 from typing import Any, Literal
 
@@ -20,11 +20,11 @@ from fsic_nb.plots.points import new_axes
 from fsic_nb.plots.pvalues import COLOURS
 from fsic_nb.plots.rows import features_at
 from fsic_nb.statistic.moments import moments_of
-from fsic_nb.statistic.normalised import null_basis, repaired_nfsic
+from fsic_nb.statistic.normalised import null_basis, permuted_nfsic
 from fsic_nb.utils.arrays import Floats, Seed, subsample
 from fsic_nb.utils.validation import check_count, check_fraction
 
-# %% ../../nbs/api/plots/5_null.ipynb #9fceaf87
+# %% ../../nbs/api/plots/5_null.ipynb #e88ba55f
 def null_draws(sample: Sample, J: int, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
     "The statistics of `count` shuffles, and their degrees of freedom."
     x, y = sample.x.values, sample.y.values
@@ -34,7 +34,7 @@ def null_draws(sample: Sample, J: int, count: int, rng: np.random.Generator) -> 
     k, l = features_at(sample, result.locations, result.kernels, result.bounds)
     basis = null_basis(moments_of(np.vstack([k, l])))
     k, l = (np.subtract(f.T, f.mean(axis=1), order="C") for f in (k, l))
-    statistics, size = partial(repaired_nfsic, k, l, basis), batch_size(sample.n + J, J)
+    statistics, size = partial(permuted_nfsic, k, l, basis), batch_size(sample.n + J, J)
     return permutation_draws(statistics, partial(shuffled, sample.n), count, size, rng), basis.df
 
 

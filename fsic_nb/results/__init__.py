@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/0_init.ipynb #0b45aaa7
-_all_ = []
+# %% ../../nbs/api/results/0_init.ipynb #f1ff0fab
+_all_: list[object] = []  # nothing here is public

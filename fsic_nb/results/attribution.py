@@ -5,23 +5,32 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/4_attribution.ipynb #b836219b
+# %% ../../nbs/api/results/4_attribution.ipynb #b5ff8f00
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.grid.feature_sets import GRIDS, Lenses, fit_grids
-from fsic_nb.grid.statistic import GAUGES, NEVER, Noise, Scorer, Sums, soft_maximum
+from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, SideFeatures, fit_gaussian_block
+from fsic_nb.grid.statistic import (
+    EFFECT_FAMILIES,
+    LOG_ZERO,
+    Aggregator,
+    NullMoments,
+    Sums,
+    soft_maximum,
+)
 from fsic_nb.inputs.ranks import MOST_DENSE, Ranks
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/results/4_attribution.ipynb #6926f5fc
-def gauge_readings(a: Lenses, b: Lenses, sums: Sums, scorer: Scorer) -> dict[str, float]:
+# %% ../../nbs/api/results/4_attribution.ipynb #20ba488c
+def kernel_correlations(
+    a: SideFeatures, b: SideFeatures, sums: Sums, aggregator: Aggregator
+) -> dict[str, float]:
     "The bias-corrected correlation under each of the GAUGES that both sides have."
-    n, x, y, readings = sums.n, scorer.x, scorer.y, {}
-    T = scorer.excess(sums.centred_products) + n / (n - 1)
-    for family, sizes in zip(GAUGES, sums.sizes, strict=True):
+    n, x, y, readings = sums.n, aggregator.x, aggregator.y, {}
+    T = aggregator.excess(sums.centred_products) + n / (n - 1)
+    for family, sizes in zip(EFFECT_FAMILIES, sums.sizes, strict=True):
         if family not in a.first or family not in b.first:
             continue
         i, j = a.first[family], b.first[family]
@@ -32,50 +41,56 @@ def gauge_readings(a: Lenses, b: Lenses, sums: Sums, scorer: Scorer) -> dict[str
     return readings
 
 
-def effect_size(a: Lenses, b: Lenses, sums: Sums, scorer: Scorer) -> float:
+def effect_size(a: SideFeatures, b: SideFeatures, sums: Sums, aggregator: Aggregator) -> float:
     "Between 0 and 1."
-    return min(max([0.0, *gauge_readings(a, b, sums, scorer).values()]), 1.0)
+    return min(max([0.0, *kernel_correlations(a, b, sums, aggregator).values()]), 1.0)
 
-# %% ../../nbs/api/results/4_attribution.ipynb #6fa1b6ba
+# %% ../../nbs/api/results/4_attribution.ipynb #25af9743
 _ROWS = 6000
 
 
-class Seen(NamedTuple):
+class SideScores(NamedTuple):
     "One side's part in the observed statistic."
 
-    side: Lenses
-    noise: Noise
+    side: SideFeatures
+    noise: NullMoments
     sources: Indices  # for each ranked column, the user's column that it came from
     evidence: Floats  # (its lenses, the other's)
-    log_shares: Floats
+    log_priors: Floats
     n: int  # the rows behind that evidence
 
     def pooled(self, lenses: Indices | list[int]) -> float:
         "The evidence of some of its lenses, against all of the other side's."
-        shares = self.log_shares[lenses].astype(float).ravel()
-        if shares.max() <= NEVER:
+        shares = self.log_priors[lenses].astype(float).ravel()
+        if shares.max() <= LOG_ZERO:
             return 0.0
         return float(soft_maximum(self.evidence[lenses].ravel() + shares) - soft_maximum(shares))
 
     @property
     def winner(self) -> int:
         "The lens that adds most to the statistic."
-        return int(soft_maximum((self.evidence + self.log_shares).T).argmax())
+        return int(soft_maximum((self.evidence + self.log_priors).T).argmax())
 
 
-def _alone(seen: Seen) -> dict[int, float]:
+def _alone(seen: SideScores) -> dict[int, float]:
     readers: dict[int, list[int]] = {}
-    for q, lens in enumerate(seen.side.each):
-        for j in lens.columns:
+    for q, feature_set in enumerate(seen.side.feature_sets):
+        for j in feature_set.columns:
             readers.setdefault(j, []).append(q)
     return {j: seen.pooled(lenses) for j, lenses in readers.items()}
 
 
-def _lost(seen: Seen, other: Seen, rng: np.random.Generator) -> dict[int, float]:
+def _lost(seen: SideScores, other: SideScores, rng: np.random.Generator) -> dict[int, float]:
     "For each source, the fraction of the winning grid's signal that goes when it is left out."
     q, rows = seen.winner, rng.permutation(subsample(seen.side.ranks.n, _ROWS, rng))
-    lens, partner = seen.side.each[q], int((seen.evidence + seen.log_shares)[q].argmax())
-    read, weights = other.side.each[partner].features, other.noise.weights[[partner]].toarray()[0]
+    feature_set, partner = (
+        seen.side.feature_sets[q],
+        int((seen.evidence + seen.log_priors)[q].argmax()),
+    )
+    read, weights = (
+        other.side.feature_sets[partner].features,
+        other.noise.weights[[partner]].toarray()[0],
+    )
     B = other.side.features(rows)[:, read] * np.sqrt(weights[read], dtype=np.float32)
     B -= B.mean(axis=0)
     some, seed, chance = seen.side.ranks.take(rows), rng.integers(2**63), np.sum(B * B)
@@ -85,8 +100,10 @@ def _lost(seen: Seen, other: Seen, rng: np.random.Generator) -> dict[int, float]
         rest = Ranks(some.offsets[:, kept], some.origin[kept], some.columns[kept])
         if not np.ptp(rest.offsets, axis=0).any():
             return 0.0
-        part = fit_grids(rest, len(lens.features), np.random.default_rng(seed), [lens.family])
-        w, sums = part.lenses[0].weights, part.of_rows(rest).T @ B
+        part = fit_gaussian_block(
+            rest, len(feature_set.features), np.random.default_rng(seed), [feature_set.family]
+        )
+        w, sums = part.feature_sets[0].weights, part.of_rows(rest).T @ B
         return float(w @ ((sums**2).sum(axis=1) - chance) / (np.linalg.norm(w) + 1e-30))
 
     sources = np.unique(seen.sources).tolist()
@@ -96,13 +113,13 @@ def _lost(seen: Seen, other: Seen, rng: np.random.Generator) -> dict[int, float]
 
 
 def column_scores(
-    seen: Seen, other: Seen, rejected: bool, rng: np.random.Generator
+    seen: SideScores, other: SideScores, rejected: bool, rng: np.random.Generator
 ) -> tuple[dict[int, float], dict[int, float]]:
     "By the position of the user's column, and by that of the encoded one; the highest first."
     alone, by_source = _alone(seen), dict[int, float]()
     for j, score in alone.items():
         by_source[int(seen.sources[j])] = max(score, by_source.get(seen.sources[j], 0.0))
-    grid_won = seen.side.families[seen.winner] in GRIDS
+    grid_won = seen.side.families[seen.winner] in GAUSSIAN_FAMILIES
     evidence = seen.pooled([seen.winner])
     visible = seen.n <= _ROWS or evidence * _ROWS / seen.n > 10  # in the rows that `_lost` reads
     if rejected and grid_won and visible and len(by_source) > 1 and len(seen.sources) <= MOST_DENSE:
@@ -117,11 +134,17 @@ def _highest_first(scores: dict[int, float]) -> dict[int, float]:
 
 
 def both_sides(
-    a: Lenses, b: Lenses, sums: Sums, scorer: Scorer, sources: tuple[Indices, Indices]
-) -> tuple[Seen, Seen]:
+    a: SideFeatures,
+    b: SideFeatures,
+    sums: Sums,
+    aggregator: Aggregator,
+    sources: tuple[Indices, Indices],
+) -> tuple[SideScores, SideScores]:
     "`sources` gives the user's column behind each encoded one."
-    e = scorer.evidence(sums.centred_products)
+    e = aggregator.evidence(sums.centred_products)
     return (
-        Seen(a, scorer.x, sources[0][a.ranks.columns], e.T, scorer.log_shares.T, sums.n),
-        Seen(b, scorer.y, sources[1][b.ranks.columns], e, scorer.log_shares, sums.n),
+        SideScores(
+            a, aggregator.x, sources[0][a.ranks.columns], e.T, aggregator.log_priors.T, sums.n
+        ),
+        SideScores(b, aggregator.y, sources[1][b.ranks.columns], e, aggregator.log_priors, sums.n),
     )

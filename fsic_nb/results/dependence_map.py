@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #0f99d9fd
+# %% ../../nbs/api/results/5_dependence_map.ipynb #3106c8c5
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.grid.statistic import tail_exponent
+from fsic_nb.grid.statistic import chernoff_exponent
 from fsic_nb.inputs.encoding import MISSING
 from fsic_nb.inputs.formatting import as_text
 from fsic_nb.results.axes import MOST_POINTS, Axis, Scatter
@@ -101,7 +101,7 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
     shares = np.add.reduceat(counts, first) / len(positions)
     return Bins(high.searchsorted(positions), low, high, shares, True)
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #ced16c21
+# %% ../../nbs/api/results/5_dependence_map.ipynb #e0deeebf
 _FALSE_MARKS = 0.01
 
 
@@ -148,23 +148,23 @@ def smooth(
     x: Bins,
     y: Bins,
     counts: Floats,
-    by_level: list[Floats],
+    by_stratum: list[Floats],
     maps_tried: int,
     inflation: float,
     widths: Sequence[float] = WIDTHS,
 ) -> Smoothed:
     """Against independence within each level.
 
-    `by_level` holds each side's (levels, cells) counts. `inflation` multiplies a count's variance.
+    `by_stratum` holds each side's (levels, cells) counts. `inflation` multiplies a count's variance.
     """
-    m = np.maximum(by_level[0].sum(axis=1, keepdims=True), 1)
-    shape, shares, options = counts.shape, [each / m for each in by_level], []
-    expected = by_level[0].T @ shares[1]
+    m = np.maximum(by_stratum[0].sum(axis=1, keepdims=True), 1)
+    shape, shares, options = counts.shape, [each / m for each in by_stratum], []
+    expected = by_stratum[0].T @ shares[1]
     for (v, K, K2, K3), (w, L, L2, L3) in product(*map(_kernels, (x, y), shares, [widths] * 2)):
         variance = (m * m / np.maximum(m - 1, 1) * K2).T @ L2 + 1e-6
         z = K @ (counts - expected) @ L.T / np.sqrt(variance * inflation)
         skew = np.maximum((m * K3).T @ L3 / variance**1.5 * np.sign(z), 1e-3)
-        squares = 2 * np.maximum(tail_exponent(np.abs(z) * skew / 2, 4 / skew**2), 0)
+        squares = 2 * np.maximum(chernoff_exponent(np.abs(z) * skew / 2, 4 / skew**2), 0)
         looks = min(shape[0], 1 / v) * min(shape[1], 1 / w)
         strength = (np.mean(squares**2) - 3) * np.sqrt(looks)
         options.append((strength, (v, w), np.sign(z) * np.sqrt(squares)))
@@ -173,23 +173,23 @@ def smooth(
         x, y, counts, expected, best, scores, _threshold(scores, _FALSE_MARKS / maps_tried)
     )
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #21c9c789
+# %% ../../nbs/api/results/5_dependence_map.ipynb #33495809
 _LABEL_CELLS = 32  # more than an axis ever shows
 
 
 @dataclass(frozen=True)
-class Tally:
+class CellCounts:
     "Of some rows. `a + b` describes the rows of both."
 
     counts: Floats
     ends: tuple[Floats, Floats]  # for each axis: each cell's lowest value, and minus its highest
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "CellCounts") -> "CellCounts":
         x, y = map(np.minimum, self.ends, other.ends)
-        return Tally(self.counts + other.counts, (x, y))
+        return CellCounts(self.counts + other.counts, (x, y))
 
     @classmethod
-    def of(cls, bins: tuple[Bins, Bins], positions: tuple[Floats, Floats]) -> "Tally":
+    def of(cls, bins: tuple[Bins, Bins], positions: tuple[Floats, Floats]) -> "CellCounts":
         cells, ends = [], []
         for b, p in zip(bins, positions, strict=True):
             tops = b.high[:-1].copy()
@@ -218,7 +218,7 @@ class Tally:
         )
 
 
-Census: TypeAlias = Callable[[tuple[Axis, Axis], tuple[Bins, Bins]], Tally]
+CellCounter: TypeAlias = Callable[[tuple[Axis, Axis], tuple[Bins, Bins]], CellCounts]
 
 # %% ../../nbs/api/results/5_dependence_map.ipynb #ba22752b
 class Region(NamedTuple):
@@ -329,7 +329,7 @@ def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
                 regions.append(Region(*spans, observed, expected, float(table.scores[i, j]), text))
     return tuple(sorted(regions, key=lambda region: -abs(region.score))[:_MOST_REGIONS])
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #df1920dd
+# %% ../../nbs/api/results/5_dependence_map.ipynb #e5583172
 _MANY_ROWS = 100_000  # enough for the two axes to be worth a thread each
 
 
@@ -364,24 +364,26 @@ def build_map(
     others: list[tuple[Axis, Floats]],  # more columns that matter, with their positions
     rejected: bool,
     rng: np.random.Generator,
-    levels: Indices | None = None,  # each row's stratum
+    strata: Indices | None = None,  # each row's stratum
     inflation: float = 1.0,
-    census: Census | None = None,  # counts all rows, if these are only some
+    count_cells: CellCounter | None = None,  # counts all rows, if these are only some
     widths: Sequence[float] = WIDTHS,  # to choose from
 ) -> Map:
-    of_row = np.zeros(len(positions[0]), np.intp) if levels is None else levels
+    of_row = np.zeros(len(positions[0]), np.intp) if strata is None else strata
 
     def table_of(rows: Any, maps_tried: int) -> Smoothed:
         x, y = (thread_map if len(of_row) > _MANY_ROWS else map)(
             lambda side: bins_of(positions[side][rows], axes[side].kind != "label"), (0, 1)
         )
-        if census and rejected:
-            return census(
+        if count_cells and rejected:
+            return count_cells(
                 axes, (x._replace(of_row=x.of_row[:0]), y._replace(of_row=y.of_row[:0]))
             ).smoothed((x, y))
-        by_level = [_crossed(of_row[rows], b.of_row, (of_row[-1] + 1, len(b.low))) for b in (x, y)]
+        by_stratum = [
+            _crossed(of_row[rows], b.of_row, (of_row[-1] + 1, len(b.low))) for b in (x, y)
+        ]
         counts = _crossed(x.of_row, y.of_row, (len(x.low), len(y.low)))
-        return smooth(x, y, counts, by_level, maps_tried, inflation, widths)
+        return smooth(x, y, counts, by_stratum, maps_tried, inflation, widths)
 
     rows, among = np.ones(len(positions[0]), dtype=bool), ""
     table = table_of(rows, 1)

@@ -5,19 +5,19 @@
 # %% auto #0
 __all__ = ['IndependenceResult', 'TwoSampleResult']
 
-# %% ../../nbs/api/results/6_independence.ipynb #e044da38
+# %% ../../nbs/api/results/6_independence.ipynb #c49fe088
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fsic_nb.grid.feature_sets import GRIDS
+from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.inputs.sample import Sample
-from fsic_nb.results.attribution import Seen, both_sides, column_scores, effect_size
+from fsic_nb.results.attribution import SideScores, both_sides, column_scores, effect_size
 from fsic_nb.results.axes import Axis, axis_of
 from fsic_nb.results.base import Result
-from fsic_nb.results.dependence_map import Census, Map, Region, build_map
+from fsic_nb.results.dependence_map import CellCounter, Map, Region, build_map
 from fsic_nb.utils.arrays import Floats, read_only
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class TwoSampleResult(IndependenceResult):
         rows["rows"] = " + ".join(f"{size:,}" for size in self.sizes) + " = " + rows["rows"]
         return {key.replace("in x", "columns"): text for key, text in rows.items()}
 
-# %% ../../nbs/api/results/6_independence.ipynb #764f20af
+# %% ../../nbs/api/results/6_independence.ipynb #114bab39
 _MOST_NAMED = 6
 
 
@@ -132,15 +132,15 @@ def _listed(names: tuple[str, ...], scores: Floats) -> str:
     )
 
 
-def looks_of(sample: Sample, pair: Pair) -> tuple[Seen, Seen]:
+def side_scores(sample: Sample, pair: Pair) -> tuple[SideScores, SideScores]:
     "What each side's lenses saw."
     in_x, in_y = (np.array([c.source for c in side.columns]) for side in (sample.x, sample.y))
     return both_sides(*pair, (in_x, in_y))
 
 
-def variance_inflation(pair: Pair, seen: tuple[Seen, Seen]) -> float:
+def variance_inflation(pair: Pair, seen: tuple[SideScores, SideScores]) -> float:
     "How much a time series' memory adds to the noise of the strongest look."
-    return max(float(pair.scorer.mean[seen[1].winner, seen[0].winner]), 1.0)
+    return max(float(pair.aggregator.mean[seen[1].winner, seen[0].winner]), 1.0)
 
 
 def describe(
@@ -149,10 +149,10 @@ def describe(
     serial: bool,
     rejected: bool,
     rng: np.random.Generator,
-    census: Census | None = None,
+    count_cells: CellCounter | None = None,
 ) -> dict[str, Any]:
     "The fields of a result that say how much, and where."
-    seen = looks_of(sample, pair)
+    seen = side_scores(sample, pair)
     inflation = variance_inflation(pair, seen) if serial else 1.0
     names, scores, families = [], [], []
     mapped: list[tuple[Axis, Floats]] = []
@@ -162,7 +162,7 @@ def describe(
         names.append(tuple(variable.names[source] for source in by_source))
         scores.append(read_only(list(by_source.values())))
         families.append(str(own.side.families[own.winner]))
-        joint = rejected and families[-1] in (*GRIDS, "product")
+        joint = rejected and families[-1] in (*GAUSSIAN_FAMILIES, "product")
         count = min(max(1, _standing_out(scores[-1]) * joint), _MOST_NAMED)
         axes = (axis_of(variable, source, encoded) for source in list(by_source)[:count])
         first, *rest = ((axis, axis._positions(variable.values)) for axis in axes)
@@ -177,11 +177,11 @@ def describe(
         "map": build_map(
             (x, y),
             (x_positions, y_positions),
-            [] if census else others[: _MOST_NAMED - 1],
+            [] if count_cells else others[: _MOST_NAMED - 1],
             rejected,
             rng,
-            pair.a.ranks.levels,
+            pair.a.ranks.strata,
             inflation,
-            census,
+            count_cells,
         ),
     }

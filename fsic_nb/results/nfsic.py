@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'NFSICResult']
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #d724151c
+# %% ../../nbs/api/results/3_nfsic.ipynb #b4e758bb
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.kernels.gaussian import Gaussian, widths_of
-from fsic_nb.kernels.scaling import Frame
+from fsic_nb.kernels.scaling import Scaler
 from fsic_nb.results.axes import Axis, Scatter, axis_of
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, dense
@@ -87,32 +87,32 @@ class NFSICResult(Result):
             rows["strongest"] = self.where
         return rows
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #aedb19b2
+# %% ../../nbs/api/results/3_nfsic.ipynb #1f8abf63
 _MOST_NAMED = 3
 
 
 def _by_source(
-    variable: Variable, frame: Frame, location: Floats, kernel: Gaussian
+    variable: Variable, scaler: Scaler, location: Floats, kernel: Gaussian
 ) -> dict[int, list[int]]:
     "The encoded columns behind each of the user's, from the one that matters most."
     widths = widths_of(kernel, len(location))
     seen = np.flatnonzero(np.isfinite(widths))
-    reach = widths_of(frame.unit, len(location))[seen] + np.abs(location - frame.centre)[seen]
+    reach = widths_of(scaler.unit, len(location))[seen] + np.abs(location - scaler.centre)[seen]
     by_source: dict[int, list[int]] = {}
     for j in seen[np.argsort(-reach / widths[seen], kind="stable")]:
         by_source.setdefault(variable.columns[j].source, []).append(j)
     return by_source
 
 
-def main_axis(variable: Variable, frame: Frame, location: Floats, kernel: Gaussian) -> Axis:
+def main_axis(variable: Variable, scaler: Scaler, location: Floats, kernel: Gaussian) -> Axis:
     "The column that `describe` names first."
-    source, siblings = next(iter(_by_source(variable, frame, location, kernel).items()))
+    source, siblings = next(iter(_by_source(variable, scaler, location, kernel).items()))
     return axis_of(variable, source, sorted(siblings, key=lambda j: -location[j]))
 
 
-def describe(variable: Variable, frame: Frame, location: Floats, kernel: Gaussian) -> str:
+def describe(variable: Variable, scaler: Scaler, location: Floats, kernel: Gaussian) -> str:
     "One side of a location, as a phrase."
-    by_source, phrases = _by_source(variable, frame, location, kernel), []
+    by_source, phrases = _by_source(variable, scaler, location, kernel), []
     for siblings in list(by_source.values())[:_MOST_NAMED]:
         j = max(siblings, key=lambda j: location[j])  # of a column's labels, the nearest
         values = dense(variable.values[:, [j]])

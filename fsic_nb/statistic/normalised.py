@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #7ef6ce04
+# %% ../../nbs/api/statistic/2_normalised.ipynb #d1375b2f
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,7 +16,7 @@ from fsic_nb.inputs.sample import LITERAL_SCHEME, Sample, read_literally, read_p
 from fsic_nb.kernels.gaussian import Gaussian, NotFiniteError, check_kernel, feature_map
 from fsic_nb.statistic.moments import Moments, accumulate
 from fsic_nb.statistic.streamed import streamed_moments
-from fsic_nb.streaming.pilot_sample import glimpse_of
+from fsic_nb.streaming.pilot_sample import draw_pilot_sample
 from fsic_nb.streaming.source import open_stream
 from fsic_nb.utils.arrays import Floats, Indices, row_size, tiles
 from fsic_nb.utils.validation import check_count, warn
@@ -82,7 +82,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #c9ba47e3
+# %% ../../nbs/api/statistic/2_normalised.ipynb #c92d54f4
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -118,9 +118,9 @@ def sample_moments(
     "The moments behind `nfsic_statistic`: û, Σ̂ and FSIC²."
     x, y, stream = open_stream(x, y, progress)
     if stream:
-        glimpse = glimpse_of(stream, "raise", np.random.default_rng(0), LITERAL_SCHEME)
+        pilot_sample = draw_pilot_sample(stream, "raise", np.random.default_rng(0), LITERAL_SCHEME)
         return streamed_moments(
-            stream, glimpse, *_feature_maps(glimpse.sample, v, w, kernel_x, kernel_y)
+            stream, pilot_sample, *_feature_maps(pilot_sample.sample, v, w, kernel_x, kernel_y)
         )[0]
     sample = read_literally(x, y, scan=False)
     (k, l, J), xs, ys = (
@@ -181,8 +181,8 @@ def nfsic_statistic(
         return 0.0
     return nfsic_of(moments, null_basis(moments)) if reg is None else _with_ridge(moments, reg)
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #444aa9bf
-def repaired_nfsic(k: Floats, l: Floats, basis: Basis, orders: Indices) -> Floats:
+# %% ../../nbs/api/statistic/2_normalised.ipynb #8c530ec8
+def permuted_nfsic(k: Floats, l: Floats, basis: Basis, orders: Indices) -> Floats:
     "λ̂ when the centred (n, J) features `l` are put in each of the (B, n) `orders`."
     n, W = len(k), basis.W
     sums, squares = np.zeros((len(orders), len(W))), np.zeros((len(orders), len(W), len(W)))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/3_streamed.ipynb #4837cdd9
+# %% ../../nbs/api/statistic/3_streamed.ipynb #9427d227
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fsic_nb.statistic.moments import Moments, moments_of_tiles, tiles_for
-from fsic_nb.streaming.chunks import Slab
-from fsic_nb.streaming.pilot_sample import Glimpse, Layout, read_slab
+from fsic_nb.streaming.chunks import Chunk
+from fsic_nb.streaming.pilot_sample import Layout, PilotSample, read_chunk
 from fsic_nb.streaming.source import Stream
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/statistic/3_streamed.ipynb #ebba8234
+# %% ../../nbs/api/statistic/3_streamed.ipynb #fc1905f9
 Features: TypeAlias = Callable[[Matrix, Floats], object]  # writes into a (J, rows) array
 
 
@@ -28,11 +28,11 @@ def _of_slab(
     l: Features,
     pilot: Floats,
     left_out: Indices,
-    slab: Slab,
+    chunk: Chunk,
 ) -> tuple[Any, int]:
-    x, y, kept = read_slab(slab, layouts)
-    J, gaps = len(pilot) // 2, len(slab.x) - len(kept)
-    if len(spent := slab.places(left_out)):
+    x, y, kept = read_chunk(chunk, layouts)
+    J, gaps = len(pilot) // 2, len(chunk.x) - len(kept)
+    if len(spent := chunk.places(left_out)):
         wanted = ~np.isin(kept, spent)
         x, y = x[wanted], y[wanted]
 
@@ -46,20 +46,20 @@ def _of_slab(
 
 def streamed_moments(
     stream: Stream,
-    glimpse: Glimpse,
+    pilot_sample: PilotSample,
     k: Features,
     l: Features,
     J: int,
     left_out: Indices | None = None,
 ) -> tuple[Moments, int]:
     "Of all rows but the sorted numbers `left_out`; and how many had a gap."
-    rows = glimpse.typical[:: len(glimpse.typical) // 256 + 1]
+    rows = pilot_sample.typical[:: len(pilot_sample.typical) // 256 + 1]
     pilot = np.empty((2 * J, len(rows)))
-    k(dense(glimpse.sample.x.values[rows]), pilot[:J])
-    l(dense(glimpse.sample.y.values[rows]), pilot[J:])
+    k(dense(pilot_sample.sample.x.values[rows]), pilot[:J])
+    l(dense(pilot_sample.sample.y.values[rows]), pilot[J:])
     job = partial(
         _of_slab,
-        glimpse.layouts,
+        pilot_sample.layouts,
         k,
         l,
         pilot.mean(axis=1),

@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/streaming/0_init.ipynb #160e28ee
-_all_ = []
+# %% ../../nbs/api/streaming/0_init.ipynb #4a54b283
+_all_: list[object] = []  # nothing here is public

@@ -21,8 +21,8 @@ from fsic_nb.inputs.tables import check_aligned
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.parallel import in_turn
 
-# %% ../../nbs/api/streaming/1_chunks.ipynb #b98ed6cd
-class Slab(NamedTuple):
+# %% ../../nbs/api/streaming/1_chunks.ipynb #47257e2c
+class Chunk(NamedTuple):
     start: int  # its first row's number
     x: Any
     y: Any
@@ -33,7 +33,7 @@ class Slab(NamedTuple):
         return rows[first:last] - self.start
 
 
-Job: TypeAlias = Callable[[Slab], Any]
+Job: TypeAlias = Callable[[Chunk], Any]
 
 
 def plus(a: Any, b: Any) -> Any:
@@ -114,8 +114,8 @@ def _room_on_the_heap() -> Iterator[None]:
     del lid[:-1]
     yield
 
-# %% ../../nbs/api/streaming/1_chunks.ipynb #ca2cb4b1
-def slab_rows(width: int) -> int:
+# %% ../../nbs/api/streaming/1_chunks.ipynb #878afe65
+def chunk_rows(width: int) -> int:
     return int(np.clip(2**18 // width, 256, 2**16))
 
 
@@ -124,4 +124,4 @@ def run_piece(job: Job, start: int, x: Any, y: Any, step: int) -> Any:
     check_aligned({"x": x, "y": y})
     with in_turn(), _room_on_the_heap():
         cuts = (slice(i, i + step) for i in range(0, len(x), step))
-        return merged(job(Slab(start + rows.start, cut(x, rows), cut(y, rows))) for rows in cuts)
+        return merged(job(Chunk(start + rows.start, cut(x, rows), cut(y, rows))) for rows in cuts)

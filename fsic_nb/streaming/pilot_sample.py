@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #93433c20
+# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #5d30b3a0
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,11 +18,11 @@ from fsic_nb.inputs.encoding import Encoding, Scheme, warn_of_ids
 from fsic_nb.inputs.missing import Mask, count_missing, rows_to_omit
 from fsic_nb.inputs.sample import Sample, check_nan_policy, describe_loss, read_blocks
 from fsic_nb.inputs.tables import named_columns, read_table
-from fsic_nb.streaming.chunks import Slab, cut, joined
+from fsic_nb.streaming.chunks import Chunk, cut, joined
 from fsic_nb.streaming.source import Stream
 from fsic_nb.utils.arrays import Floats, Indices, dense, subsample
 
-# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #08c51448
+# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #990c60c3
 def _rows_to_omit(blocks: list[Block], role: str, nan_policy: str) -> Mask:
     """Return which of a part of the stream's rows are left out. An error says that it is a part."""
     try:
@@ -80,17 +80,17 @@ class Layout:
         return dense(self.encoding.apply(blocks).values), lost
 
 
-def read_slab(slab: Slab, layouts: tuple[Layout, Layout]) -> tuple[Floats, Floats, Indices]:
+def read_chunk(chunk: Chunk, layouts: tuple[Layout, Layout]) -> tuple[Floats, Floats, Indices]:
     "The two matrices of its complete rows, and those rows' places in it."
-    (x, x_gaps), (y, y_gaps) = layouts[0].encode(slab.x), layouts[1].encode(slab.y)
+    (x, x_gaps), (y, y_gaps) = layouts[0].encode(chunk.x), layouts[1].encode(chunk.y)
     kept = np.flatnonzero(~(x_gaps | y_gaps))
     return (x, y, kept) if len(kept) == len(x) else (x[kept], y[kept], kept)
 
-# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #5d648b7e
+# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #4879d54d
 _MOST_STRANGE = 256
 
 
-class Glimpse(NamedTuple):
+class PilotSample(NamedTuple):
     layouts: tuple[Layout, Layout]
     sample: Sample  # the complete rows among those drawn
     rows: Indices  # their numbers in the stream
@@ -110,9 +110,9 @@ class _Strange:
         return _Strange(rows[np.argsort(hashes)[:_MOST_STRANGE]])
 
 
-def _pick(rows: Indices, slab: Slab) -> tuple[list[Any], list[Any]] | None:
-    here = slab.places(rows)
-    return ([cut(slab.x, here)], [cut(slab.y, here)]) if len(here) else None
+def _pick(rows: Indices, chunk: Chunk) -> tuple[list[Any], list[Any]] | None:
+    here = chunk.places(rows)
+    return ([cut(chunk.x, here)], [cut(chunk.y, here)]) if len(here) else None
 
 
 _FEWEST_COMPLETE = 100  # rows of a pilot sample; fewer give too rough a picture of a column
@@ -120,7 +120,7 @@ _FEWEST_COMPLETE = 100  # rows of a pilot sample; fewer give too rough a picture
 
 def _drawn(
     stream: Stream, draws: list[Indices], typical: Indices, nan_policy: str, scheme: Scheme
-) -> tuple[Glimpse, list[list[Block]]]:
+) -> tuple[PilotSample, list[list[Block]]]:
     """Fetch each side's rows in one pass, and return the pilot sample and its raw blocks.
 
     `typical` holds those of the row numbers that were drawn at random.
@@ -148,12 +148,12 @@ def _drawn(
         copies = find_copies(x_random, y_random, stream.n * len(random) // len(typical))
         loss = describe_loss(x, y, x_lost, y_lost)
         sample = replace(sample, uneven_loss=loss, copies=describe_copies(copies, estimated=True))
-    return Glimpse(layouts, sample, rows[kept], (of_x, of_y), random), [x, y]
+    return PilotSample(layouts, sample, rows[kept], (of_x, of_y), random), [x, y]
 
 
-def glimpse_of(
+def draw_pilot_sample(
     stream: Stream, nan_policy: str, rng: np.random.Generator, scheme: Scheme
-) -> Glimpse:
+) -> PilotSample:
     "In one pass, or in up to three if a column seems constant or holds labels."
     check_nan_policy(nan_policy, scheme)
     draws = [subsample(stream.n, stream.subsample, rng) for _ in "xy"]
@@ -170,13 +170,13 @@ def glimpse_of(
     if not (any(len(flat) for flat, _ in usual) and (labelled or not scheme.as_given)):
         return first
 
-    def search(slab: Slab) -> tuple[_Strange, ...]:
-        *sides, kept = read_slab(slab, layouts)
+    def search(chunk: Chunk) -> tuple[_Strange, ...]:
+        *sides, kept = read_chunk(chunk, layouts)
         differ = (
             (side[:, flat] != row[flat]).any(axis=1)
             for side, (flat, row) in zip(sides, usual, strict=True)
         )
-        return tuple(_Strange(kept[:0]) + _Strange(slab.start + kept[rows]) for rows in differ)
+        return tuple(_Strange(kept[:0]) + _Strange(chunk.start + kept[rows]) for rows in differ)
 
     found = stream.fold(search, "Looking for rare values")
     if not any(len(strange.rows) for strange in found):
@@ -185,8 +185,8 @@ def glimpse_of(
     return _drawn(stream, draws, typical, nan_policy, scheme)[0]
 
 
-def count_rows(stream: Stream, glimpse: Glimpse) -> dict[str, int]:
+def count_rows(stream: Stream, pilot_sample: PilotSample) -> dict[str, int]:
     "A result's `n` and `n_dropped`, in one pass."
-    layouts = glimpse.layouts
-    n = stream.fold(lambda slab: len(read_slab(slab, layouts)[2]), "Rows")
+    layouts = pilot_sample.layouts
+    n = stream.fold(lambda chunk: len(read_chunk(chunk, layouts)[2]), "Rows")
     return {"n": n, "n_dropped": stream.n - n}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/streaming/7_source.ipynb #512fddcc
+# %% ../../nbs/api/streaming/7_source.ipynb #140bf133
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,11 +18,11 @@ import numpy as np
 from fsic_nb.inputs.tables import as_array, check_dimensions, is_dask
 from fsic_nb.streaming.chunks import (
     Job,
+    chunk_rows,
     cut,
     joined,
     merged,
     run_piece,
-    slab_rows,
     with_common_categories,
 )
 from fsic_nb.streaming.dask_alignment import Side, check_pairing, is_table, sides_of
@@ -104,7 +104,7 @@ def _collected_together(sides: dict[str, Side], progress: bool) -> dict[str, Any
         wholes[role] = _whole(side.data, parts)
     return wholes
 
-# %% ../../nbs/api/streaming/7_source.ipynb #a4146062
+# %% ../../nbs/api/streaming/7_source.ipynb #ca8f099a
 def exact_options(null: str, n_resamples: int | None) -> dict[str, bool]:
     "Whether each option that needs permutations is in use."
     return {"null='permutation'": null == "permutation", "n_resamples": n_resamples is not None}
@@ -175,7 +175,7 @@ def open_stratified(
             f" {'.compute()' if on_dask else 'numpy.array()'}."
             + (" Compute the whole table, and then select its columns." if is_table(x) else "")
         )
-    step = slab_rows(width)
+    step = chunk_rows(width)
     if not on_dask:
         return a, b, strata, Stream(n, subsample, partial(_fold_here, a, b, step, progress))
     check_pairing(sides, progress)

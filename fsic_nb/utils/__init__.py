@@ -5,5 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/0_init.ipynb #196be5c0
-_all_ = []
+# %% ../../nbs/api/utils/0_init.ipynb #95e2dcc2
+_all_: list[object] = []  # nothing here is public

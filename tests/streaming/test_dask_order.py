@@ -68,8 +68,8 @@ def client():
 
 def one_pass(stream):
     """The rows of x and of y, by their numbers in the stream."""
-    slabs = sorted(stream.fold(lambda slab: [slab], ""), key=lambda slab: slab.start)
-    return [np.concatenate([slab[k] for slab in slabs]) for k in (1, 2)]
+    chunks = sorted(stream.fold(lambda chunk: [chunk], ""), key=lambda chunk: chunk.start)
+    return [np.concatenate([chunk[k] for chunk in chunks]) for k in (1, 2)]
 
 
 def read(x, y):
