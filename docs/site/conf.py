@@ -14,6 +14,7 @@ extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "sphinx_copybutton",
 ]
@@ -30,6 +31,7 @@ nb_execution_mode = "off"
 nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+napoleon_use_ivar = True
 
 html_theme = "furo"
 html_copy_source = False
@@ -72,16 +74,6 @@ def prepare_page(app, name, source):
     source[0] = json.dumps(notebook | {"cells": cells})
 
 
-def as_rst(app, what, name, obj, options, lines):
-    """Docstrings are written for help(): plain text, with a `name : meaning` line a parameter."""
-    text, *examples = re.split(r"(?m)^(?=>>> )", "\n".join(lines), maxsplit=1)
-    text = re.sub(r"(`[^`]*`)|([*|])", lambda found: found[1] or f"\\{found[2]}", text)
-    text = re.sub(r"(`[^`]*`)(\w?)", lambda found: r"\ ".join(filter(None, found.groups())), text)
-    text = re.sub(r"(?m)^(\w+)\n-+$", r".. rubric:: \1\n", text)
-    text = re.sub(r"(?m)^([\w, \\*]+) : ", r"- **\1**: ", text).replace("\n    ", "\n  ")
-    lines[:] = "\n".join([text, *examples, ""]).split("\n")
-
-
 def add_front_door(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -89,5 +81,4 @@ def add_front_door(app, error):
 
 def setup(app):
     app.connect("source-read", prepare_page)
-    app.connect("autodoc-process-docstring", as_rst)
     app.connect("build-finished", add_front_door)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #ea4471cc
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #b07e34ff
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,7 +22,12 @@ from fsic_nb.results.axes import Axis
 from fsic_nb.results.dependence_map import Bins, CellCounts
 from fsic_nb.results.independence import describe
 from fsic_nb.streaming.chunks import Chunk, merged
-from fsic_nb.streaming.pilot_sample import Layout, count_rows, draw_pilot_sample, read_chunk
+from fsic_nb.streaming.pilot_sample import (
+    Layout,
+    count_complete_rows,
+    draw_pilot_sample,
+    read_chunk,
+)
 from fsic_nb.streaming.source import Stream
 from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
 
@@ -42,7 +47,7 @@ def fit_table_binner(values: Floats, ranks: Ranks) -> TableBinner:
     "One that gives `values` the codes in `ranks`."
     return TableBinner(ranks.columns, [fit_binner(values[:, j]) for j in ranks.columns])
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #cf060722
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #3202b4cc
 def _moments(
     layouts: tuple[Layout, Layout],
     binners: list[TableBinner],
@@ -83,7 +88,8 @@ def streamed_findings(
         values = dense(variable.values)
         if not len((ranks := rank_table(values[rows], rng)).columns):
             warn_constant(variable)
-            return constant | count_rows(stream, pilot_sample)
+            n = count_complete_rows(stream, pilot_sample)
+            return constant | {"n": n, "n_dropped": stream.n - n}
         binners.append(fit_table_binner(values[rows], ranks))
         sides.append(SideFeatures(binners[-1](values), fit_features(ranks, 768, rng).blocks))
     a, b = sides

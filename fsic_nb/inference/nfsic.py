@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #c25055b6
+# %% ../../nbs/api/inference/1_nfsic.ipynb #7316d7d5
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -38,7 +38,7 @@ from fsic_nb.statistic.normalised import (
     warn_if_blind,
 )
 from fsic_nb.statistic.streamed import Features, markov_pvalue, streamed_moments
-from fsic_nb.streaming.pilot_sample import count_rows, draw_pilot_sample
+from fsic_nb.streaming.pilot_sample import count_complete_rows, draw_pilot_sample
 from fsic_nb.streaming.source import exact_options, open_stream
 from fsic_nb.utils.arrays import (
     Floats,
@@ -255,7 +255,7 @@ def _where(
         ),
     }
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #8d4c5c68
+# %% ../../nbs/api/inference/1_nfsic.ipynb #ed8b5a87
 def nfsic_test(
     x: Any,
     y: Any,
@@ -330,7 +330,8 @@ def nfsic_test(
     sides = _sides(sample, kernels, locations, rng)
     if sides is None:
         if stream and pilot_sample:
-            result = partial(result, **count_rows(stream, pilot_sample))
+            n = count_complete_rows(stream, pilot_sample)
+            result = partial(result, n=n, n_dropped=stream.n - n)
         return result(0.0, 1.0, null="constant", scores=np.empty(0), train_rows=train)
 
     if (given := sides[0].locations) is not None or not optimise:  # tuning keeps only a few

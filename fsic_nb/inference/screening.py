@@ -133,7 +133,7 @@ def _read(table: Any, target: Any, strata: Any, options: ScreenOptions) -> _Tabl
     times = find_times([table, target]) if options.serial else None
     return _Table(xs, y, codes, None if times is None else time_order(times, codes), n)
 
-# %% ../../nbs/api/inference/6_screening.ipynb #62f84cff
+# %% ../../nbs/api/inference/6_screening.ipynb #fd63a499
 _FEW, _MANY, _BATCH_CELLS = 16, 512, 2**22
 
 
@@ -160,12 +160,12 @@ class _Tests:
 
     def arranged(self, x: Entry, y: Entry) -> tuple[Indices | slice, int, Design]:
         """Return the rows that a pair is tested on, how many they are, and their design."""
-        strata, order, strata = self.table.strata, self.table.order, None
+        stratum_of_row, order, strata = self.table.strata, self.table.order, None
         complete = complete_rows(self.n, x.gaps, y.gaps)
         rows = np.flatnonzero(complete) if order is None else order[complete[order]]
-        if strata is not None:
+        if stratum_of_row is not None:
             try:
-                grouped, strata, _ = group_by_stratum(strata[rows])
+                grouped, strata, _ = group_by_stratum(stratum_of_row[rows])
                 rows = rows[grouped]
             except ValueError:
                 rows = rows[:0]

@@ -86,7 +86,7 @@ def read_chunk(chunk: Chunk, layouts: tuple[Layout, Layout]) -> tuple[Floats, Fl
     kept = np.flatnonzero(~(x_gaps | y_gaps))
     return (x, y, kept) if len(kept) == len(x) else (x[kept], y[kept], kept)
 
-# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #4879d54d
+# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #1557c9d3
 _MOST_STRANGE = 256
 
 
@@ -185,8 +185,7 @@ def draw_pilot_sample(
     return _drawn(stream, draws, typical, nan_policy, scheme)[0]
 
 
-def count_rows(stream: Stream, pilot_sample: PilotSample) -> dict[str, int]:
-    "A result's `n` and `n_dropped`, in one pass."
+def count_complete_rows(stream: Stream, pilot_sample: PilotSample) -> int:
+    """Return how many of the stream's rows `nan_policy` keeps, which takes one pass."""
     layouts = pilot_sample.layouts
-    n = stream.fold(lambda chunk: len(read_chunk(chunk, layouts)[2]), "Rows")
-    return {"n": n, "n_dropped": stream.n - n}
+    return int(stream.fold(lambda chunk: len(read_chunk(chunk, layouts)[2]), "Rows"))
