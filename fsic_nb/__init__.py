@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['AssumptionWarning', 'Gaussian', 'IndependenceResult', 'NFSICResult', 'Result', 'TwoSampleResult', 'datasets',
            'dependence_scores', 'fourier_hsic_test', 'hsic_statistic', 'hsic_test', 'independence_test', 'median_width',
-           'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'power', 'plot_screen', 'problems', 'rdc_test',
-           'screen', 'two_sample_test']
+           'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'optimiser', 'power', 'plot_screen', 'problems',
+           'rdc_test', 'screen', 'two_sample_test']
 
-# %% ../nbs/api/init.ipynb #ccedfdb0
+# %% ../nbs/api/init.ipynb #b18d57eb
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from . import datasets, power, problems
+from . import datasets, optimiser, power, problems
 from ._aliases import MOVED, install_old_paths
 from .adapters.scikit_learn import dependence_scores
 from fsic_nb.baselines import (
@@ -35,7 +35,7 @@ from .utils.validation import AssumptionWarning
 
 __version__ = "0.1.0"
 
-# %% ../nbs/api/init.ipynb #a9ebca9d
+# %% ../nbs/api/init.ipynb #b17b6385
 _all_ = [
     AssumptionWarning,
     Gaussian,
@@ -53,6 +53,7 @@ _all_ = [
     nfsic_statistic,
     nfsic_test,
     nystrom_hsic_test,
+    optimiser,
     power,
     "plot_screen",
     problems,

@@ -13,7 +13,7 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #57d86111
+# %% ../nbs/api/aliases.ipynb #36321025
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
     "fsic_nb.findings": {"IndependenceResult": "results.independence"},
@@ -21,7 +21,7 @@ MOVED = {
     "fsic_nb.maps": {"Region": "results.dependence_map", "Map": "results.dependence_map"},
     "fsic_nb.nfsic": {"nfsic_test": "inference.nfsic"},
     "fsic_nb.panel": {"Panel": "widgets.panel"},
-    "fsic_nb.report": {"Step": "results.nfsic", "NFSICResult": "results.nfsic"},
+    "fsic_nb.report": {"Step": "optimiser.tuning", "NFSICResult": "results.nfsic"},
     "fsic_nb.result": {"Result": "results.base"},
     "fsic_nb.screening": {
         "screen": "inference.screening",

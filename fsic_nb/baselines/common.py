@@ -5,77 +5,51 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/1_common.ipynb #ffe6d1d3
+# %% ../../nbs/api/baselines/1_common.ipynb #59d94dfb
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsic_nb.inputs.sample import read_sample, warn_constant, warn_of_rows
-from fsic_nb.kernels.scaling import Scaler, fit_scaler, typical_width
-from fsic_nb.nulls.permutation import resamples_for
+from fsic_nb.inputs.sample import read_sample, warn_of_rows
+from fsic_nb.kernels.scaling import Scaled, scale_variable
+from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import Result
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, row_size, stored, subsample, tiles
+from fsic_nb.utils.arrays import Floats, Matrix, row_size, tiles
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
-from fsic_nb.utils.validation import check_choice, check_count, check_fraction
+from fsic_nb.utils.validation import check_count
 
-# %% ../../nbs/api/baselines/1_common.ipynb #26ecce4e
-@dataclass(frozen=True)
-class Side:
-    "One variable, in its frame and in units of its median distance."
+# %% ../../nbs/api/baselines/1_common.ipynb #246952d8
+def centred_features(side: Scaled, of_rows: Callable[[Matrix], Floats], count: int) -> Floats:
+    """Return the centred (count, n) features that `of_rows` makes of a side's scaled rows."""
+    out = np.empty((count, side.n))
 
-    values: Matrix
-    scaler: Scaler
-    width: float
+    def fill(tile: slice) -> None:
+        out[:, tile] = of_rows(side.rows(tile))
 
-    @property
-    def n(self) -> int:
-        return int(self.values.shape[0])
+    list(thread_map(fill, tiles(side.n, max(count, row_size(side.values)))))
+    out -= out.mean(axis=1, keepdims=True)
+    return out
 
-    def rows(self, rows: Indices | slice) -> Matrix:
-        z = self.scaler.transform(self.values[rows])
-        stored(z)[...] /= self.width
-        return z
+# %% ../../nbs/api/baselines/1_common.ipynb #f33f8a3a
+class Outcome(NamedTuple):
+    """What a baseline finds."""
 
-    def features(self, of_rows: Callable[[Matrix], Floats], count: int) -> Floats:
-        "The centred (count, n) features that `of_rows` makes."
-        out = np.empty((count, self.n))
-
-        def fill(tile: slice) -> None:
-            out[:, tile] = of_rows(self.rows(tile))
-
-        list(thread_map(fill, tiles(self.n, max(count, row_size(self.values)))))
-        out -= out.mean(axis=1, keepdims=True)
-        return out
+    statistic: float = 0.0
+    pvalue: float = 1.0
+    null: str = "constant"
 
 
-def fit_side(values: Matrix, scaler: Scaler, rng: np.random.Generator) -> Side:
-    "`values` in `scaler`, with the median heuristic."
-    some = scaler.transform(values[subsample(values.shape[0], 2048, rng)])
-    return Side(values, scaler, typical_width(some, rng))
+class Baseline(NamedTuple):
+    """One of the paper's rival tests."""
 
-# %% ../../nbs/api/baselines/1_common.ipynb #9d6aa928
-class Options(NamedTuple):
-    "What the user asked of the null, checked."
+    name: str
+    test: Callable[[Scaled, Scaled, Options], Outcome]
+    most_rows: int
 
-    alpha: float
-    null: str  # "auto" only if n_resamples was not given
-    shuffles: int
-    progress: bool
-
-
-Method: TypeAlias = Callable[[Side, Side, Options, np.random.Generator], tuple[float, float, str]]
 
 _MOST_FEATURE_CELLS = 200_000_000
-
-
-def read_options(alpha: float, n_resamples: int | None, null: str, progress: bool) -> Options:
-    "Raise if any is out of range."
-    alpha = check_fraction("alpha", alpha)
-    check_choice("progress", progress, True, False)
-    shuffles = resamples_for(alpha, n_resamples, null)
-    return Options(alpha, null if n_resamples is None else "permutation", shuffles, progress)
 
 
 def rows_allowed(n_features: int, most: int) -> int:
@@ -92,27 +66,16 @@ def check_rows(name: str, n: int, most: int) -> None:
         )
 
 
-def run(
-    name: str,
-    method: Method,
-    x: Any,
-    y: Any,
-    options: Options,
-    nan_policy: str,
-    rng: Seed,
-    most_rows: int,
-) -> Result:
-    "Read and scale the sample, and give it to `method` unless a side is constant."
-    generator, sample = np.random.default_rng(rng), read_sample(x, y, nan_policy)
-    check_rows(name, sample.n, most_rows)
-    sides = []
+def run_baseline(baseline: Baseline, x: Any, y: Any, nan_policy: str, options: Options) -> Result:
+    """Read and scale the sample, and give it to the baseline unless a side is constant."""
+    sample, sides = read_sample(x, y, nan_policy), []
+    check_rows(baseline.name, sample.n, baseline.most_rows)
+    result = Result(0.0, 1.0, options.alpha, baseline.name, "constant", sample.n, sample.n_dropped)
     for variable in (sample.x, sample.y):
-        scaler = fit_scaler(variable.values, generator)
-        if scaler is None:
-            warn_constant(variable)
-            return Result(0.0, 1.0, options.alpha, name, "constant", sample.n, sample.n_dropped)
-        sides.append(fit_side(variable.values, scaler, generator))
+        if (side := scale_variable(variable, options.rng)) is None:
+            return result
+        sides.append(side.in_median_widths(options.rng))
     with borrowed_threads():
-        statistic, pvalue, null = method(sides[0], sides[1], options, generator)
+        statistic, pvalue, null = baseline.test(sides[0], sides[1], options)
     warn_of_rows(sample, pvalue <= options.alpha)
-    return Result(statistic, pvalue, options.alpha, name, null, sample.n, sample.n_dropped)
+    return replace(result, statistic=statistic, pvalue=pvalue, null=null)

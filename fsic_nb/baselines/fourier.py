@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = ['fourier_hsic_test']
 
-# %% ../../nbs/api/baselines/5_fourier.ipynb #ca330274
+# %% ../../nbs/api/baselines/5_fourier.ipynb #29f600a0
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from fsic_nb.baselines.common import Side, read_options, rows_allowed, run
+from fsic_nb.baselines.common import Baseline, centred_features, rows_allowed, run_baseline
 from fsic_nb.baselines.low_rank import low_rank_test
+from fsic_nb.kernels.scaling import Scaled
+from fsic_nb.nulls.options import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
 
-# %% ../../nbs/api/baselines/5_fourier.ipynb #08bcab69
-def fourier_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
+# %% ../../nbs/api/baselines/5_fourier.ipynb #156f7a5e
+def fourier_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     "2·m centred features."
     frequencies = rng.standard_normal((side.rows(slice(1)).shape[1], m))
 
@@ -25,9 +27,9 @@ def fourier_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
         phases = (z @ frequencies).T
         return np.asarray(np.vstack([np.cos(phases), np.sin(phases)]) / np.sqrt(m))
 
-    return side.features(waves, 2 * m)
+    return centred_features(side, waves, 2 * m)
 
-# %% ../../nbs/api/baselines/5_fourier.ipynb #bf1054d5
+# %% ../../nbs/api/baselines/5_fourier.ipynb #dfbb7705
 def fourier_hsic_test(
     x: Any,
     y: Any,
@@ -59,6 +61,6 @@ def fourier_hsic_test(
     True
     """
     most_rows = rows_allowed(n_features, 2000)
-    options = read_options(alpha, n_resamples, null, progress)
+    options = check_options(alpha, n_resamples, null, rng, progress)
     method = partial(low_rank_test, partial(fourier_features, int(n_features)))
-    return run("FHSIC", method, x, y, options, nan_policy, rng, most_rows)
+    return run_baseline(Baseline("FHSIC", method, most_rows), x, y, nan_policy, options)

@@ -5,17 +5,19 @@
 # %% auto #0
 __all__ = ['hsic_statistic', 'hsic_test']
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #7e05f223
+# %% ../../nbs/api/baselines/2_hsic.ipynb #3d31a46d
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fsic_nb.baselines.common import Options, Side, check_rows, read_options, run
+from fsic_nb.baselines.common import Baseline, Outcome, check_rows, run_baseline
 from fsic_nb.inputs.sample import read_literally
 from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features, log_gaussian
+from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.nulls.cyclic_shifts import by_shift, shift_pvalue, spectrum
+from fsic_nb.nulls.options import Options, check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, dense, tiles
 from fsic_nb.utils.parallel import thread_map, with_progress
@@ -60,7 +62,7 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
     entrywise, r, c = np.hstack(list(thread_map(strip, tiles(sample.n, sample.n))))
     return float(_hsic(entrywise.sum(), r @ c, r, c))
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #ef51afce
+# %% ../../nbs/api/baselines/2_hsic.ipynb #b1620abe
 def _diagonals(z: Matrix, n: int, band: range) -> Floats:
     "The (len(band), n) entries K[i, i + δ] for Gaussian(1). `z` repeats after its n rows."
     m, a = len(band), np.full(z.shape[1], 0.5 / np.log(2))  # exp2 beats exp
@@ -83,7 +85,13 @@ def _row_sums(diagonals: Floats, band: range) -> Floats:
 
 
 def _shifted_hsic(
-    a: Side, b: Side, progress: bool, x_order: Indices, y_order: Indices, shifts: Indices
+    a: Scaled,
+    b: Scaled,
+    x_order: Indices,
+    y_order: Indices,
+    shifts: Indices,
+    *,
+    progress: bool = False,
 ) -> Floats:
     n, half = a.n, a.n // 2
     zx, zy = a.rows(np.resize(x_order, n + half)), b.rows(np.resize(y_order, n + half))
@@ -106,19 +114,17 @@ def _shifted_hsic(
     by_rows = by_shift(spectrum(r).conj() * spectrum(c), n)
     return np.asarray(_hsic(n + by_shift(product, n), by_rows, r, c)[shifts])
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #f557fc46
-def _test(
-    whole_blocks: bool, a: Side, b: Side, options: Options, rng: np.random.Generator
-) -> tuple[float, float, str]:
-    shuffles = (options.shuffles // a.n + 1) * a.n - 1 if whole_blocks else options.shuffles
-    statistics = partial(_shifted_hsic, a, b, options.progress)
+# %% ../../nbs/api/baselines/2_hsic.ipynb #79611a03
+def _test(a: Scaled, b: Scaled, options: Options, *, whole_orbits: bool) -> Outcome:
+    """Test by HSIC. With `whole_orbits`, use every shift that is computed anyway."""
+    resampling = options.resampling
+    if whole_orbits:
+        resampling = resampling._replace(n_resamples=(resampling.n_resamples // a.n + 1) * a.n - 1)
+    statistics = partial(_shifted_hsic, a, b, progress=options.progress)
     # The three terms are each up to 1 in size, and nearly cancel.
-    statistic, pvalue = shift_pvalue(
-        statistics, a.n, shuffles, rng, tolerance=1e-13, progress=options.progress
-    )
-    return statistic, pvalue, "permutation"
+    return Outcome(*shift_pvalue(statistics, a.n, resampling, tolerance=1e-13), "permutation")
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #dbed6de0
+# %% ../../nbs/api/baselines/2_hsic.ipynb #ad2762e3
 def hsic_test(
     x: Any,
     y: Any,
@@ -149,6 +155,6 @@ def hsic_test(
     >>> hsic_test(x, x**2, rng=0).pvalue
     0.001
     """
-    options = read_options(alpha, n_resamples, "permutation", progress)
-    method = partial(_test, n_resamples is None)
-    return run("QHSIC", method, x, y, options, nan_policy, rng, MOST_ROWS)
+    options = check_options(alpha, n_resamples, "permutation", rng, progress)
+    method = partial(_test, whole_orbits=n_resamples is None)
+    return run_baseline(Baseline("QHSIC", method, MOST_ROWS), x, y, nan_policy, options)

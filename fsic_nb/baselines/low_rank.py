@@ -5,22 +5,27 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/3_low_rank.ipynb #b6e52956
+# %% ../../nbs/api/baselines/3_low_rank.ipynb #efefb5a5
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from fsic_nb.baselines.common import Options, Side
-from fsic_nb.nulls.cyclic_shifts import shift_pvalue, shifted_covariances
-from fsic_nb.nulls.permutation import limit_holds
+from fsic_nb.baselines.common import (
+    Outcome,
+)
+from fsic_nb.kernels.scaling import Scaled
+from fsic_nb.nulls.block_shifts import ShiftedProducts, block_shift_pvalue
+from fsic_nb.nulls.chi2 import asymptotic_null_holds
+from fsic_nb.nulls.options import Options
 from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.linalg import principal_axes
 
-# %% ../../nbs/api/baselines/3_low_rank.ipynb #2abfac52
+# %% ../../nbs/api/baselines/3_low_rank.ipynb #c821e225
 def principal(A: Floats) -> Floats:
     "Centred (D, n) features of size about 1, rotated to be uncorrelated."
-    variances, axes = np.linalg.eigh(A @ A.T / A.shape[1])
-    return np.asarray(axes[:, variances > max(1e-10 * variances[-1], 1e-24)].T @ A)
+    kept = principal_axes(A @ A.T / A.shape[1], relative=1e-10, absolute=1e-24)
+    return np.asarray(kept.axes.T @ A)
 
 
 def low_rank_hsic(A: Floats, B: Floats) -> float:
@@ -28,12 +33,14 @@ def low_rank_hsic(A: Floats, B: Floats) -> float:
     return float(np.sum((A @ B.T / A.shape[1]) ** 2))
 
 
-def shifted_hsic(
-    A: Floats, B: Floats, x_order: Indices, y_order: Indices, shifts: Indices
-) -> Floats:
-    "The same, at some cyclic shifts."
-    pieces = shifted_covariances(A.take(x_order, axis=1), B.take(y_order, axis=1), shifts)
-    return np.asarray(sum((covariances**2).sum(axis=(0, 1)) for covariances in pieces))
+_PIECE_CELLS = 2**18  # products to hold at once: 2 MB
+
+
+def shifted_hsic(A: Floats, B: Floats, products: ShiftedProducts, shifts: Indices) -> Floats:
+    """Return HSIC at some block shifts, from the sums of products of the features A and B."""
+    step = max(1, _PIECE_CELLS // (len(B) * products.n_blocks))
+    pieces = (products(slice(i, i + step), shifts) for i in range(0, len(A), step))
+    return np.asarray(sum((piece**2).sum(axis=(0, 1)) for piece in pieces) / A.shape[1] ** 2)
 
 # %% ../../nbs/api/baselines/3_low_rank.ipynb #c63dc737
 def weighted_chi2_pvalue(t: float, weights: Floats) -> float:
@@ -53,7 +60,7 @@ def weighted_chi2_pvalue(t: float, weights: Floats) -> float:
     v = s * np.sqrt(2 * np.sum(tilted**2))
     return max(float(ndtr(-r - np.log(v / r) / r)), float(np.finfo(float).tiny))
 
-# %% ../../nbs/api/baselines/3_low_rank.ipynb #4ebd08e1
+# %% ../../nbs/api/baselines/3_low_rank.ipynb #a06caf4e
 def weighted_effective_rows(A: Floats, B: Floats) -> float:
     "n_eff, for principal features."
     factors = (np.sum(F.var(axis=1) ** 2) / np.mean((F * F).sum(axis=0) ** 2) for F in (A, B))
@@ -61,28 +68,23 @@ def weighted_effective_rows(A: Floats, B: Floats) -> float:
 
 
 def low_rank_test(
-    features_of: Callable[[Side, np.random.Generator], Floats],
-    a: Side,
-    b: Side,
+    features_of: Callable[[Scaled, np.random.Generator], Floats],
+    a: Scaled,
+    b: Scaled,
     options: Options,
-    rng: np.random.Generator,
-) -> tuple[float, float, str]:
-    "HSIC on the features that `features_of` draws for each side."
-    A, B = principal(features_of(a, rng)), principal(features_of(b, rng))
+) -> Outcome:
+    """Test by HSIC on the features that `features_of` draws for each side."""
+    A, B = principal(features_of(a, options.rng)), principal(features_of(b, options.rng))
     if not (len(A) and len(B)):
-        return 0.0, 1.0, "constant"
+        return Outcome()
     statistic, weights = low_rank_hsic(A, B), np.outer(A.var(axis=1), B.var(axis=1))
     if options.null == "chi2" or (
-        options.null == "auto" and limit_holds(weighted_effective_rows(A, B), options.alpha)
+        options.null == "auto"
+        and asymptotic_null_holds(weighted_effective_rows(A, B), options.alpha)
     ):
-        return statistic, weighted_chi2_pvalue(a.n * statistic, weights), "chi2"
-    _, pvalue = shift_pvalue(
-        partial(shifted_hsic, A, B),
-        a.n,
-        options.shuffles,
-        rng,
-        tolerance=1e-10,
-        summand=float(weights.sum()) / a.n,  # the statistic's mean under independence
-        progress=options.progress,
+        return Outcome(statistic, weighted_chi2_pvalue(a.n * statistic, weights), "chi2")
+    null_mean = float(weights.sum()) / a.n
+    _, pvalue = block_shift_pvalue(
+        partial(shifted_hsic, A, B), A, B, options.resampling, tolerance=1e-10, summand=null_mean
     )
-    return statistic, pvalue, "permutation"
+    return Outcome(statistic, pvalue, "permutation")

@@ -5,20 +5,28 @@
 # %% auto #0
 __all__ = ['nystrom_hsic_test']
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #77fab526
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #e581a03b
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from fsic_nb.baselines.common import Side, read_options, rows_allowed, run
+from fsic_nb.baselines.common import (
+    Baseline,
+    centred_features,
+    rows_allowed,
+    run_baseline,
+)
 from fsic_nb.baselines.low_rank import low_rank_test
 from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.scaling import Scaled
+from fsic_nb.nulls.options import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
+from fsic_nb.utils.linalg import principal_axes
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #b70572d9
-def _landmarks(side: Side, m: int, rng: np.random.Generator) -> Matrix:
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #e5045d8f
+def _landmarks(side: Scaled, m: int, rng: np.random.Generator) -> Matrix:
     "Up to `m` different rows, at random."
     z = side.rows(rng.choice(side.n, min(side.n, max(2048, 2 * m)), replace=False))
     # Equal rows have equal shadows on a random line; float32 hides the rounding in them.
@@ -30,15 +38,14 @@ def _gram(landmarks: Matrix, z: Matrix) -> Floats:
     return np.exp(log_gaussian(z, landmarks, np.full(z.shape[1], 0.5)))
 
 
-def nystrom_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
+def nystrom_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     "At most `m` centred features."
     landmarks = _landmarks(side, m, rng)
-    values, vectors = np.linalg.eigh(_gram(landmarks, landmarks))
-    keep = values > 1e-10 * values[-1]  # below this, the inverse would magnify only rounding
-    root = (vectors[:, keep] / np.sqrt(values[keep])).T
-    return side.features(lambda z: root @ _gram(landmarks, z), len(root))
+    # Below this cutoff, the inverse would magnify only rounding.
+    root = principal_axes(_gram(landmarks, landmarks), relative=1e-10).whitener.T
+    return centred_features(side, lambda z: root @ _gram(landmarks, z), len(root))
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #a59f2ceb
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #971ba0fd
 def nystrom_hsic_test(
     x: Any,
     y: Any,
@@ -70,6 +77,6 @@ def nystrom_hsic_test(
     True
     """
     most_rows = rows_allowed(n_features, 2000)
-    options = read_options(alpha, n_resamples, null, progress)
+    options = check_options(alpha, n_resamples, null, rng, progress)
     method = partial(low_rank_test, partial(nystrom_features, int(n_features)))
-    return run("NyHSIC", method, x, y, options, nan_policy, rng, most_rows)
+    return run_baseline(Baseline("NyHSIC", method, most_rows), x, y, nan_policy, options)

@@ -5,62 +5,72 @@
 # %% auto #0
 __all__ = ['rdc_test']
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #849d9fd4
+# %% ../../nbs/api/baselines/6_rdc.ipynb #078984a7
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from fsic_nb.baselines.common import Options, Side, fit_side, read_options, rows_allowed, run
+from fsic_nb.baselines.common import (
+    Baseline,
+    Outcome,
+    rows_allowed,
+    run_baseline,
+)
 from fsic_nb.baselines.fourier import fourier_features
 from fsic_nb.inputs.ranks import copula
 from fsic_nb.kernels.gaussian import Gaussian, widths_of
-from fsic_nb.kernels.scaling import Scaler
-from fsic_nb.nulls.cyclic_shifts import shift_pvalue, shifted_covariances
+from fsic_nb.kernels.scaling import Scaled, Scaler
+from fsic_nb.nulls.block_shifts import ShiftedProducts, block_shift_pvalue
+from fsic_nb.nulls.options import Options, check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, Seed, take_columns
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #e699ed26
+# %% ../../nbs/api/baselines/6_rdc.ipynb #f4c0a4aa
 def _whitened(A: Floats) -> Floats:
     "Uncorrelated combinations, with variance 1, of centred (D, n) features of size about 1."
     n = A.shape[1]
+    # `principal_axes` works on the covariance, which would lose the faintest of these to rounding.
     _, sizes, axes = np.linalg.svd(np.linalg.qr(A.T, mode="r"), full_matrices=False)
     sd = sizes / np.sqrt(n)
     keep = np.flatnonzero(sd > 1e-9)[: n // 5]  # each keeps seven digits
     return np.asarray(axes[keep] / sd[keep, None] @ A)
 
 
-def _shifted_rdc(
-    A: Floats, B: Floats, x_order: Indices, y_order: Indices, shifts: Indices
-) -> Floats:
-    A, B, step = A.take(x_order, axis=1), B.take(y_order, axis=1), 2**24 // (len(A) * len(B))
+_HELD_CELLS = 2**24  # correlations to hold at once: 134 MB
+
+
+def _shifted_rdc(A: Floats, B: Floats, products: ShiftedProducts, shifts: Indices) -> Floats:
+    """Return the top canonical correlation of whitened features A and B, at some block shifts."""
+    n_shifts = _HELD_CELLS // (len(A) * len(B))
+    n_features = max(1, _HELD_CELLS // (16 * len(B) * products.n_blocks))
     tops = np.empty(len(shifts))
-    for i in range(0, len(shifts), step):
-        C = np.moveaxis(np.vstack(list(shifted_covariances(A, B, shifts[i : i + step]))), 2, 0)
-        tops[i : i + step] = np.linalg.eigvalsh(C @ C.mT)[:, -1]
+    for i in range(0, len(shifts), n_shifts):
+        some = shifts[i : i + n_shifts]
+        pieces = [products(slice(j, j + n_features), some) for j in range(0, len(A), n_features)]
+        C = np.concatenate(pieces, axis=1).T / A.shape[1]  # (shifts, A's features, B's)
+        tops[i : i + n_shifts] = np.linalg.eigvalsh(C @ C.mT)[:, -1]
     return np.asarray(np.sqrt(np.clip(tops, 0, 1)))
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #1ac291c5
-def _rank_features(m: int, side: Side, rng: np.random.Generator) -> Floats:
+# %% ../../nbs/api/baselines/6_rdc.ipynb #ba0c27b0
+def _rank_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     varying = np.flatnonzero(np.isfinite(widths_of(side.scaler.unit, side.values.shape[1])))
     ranks = copula(take_columns(side.values, varying))
     as_they_are = Scaler(np.zeros(len(varying)), Gaussian(1.0))
-    return _whitened(fourier_features(m, fit_side(ranks, as_they_are, rng), rng))
+    return _whitened(fourier_features(m, Scaled(ranks, as_they_are).in_median_widths(rng), rng))
 
 
-def _test(
-    m: int, a: Side, b: Side, options: Options, rng: np.random.Generator
-) -> tuple[float, float, str]:
-    A, B = _rank_features(m, a, rng), _rank_features(m, b, rng)
+def _test(m: int, a: Scaled, b: Scaled, options: Options) -> Outcome:
+    """Test by the top canonical correlation between `m` random waves of each side's ranks."""
+    A, B = _rank_features(m, a, options.rng), _rank_features(m, b, options.rng)
     if not (len(A) and len(B)):
-        return 0.0, 1.0, "constant"
+        return Outcome()
     statistics = partial(_shifted_rdc, A, B)
-    statistic, pvalue = shift_pvalue(
-        statistics, a.n, options.shuffles, rng, tolerance=1e-6, progress=options.progress
+    return Outcome(
+        *block_shift_pvalue(statistics, A, B, options.resampling, tolerance=1e-6), "permutation"
     )
-    return statistic, pvalue, "permutation"
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #156ce719
+# %% ../../nbs/api/baselines/6_rdc.ipynb #11f07695
 def rdc_test(
     x: Any,
     y: Any,
@@ -90,5 +100,7 @@ def rdc_test(
     True
     """
     most_rows = rows_allowed(n_features, 200)
-    options = read_options(alpha, n_resamples, "permutation", progress)
-    return run("RDC", partial(_test, int(n_features)), x, y, options, nan_policy, rng, most_rows)
+    options = check_options(alpha, n_resamples, "permutation", rng, progress)
+    return run_baseline(
+        Baseline("RDC", partial(_test, int(n_features)), most_rows), x, y, nan_policy, options
+    )

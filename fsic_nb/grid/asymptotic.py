@@ -5,11 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #06cca4d0
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #237f16bf
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
-from operator import add
 
 import numpy as np
 
@@ -19,13 +17,15 @@ from fsic_nb.grid.statistic import (
     Aggregator,
     NullMoments,
     Pair,
-    chernoff_exponent,
     null_variance,
 )
+from fsic_nb.nulls.chi2 import asymptotic_null_holds, chernoff_exponent
+from fsic_nb.nulls.options import Options
 from fsic_nb.utils.arrays import Floats, tiles
-from fsic_nb.utils.parallel import thread_map, with_progress
+from fsic_nb.utils.linalg import principal_axes
+from fsic_nb.utils.parallel import sum_on_threads, with_progress
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #395b0128
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #73c90c78
 def gram_of(features: Floats, counts: Floats | None = None) -> Floats:
     "Of [features, 1]. These add over tiles. A row may stand for `counts` rows."
     padded = np.column_stack([features, np.ones(len(features), np.float32)])
@@ -36,7 +36,7 @@ def gram_of_all(side: SideFeatures) -> Floats:
     if (table := side.by_rank_bin()) is not None:
         return gram_of(table, side.ranks.counts(np.arange(1))[0])
     pieces = tiles(side.ranks.n, side.size // 4 + 1)
-    return np.asarray(reduce(add, thread_map(lambda rows: gram_of(side.features(rows)), pieces)))
+    return sum_on_threads(lambda rows: gram_of(side.features(rows)), pieces)
 
 
 def covariance_from(gram: Floats) -> Floats:
@@ -51,9 +51,8 @@ def covariance_of(side: SideFeatures) -> Floats:
 
 def _root(covariance: Floats) -> Floats:
     sd = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
-    variances, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
-    keep = variances > 1e-4
-    return np.asarray(sd[:, None] * axes[:, keep] * np.sqrt(variances[keep]), dtype=np.float32)
+    variances, axes = principal_axes(covariance / np.outer(sd, sd), absolute=1e-4)
+    return np.asarray(sd[:, None] * axes * np.sqrt(variances), dtype=np.float32)
 
 
 def asymptotic_draws(
@@ -67,7 +66,7 @@ def asymptotic_draws(
         half = (y_root @ Z).reshape(len(y_root), -1, size)
         yield aggregator.statistics(lambda some, half=half: x_root[some] @ half, size)  # type: ignore[misc]
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #2fd24413
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #8f5a3c83
 _CLEAR = 1e-5
 _ENOUGH = 50
 
@@ -98,30 +97,24 @@ def tail_bound(
     return max(float(np.exp(log_p)), float(np.finfo(float).tiny))
 
 
-def asymptotic_pvalue(
-    aggregator: Aggregator,
-    statistic: float,
-    products: Floats,
-    covariances: tuple[Floats, Floats],
-    alpha: float,
-    rng: np.random.Generator,
-    progress: bool = False,
-) -> float:
-    "The approximate p-value of the observed statistic and its sums of products."
-    bound = tail_bound(aggregator, products, covariances)
+def asymptotic_pvalue(pair: Pair, covariances: tuple[Floats, Floats], options: Options) -> float:
+    """Return the p-value under the asymptotic null, given each side's covariance of features."""
+    aggregator, alpha, rng = pair.aggregator, options.alpha, options.rng
+    bound = tail_bound(aggregator, pair.sums.centred_products, covariances)
     if bound < _CLEAR:
         return bound
+    statistic = pair.statistic
     count, reached, drawn = int(np.clip(round(5 / alpha), 2000, 100_000)) - 1, 0, 0
     draws = (
         draw for batch in asymptotic_draws(aggregator, covariances, count, rng) for draw in batch
     )
-    for draw in with_progress(draws, count, "Draws", progress):
+    for draw in with_progress(draws, count, "Draws", options.progress):
         drawn, reached = drawn + 1, reached + (draw >= statistic - 1e-4)
         if reached == _ENOUGH:
             return _ENOUGH / drawn
     return float((1 + reached) / (1 + count)) if reached else min(bound, 1 / (1 + count))
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #541cf855
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #fdb0bdca
 def _effective_rows(aggregator: Aggregator) -> Floats:
     x, y = aggregator.x, aggregator.y
     meetings = aggregator.n / np.outer(1 + y.v, 1 + x.v)
@@ -136,25 +129,19 @@ def effective_rows(aggregator: Aggregator) -> float:
     )
 
 
-_FEWEST_ROWS = 100
+FEWEST_EFFECTIVE_ROWS = 100  # from which the calibration experiment finds this null accurate
 
 
-def can_be_trusted(n_eff: float, alpha: float) -> bool:
-    "Whether this is in the range where the limit has been shown to hold its level."
-    return n_eff >= _FEWEST_ROWS and alpha >= 0.001
+def is_asymptotic(aggregator: Aggregator, alpha: float) -> bool:
+    """Return whether every component has enough effective rows for the asymptotic null."""
+    return asymptotic_null_holds(effective_rows(aggregator), alpha, FEWEST_EFFECTIVE_ROWS)
 
-# %% ../../nbs/api/grid/05_asymptotic.ipynb #a709a874
-def guarded_pvalue(
-    pair: Pair,
-    covariances: tuple[Floats, Floats],
-    alpha: float,
-    rng: np.random.Generator,
-    progress: bool = False,
-) -> float:
+# %% ../../nbs/api/grid/05_asymptotic.ipynb #855517a6
+def guarded_pvalue(pair: Pair, covariances: tuple[Floats, Floats], options: Options) -> float:
     "From the limit where it holds, and from a bound elsewhere."
     aggregator, products = pair.aggregator, pair.sums.centred_products
     shares = np.exp(aggregator.log_priors.astype(float))
-    shares, common = shares / shares.sum(), _effective_rows(aggregator) >= _FEWEST_ROWS
+    shares, common = shares / shares.sum(), _effective_rows(aggregator) >= FEWEST_EFFECTIVE_ROWS
     rare = ~common & (shares > 0)
     variance = null_variance(aggregator.x, aggregator.y, aggregator.n).T[rare]
     tails = variance / (variance + np.maximum(aggregator.excess(products)[rare], 0) ** 2)
@@ -163,10 +150,6 @@ def guarded_pvalue(
         aggregator = replace(
             aggregator, log_priors=np.where(common, aggregator.log_priors, np.float32(LOG_ZERO))
         )
-        statistic = pair._replace(aggregator=aggregator).statistic
-        pvalue = min(
-            pvalue,
-            asymptotic_pvalue(aggregator, statistic, products, covariances, alpha, rng, progress)
-            / weight,
-        )
+        common_pair = pair._replace(aggregator=aggregator)
+        pvalue = min(pvalue, asymptotic_pvalue(common_pair, covariances, options) / weight)
     return pvalue

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/08_design.ipynb #46ff2faf
+# %% ../../nbs/api/grid/08_design.ipynb #1f65d7cc
 import math
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ from fsic_nb.grid.statistic import Pair, accumulate, fit_aggregator
 from fsic_nb.grid.time_series import serial_means, serial_pvalue
 from fsic_nb.grid.within_strata import centre_within, strata_means
 from fsic_nb.inputs.strata import Strata
+from fsic_nb.nulls.permutation import Resampling
 
-# %% ../../nbs/api/grid/08_design.ipynb #8135e49c
+# %% ../../nbs/api/grid/08_design.ipynb #f5b94a78
 class Design(NamedTuple):
     strata: Strata | None = None
     serial: bool = False
@@ -45,20 +46,14 @@ class Design(NamedTuple):
             math.prod(m if self.serial else math.factorial(min(m, 20)) for m in sizes), 10**18
         )
 
-    def pvalue(
-        self,
-        pair: Pair,
-        n_resamples: int,
-        rng: np.random.Generator,
-        stop_above: float = 1.0,
-        progress: bool = False,
-    ) -> float:
+    def pvalue(self, pair: Pair, resampling: Resampling) -> float:
+        """Return the p-value of a pair, from the permutations that this design allows."""
         if not self.serial:
-            return exact_pvalue(pair, self.strata, n_resamples, rng, stop_above, progress)
+            return exact_pvalue(pair, self.strata, resampling)
         if not self.strata:
-            return serial_pvalue(pair, n_resamples, progress)
+            return serial_pvalue(pair, resampling.n_resamples, resampling.progress)
         observed = np.array([pair.statistic])
-        return permuted_pvalues(pair, observed, self.strata.shifted, n_resamples, rng, progress)[0]
+        return permuted_pvalues(pair, observed, self.strata.shifted, resampling)[0]
 
 
 EXCHANGEABLE = Design()

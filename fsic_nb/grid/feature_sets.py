@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #bdc8339a
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #3479b27d
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,15 @@ from scipy import sparse
 
 from fsic_nb.inputs.ranks import CENTRED_QUANTILES, MOST_DENSE, NORMAL_SCORES, RANK_BINS, Ranks
 from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.multiscale import (
+    MOST_LOCATIONS,
+    SCALES,
+    exponents_at,
+    features_at_width,
+    own_row_cap,
+)
 from fsic_nb.utils.arrays import Floats, Indices, dense, subsample, tiles
+from fsic_nb.utils.linalg import orthonormalise, principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 from fsic_nb.utils.validation import check_memory
 
@@ -35,19 +43,17 @@ class FeatureBlock(NamedTuple):
     size: int
     feature_sets: list[FeatureSet]
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #7e01e18d
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #465f7923
 def whiten(
     K: Floats, shares: Floats, ridge: float, most: int
 ) -> tuple[Callable[[Floats], Floats], Floats]:
     "A map from rows like those of `K` to principal components of variance 1, and the variances."
     mean = shares @ K
     centred = ((K - mean) * np.sqrt(shares)[:, None]).astype(K.dtype)
-    variances, axes = np.linalg.eigh((centred.T @ centred).astype(float))
-    e = variances / max(variances[-1], 1e-300)
-    keep = np.flatnonzero((e > 0.03 * (e + ridge) + 1e-7) & (variances > 1e-12))[::-1][:most]
-    centre, transform = mean.astype(K.dtype), axes[:, keep] / np.sqrt(variances[keep])
-    transform = transform.astype(K.dtype)
-    return lambda rows: (rows - centre) @ transform, e[keep]
+    cutoff = ridge_cutoff(ridge, 0.03) + 1e-7
+    kept = principal_axes((centred.T @ centred).astype(float), cutoff, 1e-12).leading(most)
+    centre, transform = mean.astype(K.dtype), kept.whitener.astype(K.dtype)
+    return lambda rows: (rows - centre) @ transform, kept.variances / kept.variances.max(initial=0)
 
 # %% ../../nbs/api/grid/01_feature_sets.ipynb #51d7f658
 GAUSSIAN_FAMILIES = ("wide", "medium", "narrow")
@@ -88,7 +94,7 @@ def _one_column(ranks: Ranks) -> list[FeatureBlock]:
         FeatureBlock(lambda rows: table.take(rows.bins(only)[:, 0], axis=0), table.shape[1], lenses)
     ]
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #241f15bd
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #f41d6558
 def _leading_directions(z: Any, count: int, rng: np.random.Generator) -> Floats:
     "(d, count) orthonormal directions that hold most of the variance of `z`."
     n, d = z.shape
@@ -103,9 +109,8 @@ def _leading_directions(z: Any, count: int, rng: np.random.Generator) -> Floats:
         scores, steps = rng.standard_normal((n, count), np.float32), 6
     for _ in range(steps):
         directions = z.T @ (scores - scores.mean(axis=0))
-        sizes, axes = np.linalg.eigh((directions.T @ directions).astype(float))
-        keep = sizes > 1e-6 * sizes[-1]
-        directions = directions @ (axes[:, keep] / np.sqrt(sizes[keep])).astype(np.float32)
+        kept = principal_axes((directions.T @ directions).astype(float), relative=1e-6)
+        directions = directions @ kept.whitener.astype(np.float32)
         scores = z @ directions - mean @ directions
     return np.asarray(directions)
 
@@ -134,51 +139,41 @@ def _spread(fit: Ranks) -> FeatureBlock:
     mean = distance(fit).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #6c90e615
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #6045b33a
 def fit_gaussian_block(
     fit: Ranks, most: int, rng: np.random.Generator, families: Sequence[str] = GAUSSIAN_FAMILIES
 ) -> FeatureBlock:
     "For rows that are in random order, and not all equal."
-    u, ones = fit.look_up(CENTRED_QUANTILES), np.ones(len(fit.columns))
-    fingerprints = np.round(u @ rng.standard_normal(len(ones)), 9)
-    locations = u[np.sort(np.unique(fingerprints, return_index=True)[1])[:200]]
+    u = fit.look_up(CENTRED_QUANTILES)
+    fingerprints = np.round(u @ rng.standard_normal(len(fit.columns)), 9)
+    locations = u[np.sort(np.unique(fingerprints, return_index=True)[1])[:MOST_LOCATIONS]]
 
-    def closeness(rows: Ranks) -> Floats:
-        return log_gaussian(rows.look_up(CENTRED_QUANTILES), locations, ones).astype(np.float32)
+    fitted = exponents_at(u, locations)
+    cap = own_row_cap(fitted)
+    squares = -2 * (fitted[:, :200] if (fitted[:, :200] < -5e-8).any() else fitted)
+    median = float(np.median(squares[squares > 1e-7])) ** 0.5
 
-    fitted = closeness(fit)
-    cap = np.partition(fitted, -2, axis=1)[:, [-2]]
-    squares = -(fitted[:, :200] if (fitted[:, :200] < -1e-7).any() else fitted)
-    median = float(np.median(squares[squares > 1e-7]))
-
-    settings = {"wide": (1, 0.03), "medium": (0.5, 0.01), "narrow": (0.25, 0.01)}
-
-    def kernel(near: Floats, family: str) -> Floats:
-        exponent = near * (0.5 / median / settings[family][0] ** 2)
-        return np.asarray(np.exp(np.maximum(exponent, -30, out=exponent), out=exponent).T)
+    def kernel(exponents: Floats, family: str) -> Floats:
+        return features_at_width(exponents, median * SCALES[family].multiple).T
 
     shares, fitted = np.full(fit.n, 1 / fit.n), np.minimum(fitted, cap)
     grids = list(
-        thread_map(lambda f: whiten(kernel(fitted, f), shares, settings[f][1], most), families)
+        thread_map(lambda f: whiten(kernel(fitted, f), shares, SCALES[f].ridge, most), families)
     )
 
     def of_rows(rows: Ranks) -> Floats:
-        near = np.minimum(closeness(rows), cap)
-        return np.hstack(
-            [
-                components(kernel(near, f))
-                for f, (components, _) in zip(families, grids, strict=True)
-            ]
-        )
+        exponents = np.minimum(exponents_at(rows.look_up(CENTRED_QUANTILES), locations), cap)
+        pairs = zip(families, grids, strict=True)
+        return np.hstack([components(kernel(exponents, f)) for f, (components, _) in pairs])
 
     starts = np.cumsum([0] + [len(e) for _, e in grids])
     lenses = [
-        FeatureSet(family, start + np.arange(len(e)), e / (e + settings[family][1]))
+        FeatureSet(family, start + np.arange(len(e)), e / (e + SCALES[family].ridge))
         for family, start, (_, e) in zip(families, starts, grids, strict=False)
     ]
     return FeatureBlock(of_rows, int(starts[-1]), lenses)
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #cff4b0e5
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #b152c4ec
 _SHAPES = np.array(
     [
         NORMAL_SCORES,
@@ -193,10 +188,7 @@ def _orthonormal(shares: Floats, degree: int) -> Floats:
     "(columns, degree, CODES) functions of the code; 0 once a column's values run out."
     basis = _SHAPES[:degree] - (shares @ _SHAPES[:degree].T)[:, :, None]
     for k in range(degree):
-        this, earlier = basis[:, [k]], basis[:, :k]
-        this -= ((this * shares[:, None]) @ earlier.mT) @ earlier
-        size = np.sqrt((this * this) @ shares[:, :, None])
-        basis[:, [k]] = this / np.where(size > 1e-5, size, np.inf)
+        basis[:, k] = orthonormalise(basis[:, k], basis[:, :k], shares, 1e-5)
     return np.asarray(basis, dtype=np.float32)
 
 
@@ -234,7 +226,7 @@ def _columns(ranks: Ranks, fit: Ranks, budget: int) -> list[FeatureBlock]:
         parts.append(FeatureBlock(lambda rows: products(rows) - mean, len(first), lenses))
     return parts
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #bb78e65e
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #46083028
 _BYTES_A_LOADING = 12  # the search for directions holds three float32 copies of them
 _FIT_ROWS = 4096
 _KEPT_CELLS = 2**24
@@ -340,11 +332,19 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
     return SideFeatures(ranks, together + _columns(ranks, fit, budget))
 
 
+FEATURE_BUDGET = 768  # of the side that is fitted first
+
+
+def budget_beside(other: SideFeatures) -> int:
+    """Return a side's feature budget, so that the two sides make about FEATURE_BUDGET² pairs."""
+    return max(FEATURE_BUDGET, FEATURE_BUDGET**2 // other.size)
+
+
 def fit_both_sides(
     x: Ranks, y: Ranks, rng: np.random.Generator
 ) -> tuple[SideFeatures, SideFeatures]:
     "The narrower side goes first, and the other gets the room that it leaves."
     if len(x.columns) > len(y.columns):
         return fit_both_sides(y, x, rng)[::-1]
-    first = fit_features(x, 768, rng)
-    return first, fit_features(y, max(768, 768**2 // first.size), rng)
+    first = fit_features(x, FEATURE_BUDGET, rng)
+    return first, fit_features(y, budget_beside(first), rng)

@@ -5,19 +5,26 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #ebfb8873
+# %% ../../nbs/api/grid/04_permutation.ipynb #753f87e0
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.grid.block_shifts import block_count, turned_products
 from fsic_nb.grid.statistic import Pair, Products
 from fsic_nb.inputs.ranks import RANK_BINS, Ranks
 from fsic_nb.inputs.strata import Strata
+from fsic_nb.nulls.block_shifts import Blocks, ShiftedProducts, block_count
 from fsic_nb.nulls.cyclic_shifts import shift_draws
-from fsic_nb.nulls.permutation import batch_size, count_at_least, permutation_draws, shuffled
+from fsic_nb.nulls.permutation import (
+    OrderSampler,
+    Resampling,
+    batch_size,
+    permutation_draws,
+    random_orders,
+    rank_pvalue,
+)
 from fsic_nb.utils.arrays import Floats, Indices, check_room
 
 # %% ../../nbs/api/grid/04_permutation.ipynb #ce69adea
@@ -72,31 +79,26 @@ def _summed_products(
 def orders_at_once(pair: Pair) -> int:
     return batch_size(pair.sums.n, pair.b.size // 16 + 1)
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #32772e50
+# %% ../../nbs/api/grid/04_permutation.ipynb #334b41da
 _TOLERANCE = 1e-3  # float32's rounding, magnified by the standardising
 
 
 def pvalue_among(values: Floats) -> float:
     "Of the first of them."
-    return count_at_least(values, values[0], _TOLERANCE, 1.0) / len(values)
+    return rank_pvalue(values[0], values[1:], _TOLERANCE)
 
 
 def permuted_pvalues(
-    pair: Pair,
-    observed: Floats,
-    orders: Callable[[int, np.random.Generator], Indices],
-    n_resamples: int,
-    rng: np.random.Generator,
-    progress: bool = False,
+    pair: Pair, observed: Floats, orders: OrderSampler, resampling: Resampling
 ) -> list[float]:
-    "Of some observed statistics, against one set of random `orders`."
+    """Return the p-values of some observed statistics, against one set of random `orders`."""
     products = products_by_order(pair)
 
     def statistics(some: Indices) -> Floats:
         return pair.aggregator.statistics(products(some), len(some))
 
-    draws = permutation_draws(statistics, orders, n_resamples, orders_at_once(pair), rng, progress)
-    return [pvalue_among(np.append(statistic, draws)) for statistic in observed]
+    draws = permutation_draws(statistics, orders, orders_at_once(pair), resampling)
+    return [rank_pvalue(statistic, draws, _TOLERANCE) for statistic in observed]
 
 
 def _piles(n: int, strata: Strata | None, n_resamples: int, pairings: int) -> int:
@@ -113,58 +115,47 @@ def _piles(n: int, strata: Strata | None, n_resamples: int, pairings: int) -> in
 
 
 def exact_pvalues(
-    pair: Pair,
-    pairings: Indices,  # observed orders of y's rows
-    observed: Floats,  # their statistics
-    strata: Strata | None,
-    n_resamples: int,
-    rng: np.random.Generator,
-    progress: bool = False,
+    pair: Pair, pairings: Indices, observed: Floats, strata: Strata | None, resampling: Resampling
 ) -> list[float]:
-    "Each from `n_resamples` re-pairings, within `strata` if there are any."
-    n = pair.sums.n
-    if not (n_blocks := _piles(n, strata, n_resamples, len(pairings))):
-        orders = strata.shuffled if strata else partial(shuffled, n)
-        return permuted_pvalues(pair, observed, orders, n_resamples, rng, progress)
-    dealt, depth = strata.in_blocks(n_blocks) if strata else (None, 0)
+    """Return an exact p-value for each observed pairing, by permutations within any `strata`.
 
-    def shuffle() -> Indices:
-        return strata.shuffled(1, rng)[0, dealt] if strata else rng.permutation(n)
+    `pairings` holds the observed orders of y's rows, and `observed` their statistics.
+    """
+    n, rng = pair.sums.n, resampling.rng
+    if not (n_blocks := _piles(n, strata, resampling.n_resamples, len(pairings))):
+        orders = strata.shuffled if strata else partial(random_orders, n)
+        return permuted_pvalues(pair, observed, orders, resampling)
+    by_block, depth = strata.in_blocks(n_blocks) if strata else (None, 0)
+    own_bar = resampling.progress and n_blocks > resampling.n_resamples  # several orbits share one
+
+    def draw_order() -> Indices:
+        return strata.shuffled(1, rng)[0, by_block] if strata else rng.permutation(n)
 
     def statistics(x_order: Indices, y_order: Indices, shifts: Indices) -> Floats:
         if not len(shifts):
             return np.empty(0)
-        own_bar = progress and n_blocks > n_resamples  # several blocks share one bar
-        scored = (
-            np.arange(n_blocks) if len(shifts) > 0.7 * n_blocks else shifts
-        )  # spares a large copy
-        products = turned_products(*pair[:3], n_blocks, x_order, y_order, scored, own_bar, depth)
-        return pair.aggregator.statistics(products, len(scored), own_bar)[
-            scored.searchsorted(shifts)
-        ]
+        # Scoring a few spare shifts costs less than copying out the rest.
+        scored = np.arange(n_blocks) if len(shifts) > 0.7 * n_blocks else shifts
+        blocks = Blocks(x_order, y_order, n_blocks, depth)
+        products = ShiftedProducts(*pair.centred_features(), blocks, own_bar)
+        values = pair.aggregator.statistics(partial(products, shifts=scored), len(scored), own_bar)
+        return values[scored.searchsorted(shifts)]
 
-    own, others = shift_draws(statistics, shuffle, pairings, n_blocks, n_resamples, rng, progress)
-    return [pvalue_among(np.append(block, others)) for block in own]
+    own, others = shift_draws(statistics, draw_order, pairings, n_blocks, resampling)
+    return [pvalue_among(np.append(orbit, others)) for orbit in own]
 
-# %% ../../nbs/api/grid/04_permutation.ipynb #09777e6d
-_GLANCE = 49
+# %% ../../nbs/api/grid/04_permutation.ipynb #24d4545a
+_FIRST_STAGE = 49
 _LARGE_JOB = 10**7  # pairs of features × resamples
 
 
-def exact_pvalue(
-    pair: Pair,
-    strata: Strata | None,
-    n_resamples: int,
-    rng: np.random.Generator,
-    stop_above: float = 1.0,
-    progress: bool = False,
-) -> float:
-    "From `n_resamples` re-pairings, or from fewer if those put it beyond `stop_above`."
-    pvalues = partial(
-        exact_pvalues, pair, np.arange(pair.sums.n)[None], np.array([pair.statistic]), strata
-    )
-    if stop_above < 1 and pair.a.size * pair.b.size * n_resamples > _LARGE_JOB:
-        (glance,) = pvalues(_GLANCE, rng)
-        if glance > stop_above:
-            return glance
-    return pvalues(n_resamples, rng, progress)[0]
+def exact_pvalue(pair: Pair, strata: Strata | None, resampling: Resampling) -> float:
+    """Return the exact p-value; from a few permutations, if those put it above `stop_above`."""
+    identity, observed = np.arange(pair.sums.n)[None], np.array([pair.statistic])
+    is_large = pair.a.size * pair.b.size * resampling.n_resamples > _LARGE_JOB
+    if resampling.stop_above < 1 and is_large:
+        first_stage = resampling._replace(n_resamples=_FIRST_STAGE, progress=False)
+        (pvalue,) = exact_pvalues(pair, identity, observed, strata, first_stage)
+        if pvalue > resampling.stop_above:
+            return pvalue
+    return exact_pvalues(pair, identity, observed, strata, resampling)[0]

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #cbfd71e4
+# %% ../../nbs/api/grid/02_statistic.ipynb #a05d0789
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from operator import add
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,10 +17,12 @@ from scipy import sparse
 
 from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, SideFeatures
 from fsic_nb.inputs.ranks import RANK_BINS
+from fsic_nb.nulls.block_shifts import Features
+from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, tiles
-from fsic_nb.utils.parallel import thread_map, with_progress
+from fsic_nb.utils.parallel import sum_on_threads, thread_map, with_progress
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #4ce02399
+# %% ../../nbs/api/grid/02_statistic.ipynb #7ceae325
 EFFECT_FAMILIES = ("linear", *GAUSSIAN_FAMILIES)  # the families that the effect size reads
 
 
@@ -86,8 +88,9 @@ def accumulate(a: SideFeatures, b: SideFeatures, progress: bool = False) -> Sums
     if (A := a.by_rank_bin()) is not None and (B := b.by_rank_bin()) is not None:
         return _sums_by_code(a, b, A, B)
     pieces = tiles(a.ranks.n, (a.size + b.size) // 4 + 1)
-    each = thread_map(lambda rows: sums_from(a, b, a.features(rows), b.features(rows)), pieces)
-    return reduce(add, with_progress(each, len(pieces), "Rows", progress))
+    return sum_on_threads(
+        lambda rows: sums_from(a, b, a.features(rows), b.features(rows)), pieces, progress
+    )
 
 # %% ../../nbs/api/grid/02_statistic.ipynb #50c8f5e8
 class NullMoments(NamedTuple):
@@ -119,14 +122,6 @@ def null_variance(x: NullMoments, y: NullMoments, n: int) -> Floats:
     "Of T, for each pair of lenses."
     return 2 * n / (n - 3) * np.outer(x.o, y.o) + (n / (n - 2)) ** 2 / (n - 1) * np.outer(x.v, y.v)
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #9b35b76b
-def chernoff_exponent(t: Floats, k: Floats) -> Floats:
-    "k·(t - log(1 + t)), or 0 where t is negative. Overwrites `t`."
-    np.maximum(t, 0, out=t)
-    t -= np.log(1 + t)
-    t *= k
-    return t
-
 # %% ../../nbs/api/grid/02_statistic.ipynb #5fe53329
 ONE_COLUMN = {"linear": 4, "spread": 1.5, "wide": 4.5, "medium": 1.5, "narrow": 1}
 ONE_COLUMN |= {"tail": 1.25, "spot": 0.75}
@@ -154,7 +149,7 @@ def soft_maximum(values: Floats) -> Floats:
         top + np.log(np.exp(np.maximum(values, -60, out=values), out=values).sum(axis=0))
     )
 
-# %% ../../nbs/api/grid/02_statistic.ipynb #d8f33d87
+# %% ../../nbs/api/grid/02_statistic.ipynb #eab14c7e
 Products: TypeAlias = Callable[[slice], Floats]  # gives (y's features, those of x, pairings)
 _CELLS = 2**21
 LOG_ZERO = -1e4  # the log of a share of 0
@@ -263,6 +258,15 @@ class Pair(NamedTuple):
         "Of the observed pairing."
         products = self.sums.centred_products.T[:, :, None].astype(np.float32)
         return float(self.aggregator.statistics(lambda some: products[:, some].copy(), 1)[0])
+
+    def centred_features(self) -> tuple[Features, Features]:
+        """Return each side's features less their mean over all rows."""
+
+        def centred(side: SideFeatures, margin: Margin) -> Features:
+            mean = (margin.features / self.sums.n).astype(np.float32)
+            return Features(lambda rows: side.features(rows) - mean, side.size)
+
+        return centred(self.a, self.sums.x), centred(self.b, self.sums.y)
 
     @property
     def is_constant(self) -> bool:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #76662e63
+# %% ../../nbs/api/grid/07_time_series.ipynb #99ab6ec7
 import datetime as dt
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -13,21 +13,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.grid.block_shifts import turned_products
 from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.permutation import pvalue_among
 from fsic_nb.grid.statistic import LOG_ZERO, Pair
 from fsic_nb.inputs.time_index import Steps, Times, time_steps
+from fsic_nb.nulls.block_shifts import Blocks, ShiftedProducts
 from fsic_nb.nulls.cyclic_shifts import by_shift, spectrum
 from fsic_nb.utils.arrays import Floats, Indices, check_room
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #1d4ffb85
+# %% ../../nbs/api/grid/07_time_series.ipynb #4d7051c9
 def check_length(smallest_pvalue: float, alpha: float) -> None:
     if smallest_pvalue > alpha:
         raise ValueError(
-            f"With serial=True, these rows allow no p-value below {smallest_pvalue:.3g}, which cannot reach"
-            f" alpha={alpha:g}. Use a longer series, or a larger alpha."
+            f"With serial=True, these rows allow no p-value below {smallest_pvalue:.3g}, which"
+            f" cannot reach alpha={alpha:g}. Use a longer series, or a larger alpha."
         )
 
 
@@ -35,7 +35,7 @@ def serial_pvalue(pair: Pair, n_resamples: int, progress: bool = False) -> float
     "From at least `n_resamples` evenly spaced shifts, or from all that there are."
     rows = np.arange(pair.sums.n)
     n_blocks = len(rows) // max(1, len(rows) // (n_resamples + 1))
-    products = turned_products(*pair[:3], n_blocks, rows, rows, rows[:n_blocks], progress)
+    products = ShiftedProducts(*pair.centred_features(), Blocks(rows, rows, n_blocks), progress)
     return pvalue_among(pair.aggregator.statistics(products, n_blocks, progress))
 
 # %% ../../nbs/api/grid/07_time_series.ipynb #58ba73dd
@@ -57,7 +57,7 @@ def serial_means(a: SideFeatures, b: SideFeatures, sizes: Indices) -> Floats:
             total += (x * mirrored) @ y.T / len(rows) ** 2
     return total
 
-# %% ../../nbs/api/grid/07_time_series.ipynb #7f118680
+# %% ../../nbs/api/grid/07_time_series.ipynb #0b9c8730
 def _span(complete: NDArray[np.bool_]) -> NDArray[np.bool_]:
     "From the first complete row to the last."
     return complete[complete.argmax() : len(complete) - complete[::-1].argmax()]
@@ -168,7 +168,7 @@ def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> tuple[float
     )
     single = 1 / aggregator.mean[aggregator.log_priors > LOG_ZERO].max(initial=1.0)
     variances = single * _overlaps(span) + (1 - single) * _overlaps(span & np.roll(span, 1))
-    products = turned_products(*pair[:3], n, rows, rows, np.arange(n), progress)
+    products = ShiftedProducts(*pair.centred_features(), Blocks(rows, rows, n), progress)
     scale = (variances**-0.5).astype(np.float32)
     values = aggregator.statistics(lambda some: products(some) * scale, n, progress)
     best = maximum_filter1d(values, 2 * lags.most + 1, mode="wrap")

@@ -5,16 +5,15 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/2_independence.ipynb #8fc3e1f8
+# %% ../../nbs/api/inference/2_independence.ipynb #072b64a3
 from dataclasses import replace
-from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.assumptions import warn_of_order
-from fsic_nb.grid.asymptotic import asymptotic_pvalue, can_be_trusted, covariance_of, effective_rows
+from fsic_nb.grid.asymptotic import asymptotic_pvalue, covariance_of, is_asymptotic
 from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.grid.feature_sets import fit_both_sides
 from fsic_nb.grid.statistic import Pair
@@ -26,38 +25,17 @@ from fsic_nb.grid.time_series import (
     plan_lags,
     rows_at_lag,
 )
-from fsic_nb.inference.independence_streamed import streamed_findings
+from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inputs.ranks import rank_table
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
-from fsic_nb.nulls.permutation import resamples_for
-from fsic_nb.results.independence import IndependenceResult, describe
+from fsic_nb.nulls.options import Options, check_options
+from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
 from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import borrowed_threads
-from fsic_nb.utils.validation import check_choice, check_fraction
+from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/2_independence.ipynb #e99131b8
-_METHOD = "NFSIC-grid"
-
-
-class Options(NamedTuple):
-    alpha: float
-    n_resamples: int
-    given: bool  # whether the user chose that number
-    null: str
-    rng: np.random.Generator
-    progress: bool
-
-    @classmethod
-    def checked(
-        cls, alpha: float, n_resamples: int | None, null: str, rng: Seed, progress: bool
-    ) -> "Options":
-        alpha = check_fraction("alpha", alpha)
-        check_choice("progress", progress, True, False)
-        shuffles, given = resamples_for(alpha, n_resamples, null), n_resamples is not None
-        return cls(alpha, shuffles, given, null, np.random.default_rng(rng), progress)
-
-
+# %% ../../nbs/api/inference/2_independence.ipynb #3631159e
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, quiet: bool = False
 ) -> Pair | None:
@@ -78,45 +56,43 @@ def fit_pair(
     return pair
 
 
+_ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
+
+
 def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:
-    "And the name of its null."
-    alpha, shuffles, given, null, rng, progress = options
-    # With fewer rows than this, the exact null is the cheaper one too.
-    many = pair.sums.n >= 200 * (pair.a.size + pair.b.size)
-    may_skip = null == "auto" and not given and design == EXCHANGEABLE and many
-    if null == "chi2" or (may_skip and can_be_trusted(effective_rows(pair.aggregator), alpha)):
-        moments = pair.sums.centred_products, (covariance_of(pair.a), covariance_of(pair.b))
-        return asymptotic_pvalue(
-            pair.aggregator, pair.statistic, *moments, alpha, rng, progress
-        ), "chi2"
-    pvalue = design.pvalue(pair, shuffles, rng, 1.0 if given else max(0.2, 4 * alpha), progress)
-    return pvalue, "shift" if design.serial else "permutation"
+    """Return the p-value, and the name of the null that gave it."""
+    has_many_rows = pair.sums.n >= _ROWS_A_FEATURE * (pair.a.size + pair.b.size)
+    may_choose = options.null == "auto" and design == EXCHANGEABLE and has_many_rows
+    if options.null == "chi2" or (may_choose and is_asymptotic(pair.aggregator, options.alpha)):
+        covariances = covariance_of(pair.a), covariance_of(pair.b)
+        return asymptotic_pvalue(pair, covariances, options), "chi2"
+    return design.pvalue(pair, options.resampling), "shift" if design.serial else "permutation"
 
 
 def run_test(
     sample: Sample, options: Options, design: Design = EXCHANGEABLE, lags: Lags | None = None
 ) -> IndependenceResult:
-    "On rows that have been read, and arranged for the design."
-    alpha, rng, progress = options.alpha, options.rng, options.progress
-    result = partial(
-        IndependenceResult, alpha=alpha, method=_METHOD, n=sample.n, n_dropped=sample.n_dropped
-    )
+    """Test and describe rows that have been read, and arranged for the design."""
+    rng, progress = options.rng, options.progress
+    result = no_dependence(options.alpha, sample.n, sample.n_dropped)
     with borrowed_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
-            return result(0.0, 1.0, null="constant")
+            return result
         if lags and lags.most:
             statistic, pvalue, lag = lagged_pvalue(pair, lags, progress)
             null = "shift"
         else:
             pvalue, null = _pvalue(pair, design, options)
             statistic, lag = pair.statistic, 0
+        result = replace(
+            result, statistic=statistic, pvalue=pvalue, null=null, lag=lag if lags else None
+        )
         if lags and lag:
             sample = sample.take(*rows_at_lag(lags.present, lag))
             pair = fit_pair(sample, design, rng, progress, quiet=True)
-        where = describe(sample, pair, design.serial, pvalue <= alpha, rng) if pair else {}
-    return result(statistic, pvalue, null=null, lag=lag if lags else None, **where)
+        return with_description(result, sample, pair, rng) if pair else result
 
-# %% ../../nbs/api/inference/2_independence.ipynb #11fb073a
+# %% ../../nbs/api/inference/2_independence.ipynb #91716880
 def independence_test(
     x: Any,
     y: Any,
@@ -163,7 +139,7 @@ def independence_test(
     >>> independence_test(x, x**2, rng=0).pvalue
     0.002
     """
-    options = Options.checked(alpha, n_resamples, null, rng, progress)
+    options = check_options(alpha, n_resamples, null, rng, progress)
     check_choice("serial", serial, True, False)
     if null == "chi2" and (serial or strata is not None):
         raise ValueError("null='chi2' does not allow for strata or serial. Use null='auto'.")
@@ -173,8 +149,7 @@ def independence_test(
     x, y, strata, stream = open_stratified(x, y, strata, progress, **unstreamable)
     if stream:
         with borrowed_threads():
-            found = streamed_findings(stream, nan_policy, options.alpha, options.rng, progress)
-        return IndependenceResult(alpha=options.alpha, method=_METHOD, **found)
+            return run_streamed_test(stream, nan_policy, options)
     sample, design, times, n_singletons = arrange_rows(x, y, strata, bool(serial), nan_policy)
     lags = None
     if max_lag is not None:

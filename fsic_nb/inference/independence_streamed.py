@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #b07e34ff
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #3ea1ff03
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,13 +14,14 @@ import numpy as np
 
 from fsic_nb.grid.assumptions import warn_of_order_in_stream
 from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guarded_pvalue
-from fsic_nb.grid.feature_sets import SideFeatures, fit_features
+from fsic_nb.grid.feature_sets import FEATURE_BUDGET, SideFeatures, fit_features
 from fsic_nb.grid.statistic import Pair, accumulate, fit_aggregator, sums_from
 from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
+from fsic_nb.nulls.options import Options
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.dependence_map import Bins, CellCounts
-from fsic_nb.results.independence import describe
+from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
 from fsic_nb.streaming.chunks import Chunk, merged
 from fsic_nb.streaming.pilot_sample import (
     Layout,
@@ -47,7 +48,7 @@ def fit_table_binner(values: Floats, ranks: Ranks) -> TableBinner:
     "One that gives `values` the codes in `ranks`."
     return TableBinner(ranks.columns, [fit_binner(values[:, j]) for j in ranks.columns])
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #3202b4cc
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #10e1e961
 def _moments(
     layouts: tuple[Layout, Layout],
     binners: list[TableBinner],
@@ -75,41 +76,39 @@ def _tally(
     return CellCounts.of(bins, (axes[0]._positions(x), axes[1]._positions(y)))
 
 
-def streamed_findings(
-    stream: Stream, nan_policy: str, alpha: float, rng: np.random.Generator, progress: bool
-) -> dict[str, Any]:
-    "The fields of a result."
-    layouts, sample, _, own, _ = pilot_sample = draw_pilot_sample(
-        stream, nan_policy, rng, RANK_SCHEME
-    )
-    constant: dict[str, Any] = {"statistic": 0.0, "pvalue": 1.0, "null": "constant"}
+def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> IndependenceResult:
+    """Test and describe a stream, with features that are fitted on its pilot sample."""
+    rng, alpha = options.rng, options.alpha
+    pilot_sample = draw_pilot_sample(stream, nan_policy, rng, RANK_SCHEME)
+    layouts, sample = pilot_sample.layouts, pilot_sample.sample
     binners, sides = [], []
-    for variable, rows in zip((sample.x, sample.y), own, strict=True):
+    for variable, rows in zip((sample.x, sample.y), pilot_sample.own, strict=True):
         values = dense(variable.values)
         if not len((ranks := rank_table(values[rows], rng)).columns):
             warn_constant(variable)
             n = count_complete_rows(stream, pilot_sample)
-            return constant | {"n": n, "n_dropped": stream.n - n}
+            return no_dependence(alpha, n, stream.n - n)
         binners.append(fit_table_binner(values[rows], ranks))
-        sides.append(SideFeatures(binners[-1](values), fit_features(ranks, 768, rng).blocks))
+        sides.append(
+            SideFeatures(binners[-1](values), fit_features(ranks, FEATURE_BUDGET, rng).blocks)
+        )
+
     a, b = sides
     slim = [replace(side, ranks=side.ranks.take(slice(0))) for side in sides]  # to send to workers
-    (sums, *grams), opening = stream.fold(
+    (sums, x_gram, y_gram), opening = stream.fold(
         partial(_moments, layouts, binners, slim[0], slim[1]), "Rows"
     )
     pair = Pair(a, b, sums, fit_aggregator(a, b, sums))
-    found = constant | {"n": sums.n, "n_dropped": stream.n - sums.n}
+    result = no_dependence(alpha, sums.n, stream.n - sums.n)
     if pair.is_constant:
-        return found
-    pvalue = guarded_pvalue(
-        pair, (covariance_from(grams[0]), covariance_from(grams[1])), alpha, rng, progress
-    )
+        return result
+    pvalue = guarded_pvalue(pair, (covariance_from(x_gram), covariance_from(y_gram)), options)
+    result = replace(result, statistic=pair.statistic, pvalue=pvalue, null="chi2")
 
     def count_cells(axes: tuple[Axis, Axis], bins: tuple[Bins, Bins]) -> Any:
         return stream.fold(partial(_tally, layouts, axes, bins), "Map")
 
-    warn_of_rows(sample, pvalue <= alpha)
+    warn_of_rows(sample, result.reject)
     x, y = replace(sample.x, values=opening[0]), replace(sample.y, values=opening[1])
-    warn_of_order_in_stream(x, y, pair.statistic)
-    where = describe(sample, pair, False, pvalue <= alpha, rng, count_cells)
-    return found | {"statistic": pair.statistic, "pvalue": pvalue, "null": "chi2"} | where
+    warn_of_order_in_stream(x, y, result.statistic)
+    return with_description(result, sample, pair, rng, count_cells)

@@ -5,122 +5,78 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #7316d7d5
-from dataclasses import dataclass
+# %% ../../nbs/api/inference/1_nfsic.ipynb #8e1eb0f4
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fsic_nb.inputs.encoding import Variable
-from fsic_nb.inputs.sample import KERNEL_SCHEME, Sample, read_sample, warn_constant, warn_of_rows
-from fsic_nb.kernels.gaussian import Gaussian, check_kernel, feature_map
-from fsic_nb.kernels.scaling import Parameters, Scaler, fit_scaler, typical_width
-from fsic_nb.nulls.permutation import (
-    chi2_is_calibrated,
-    chi2_pvalue,
-    permutation_pvalue,
-    resamples_for,
+from fsic_nb.inputs.sample import (
+    FEWEST_ROWS,
+    Sample,
+    warn_of_rows,
 )
-from fsic_nb.optimiser.ascent import BATCH_ROWS, STEPS, Iterate, ascend
-from fsic_nb.optimiser.initialisation import grid_start
-from fsic_nb.results.axes import scatter_of
-from fsic_nb.results.nfsic import NFSICResult, Step, describe, main_axis
-from fsic_nb.statistic.moments import Fill, Moments, accumulate, moments_of
+from fsic_nb.kernels.gaussian import Gaussian, feature_map
+from fsic_nb.kernels.scaling import Parameters
+from fsic_nb.nulls.chi2 import chi2_is_calibrated, chi2_pvalue
+from fsic_nb.nulls.options import Options, check_options
+from fsic_nb.nulls.permutation import Resampling, permutation_pvalue
+from fsic_nb.optimiser.tuning import (
+    MOST_TRAINING_ROWS,
+    ROWS_A_LOCATION,
+    Side,
+    Sides,
+    column_titles,
+    scale_sides,
+    tune_sides,
+)
+from fsic_nb.results.nfsic import NFSICResult, with_locations
+from fsic_nb.statistic.moments import FeatureFunction, FeaturePair, Moments, moments_of
 from fsic_nb.statistic.normalised import (
     MOST_LOCATIONS,
     Basis,
     nfsic_of,
     null_basis,
     permuted_nfsic,
-    read_locations,
     unit_scales,
     warn_if_blind,
 )
-from fsic_nb.statistic.streamed import Features, markov_pvalue, streamed_moments
-from fsic_nb.streaming.pilot_sample import count_complete_rows, draw_pilot_sample
-from fsic_nb.streaming.source import exact_options, open_stream
+from fsic_nb.statistic.streamed import Data, markov_pvalue, read_data
+from fsic_nb.streaming.source import exact_options
 from fsic_nb.utils.arrays import (
     Floats,
     Indices,
-    Matrix,
     Seed,
-    dense,
     read_only,
-    row_size,
-    stack,
     subsample,
-    tiles,
 )
-from fsic_nb.utils.parallel import borrowed_threads, thread_map
+from fsic_nb.utils.parallel import borrowed_threads
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction, check_memory
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #96ecf5c1
-@dataclass(frozen=True)
-class _Side:
-    "One variable, its frame, and whatever the user chose for it."
-
-    variable: Variable
-    scaler: Scaler
-    kernel: Gaussian | None
-    locations: Floats | None
-
-    def rows(self, rows: Indices) -> Matrix:
-        return self.scaler.transform(self.variable.values[rows])
-
-    def training_rows(self, rows: Indices) -> Matrix:
-        "In float32, which saves memory, and stops a change of units from tipping a close choice."
-        pieces = tiles(len(rows), row_size(self.variable.values))
-        return stack(list(thread_map(lambda t: self.rows(rows[t]).astype(np.float32), pieces)))
-
-    def untuned(self, J: int, rng: np.random.Generator) -> Parameters:
-        "The user's choices, completed by the median width and random locations."
-        z = self.rows(subsample(self.variable.values.shape[0], 2048, rng))
-        width = 1.0 if self.kernel else typical_width(z, rng)
-        if self.locations is None:
-            mean = z.mean(axis=0)
-            sd = np.sqrt(np.maximum((z * z).mean(axis=0) - mean**2, 0))
-            locations = mean + sd * rng.standard_normal((J, z.shape[1]))
-        else:
-            locations = dense(self.scaler.transform(self.locations))
-        return Parameters(locations, np.full(z.shape[1], width))
-
-# %% ../../nbs/api/inference/1_nfsic.ipynb #a779888c
-_START_CELLS = 1_500_000
-_TRACE_CELLS = 100_000  # in one step; beyond this only the first and last steps are kept
-
-
-def _split(n: int, train_fraction: float, rng: np.random.Generator) -> tuple[Indices, Indices]:
-    "Training rows, in random order, and test rows."
-    n_train = min(int(train_fraction * n), STEPS * BATCH_ROWS)
-    if min(n_train, n - n_train) < 5:
+# %% ../../nbs/api/inference/1_nfsic.ipynb #a48b8648
+def _training_rows(n: int, train_fraction: float, rng: np.random.Generator) -> Indices:
+    """Return the rows to tune on, in random order, or raise if a part would be too small."""
+    n_train = min(int(train_fraction * n), MOST_TRAINING_ROWS)
+    if min(n_train, n - n_train) < FEWEST_ROWS:
         raise ValueError(
             f"Too few rows: train_fraction={train_fraction:g} of {n} leaves {n_train} to tune on"
-            f" and {n - n_train} to test on, and each part needs 5. Pass optimise=False to test on"
-            " all rows."
+            f" and {n - n_train} to test on, and each part needs {FEWEST_ROWS}. Pass"
+            " optimise=False to test on all rows."
         )
-    order = rng.permutation(n)
-    return order[:n_train], np.sort(order[n_train:])
+    return rng.permutation(n)[:n_train]
 
-
-def _tune(a: _Side, b: _Side, train: Indices, J: int, rng: np.random.Generator) -> list[Iterate]:
-    "The ascent, from the user's locations or else from the grid's."
-    x, y = a.training_rows(train), b.training_rows(train)
-    start = None
-    if a.locations is None:
-        columns = min(x.shape[1], 2048) + min(y.shape[1], 2048)
-        few = int(np.clip(_START_CELLS // columns, 3000, 20_000))
-        start = grid_start(
-            x[:few].astype(float), y[:few].astype(float), J, rng, width=1.0 if a.kernel else None
-        )
-    start = start or (a.untuned(J, rng), b.untuned(J, rng))
-    cells = len(start[0].locations) * (len(a.scaler.centre) + len(b.scaler.centre))
-    return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
-
-# %% ../../nbs/api/inference/1_nfsic.ipynb #880680c4
-def _feature_map(side: _Side, parameters: Parameters) -> Features:
-    scaler, of_rows = side.scaler, feature_map(Gaussian(parameters.widths), parameters.locations)
+# %% ../../nbs/api/inference/1_nfsic.ipynb #b07bf871
+def _feature_function(side: Side, parameters: Parameters) -> FeatureFunction:
+    """Return the function that scales a side's rows, and gives their features."""
+    scaler = side.scaled.scaler
+    of_rows = feature_map(Gaussian(parameters.widths), parameters.locations)
     return lambda rows, out: of_rows(scaler.transform(rows), out)
+
+
+def _feature_pair(sides: Sides, parameters: tuple[Parameters, Parameters]) -> FeaturePair:
+    """Return the features of both sides at their scaled locations and widths."""
+    k, l = map(_feature_function, sides, parameters)
+    return FeaturePair(k, l, len(parameters[0].locations))
 
 
 _HELD_ROWS = 2**18
@@ -139,29 +95,13 @@ def _check_job_size(n: int, J: int) -> None:
         )
 
 
-def _filler(
-    sides: tuple[_Side, _Side], parameter_pair: tuple[Parameters, Parameters], rows: Indices
-) -> tuple[Fill, int, int, int]:
-    "The arguments of `accumulate`."
-    J, maps = len(parameter_pair[0].locations), list(map(_feature_map, sides, parameter_pair))
-
-    def fill(tile: slice, kl: Floats) -> None:
-        for side, of_rows, out in zip(sides, maps, (kl[:J], kl[J:]), strict=True):
-            of_rows(side.variable.values[rows[tile]], out)
-
-    return fill, len(rows), J, max(row_size(side.variable.values) for side in sides)
-
-
-def _features(
-    sides: tuple[_Side, _Side], parameter_pair: tuple[Parameters, Parameters], rows: Indices
-) -> Floats:
-    "The (2J, rows) array [k, l]."
-    fill, n, J, width = _filler(sides, parameter_pair, rows)
-    job = f"Holding the features of {n:,} rows at {J:,} locations, as permutations need,"
-    check_memory(_BYTES_A_FEATURE * n * J, job, "Use fewer locations, or fewer rows.")
-    kl = np.empty((2 * J, n))
-    list(thread_map(lambda tile: fill(tile, kl[:, tile]), tiles(n, width)))
-    return kl
+def _hold_features(pair: FeaturePair, sample: Sample, rows: Indices) -> Floats:
+    """Return the (2J, rows) array [k, l], or refuse if there is no memory for it."""
+    job = (
+        f"Holding the features of {len(rows):,} rows at {pair.J:,} locations, as permutations need,"
+    )
+    check_memory(_BYTES_A_FEATURE * len(rows) * pair.J, job, "Use fewer locations, or fewer rows.")
+    return pair.features(sample.x.values, sample.y.values, rows)
 
 
 def _centred(kl: Floats, moments: Moments) -> tuple[Floats, Floats]:
@@ -171,91 +111,56 @@ def _centred(kl: Floats, moments: Moments) -> tuple[Floats, Floats]:
     return k, l
 
 
-def _permute(
-    k: Floats, l: Floats, basis: Basis, n_resamples: int, rng: np.random.Generator, progress: bool
-) -> float:
-    statistics = partial(permuted_nfsic, k, l, basis)
-    tolerance = 1e-12 + 1e-14 * basis.condition  # rounding in the sums, magnified by the basis
+def _permutation_pvalue(k: Floats, l: Floats, basis: Basis, resampling: Resampling) -> float:
+    """Return the exact p-value of NFSIC on centred (n, J) features."""
     n, J = k.shape
-    width = J + J * J // n  # a shuffle holds its products g, and Σ̂
-    return permutation_pvalue(
-        statistics, n, n_resamples, rng, width=width, tolerance=tolerance, progress=progress
-    )
-
-# %% ../../nbs/api/inference/1_nfsic.ipynb #3bb12d04
-def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
-    if not isinstance(value, tuple | list) or len(value) != 2:
-        raise TypeError(f"{name} must be a pair, one for x and one for y, as in {name}={example}.")
-    return value[0], value[1]
+    tolerance = 1e-12 + 1e-14 * basis.condition  # rounding in the sums, magnified by the basis
+    width = J + J * J // n  # a permutation holds its products g, and Σ̂
+    statistics = partial(permuted_nfsic, k, l, basis)
+    return permutation_pvalue(statistics, n, resampling, width=width, tolerance=tolerance)
 
 
-def _sides(
-    sample: Sample, kernels: Any, locations: Any, rng: np.random.Generator
-) -> tuple[_Side, _Side] | None:
-    "Both sides with the user's choices checked, or None, with a warning, if one is constant."
-    chosen_kernels = (
-        (None, None) if kernels is None else _pair("kernels", kernels, "(Gaussian(1), Gaussian(2))")
-    )
-    chosen = (
-        (None, None)
-        if locations is None
-        else read_locations(sample, *_pair("locations", locations, "(v, w)"))
-    )
-    sides = []
-    for variable, kernel, points in zip((sample.x, sample.y), chosen_kernels, chosen, strict=True):
-        if kernels is not None:
-            check_kernel(kernel, len(variable.columns), variable.role)
-        scaler = fit_scaler(variable.values, rng, kernel, clip=points is None)
-        if scaler is None:
-            warn_constant(variable)
-            return None
-        sides.append(_Side(variable, scaler, kernel, points))
-    return sides[0], sides[1]
+class _Outcome(NamedTuple):
+    """What the test rows say."""
+
+    moments: Moments
+    basis: Basis
+    pvalue: float
+    null: str
 
 
-def _in_own_units(
-    sides: tuple[_Side, _Side], parameter_pair: tuple[Parameters, Parameters]
-) -> tuple[tuple[Floats, Floats], tuple[Gaussian, Gaussian]]:
-    (v, kernel_x), (w, kernel_y) = (
-        side.scaler.inverse_transform(parameters)
-        for side, parameters in zip(sides, parameter_pair, strict=True)
-    )
-    return (read_only(v), read_only(w)), (kernel_x, kernel_y)
+def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _Outcome:
+    """Test all the rows but `train`, by χ² if that is asked for or safe, and otherwise exactly.
 
+    A stream cannot be permuted, so there a conservative bound stands in for the permutations.
+    """
+    test = np.delete(np.arange(data.sample.n), train)
+    held = data.drawn_at_random(test[subsample(len(test), _HELD_ROWS, options.rng)])
+    kl = _hold_features(pair, data.sample, held)
+    holds_all = not data.streamed and len(held) == len(test)
+    moments = moments_of(kl) if holds_all else data.moments(pair, train, options.progress)
+    basis = null_basis(moments)
+    if not basis.df:
+        return _Outcome(moments, basis, 1.0, "constant")
 
-def _where(
-    sides: tuple[_Side, _Side],
-    parameter_pair: tuple[Parameters, Parameters],
-    scores: Floats,
-    iterates: list[Iterate],
-    rng: np.random.Generator,
-) -> dict[str, Any]:
-    "The fields of a result that say where the test looked."
-    a, b = sides
-    locations, kernels = _in_own_units(sides, parameter_pair)
-    if not iterates and a.kernel and b.kernel:  # hand back what was given, as it was given
-        kernels = a.kernel, b.kernel
-    if not iterates and a.locations is not None and b.locations is not None:
-        locations = read_only(a.locations), read_only(b.locations)
-    j = int(np.abs(scores).argmax())
-    at_x, at_y = (
-        (s.variable, s.scaler, v[j], k) for s, v, k in zip(sides, locations, kernels, strict=True)
-    )
-    axes, tables = (main_axis(*at_x), main_axis(*at_y)), (a.variable.values, b.variable.values)
-    sign = "more" if scores[j] > 0 else "fewer"
-    return {
-        "locations": locations,
-        "kernels": kernels,
-        "bounds": (read_only(a.scaler.bounds()), read_only(b.scaler.bounds())),
-        "scores": read_only(scores),
-        "where": f"{sign} rows than expected near {describe(*at_x)} with {describe(*at_y)}",
-        "scatter": scatter_of(axes, tables, rng),
-        "trace": tuple(
-            Step(step, value, *_in_own_units(sides, at)) for step, value, at in iterates
-        ),
-    }
+    def takes_chi2(k: Floats, l: Floats) -> bool:
+        if options.null == "auto":
+            return chi2_is_calibrated(k, l, basis.W, options.alpha, options.rng, n=moments.n)
+        return options.null == "chi2"
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #ed8b5a87
+    k, l = _centred(kl, moments)
+    by_chi2 = takes_chi2(k, l)
+    if not (by_chi2 or holds_all or data.streamed):  # permutations would need every row anyway
+        k, l = _centred(_hold_features(pair, data.sample, test), moments)
+        by_chi2 = takes_chi2(k, l)
+    if by_chi2:
+        return _Outcome(moments, basis, chi2_pvalue(nfsic_of(moments, basis), basis.df), "chi2")
+    if data.streamed:
+        return _Outcome(moments, basis, markov_pvalue(moments, basis.W), "bound")
+    pvalue = _permutation_pvalue(k, l, basis, options.resampling)
+    return _Outcome(moments, basis, pvalue, "permutation")
+
+# %% ../../nbs/api/inference/1_nfsic.ipynb #48b6e14a
 def nfsic_test(
     x: Any,
     y: Any,
@@ -303,91 +208,56 @@ def nfsic_test(
     >>> nfsic_test(x, x**2, rng=0).reject
     True
     """
-    alpha, train_fraction = (
-        check_fraction("alpha", alpha),
-        check_fraction("train_fraction", train_fraction),
-    )
-    J = check_count("n_locations", n_locations, MOST_LOCATIONS)
+    options = check_options(alpha, n_resamples, null, rng, progress)
+    train_fraction = check_fraction("train_fraction", train_fraction)
+    J, rng = check_count("n_locations", n_locations, MOST_LOCATIONS), options.rng
     check_choice("optimise", optimise, True, False)
-    check_choice("progress", progress, True, False)
-    shuffles = resamples_for(alpha, n_resamples, null)
-    rng = np.random.default_rng(rng)
 
-    x, y, stream = open_stream(x, y, progress, **exact_options(null, n_resamples))
-    pilot_sample = stream and draw_pilot_sample(stream, nan_policy, rng, KERNEL_SCHEME)
-    sample = pilot_sample.sample if pilot_sample else read_sample(x, y, nan_policy)
+    data = read_data(x, y, nan_policy, rng, progress, **exact_options(null, n_resamples))
+    sample, train = data.sample, np.arange(0)
     method = "NFSIC-opt" if optimise else "NFSIC-med" if kernels is None else "NFSIC"
-    titles = tuple(c.title for c in sample.x.columns), tuple(c.title for c in sample.y.columns)
-    result = partial(
-        NFSICResult,
-        alpha=alpha,
-        method=method,
-        n=sample.n,
-        n_dropped=sample.n_dropped,
-        columns=titles,
+    result_of = partial(
+        NFSICResult, alpha=options.alpha, method=method, columns=column_titles(sample)
     )
-    train, test = np.arange(0), np.arange(sample.n)
-    sides = _sides(sample, kernels, locations, rng)
+    sides = scale_sides(sample, kernels, locations, rng)
     if sides is None:
-        if stream and pilot_sample:
-            n = count_complete_rows(stream, pilot_sample)
-            result = partial(result, n=n, n_dropped=stream.n - n)
-        return result(0.0, 1.0, null="constant", scores=np.empty(0), train_rows=train)
-
+        n = data.count_complete()
+        return result_of(
+            0.0,
+            1.0,
+            null="constant",
+            n=n,
+            n_dropped=data.n_given - n,
+            scores=np.empty(0),
+            train_rows=train,
+        )
     if (given := sides[0].locations) is not None or not optimise:  # tuning keeps only a few
         _check_job_size(sample.n, J if given is None else len(given))
 
     with borrowed_threads():
         if optimise:
-            train, test = _split(sample.n, train_fraction, rng)
-        iterates = _tune(*sides, train, min(J, len(test) // 5), rng) if optimise else []
-        parameter_pair = (
-            iterates[-1].parameter_pair
-            if iterates
-            else (sides[0].untuned(J, rng), sides[1].untuned(J, rng))
+            train = _training_rows(sample.n, train_fraction, rng)
+            most = min(J, (sample.n - len(train)) // ROWS_A_LOCATION)
+            iterates = tune_sides(sides, train, most, rng)
+            parameters = iterates[-1].parameter_pair
+        else:
+            iterates, parameters = [], (sides[0].untuned(J, rng), sides[1].untuned(J, rng))
+        moments, basis, pvalue, null_used = _test(
+            data, _feature_pair(sides, parameters), train, options
         )
 
-        held = test[subsample(len(test), _HELD_ROWS, rng)]
-        kl, partly = _features(sides, parameter_pair, held), len(held) < len(test)
-        if stream and pilot_sample:
-            train, typical = pilot_sample.rows[train], np.isin(test, pilot_sample.typical)
-            kl, maps = kl[:, typical], map(_feature_map, sides, parameter_pair)
-            moments, gaps = streamed_moments(
-                stream, pilot_sample, next(maps), next(maps), len(kl) // 2, np.sort(train)
-            )
-            result = partial(result, n=stream.n - gaps, n_dropped=gaps)
-        else:
-            moments = (
-                accumulate(*_filler(sides, parameter_pair, test), progress)
-                if partly
-                else moments_of(kl)
-            )
-        basis = null_basis(moments)
-        statistic, (k, l) = nfsic_of(moments, basis), _centred(kl, moments)
-
-        def takes_chi2(k: Floats, l: Floats) -> bool:
-            if null == "auto" and n_resamples is None:
-                return chi2_is_calibrated(k, l, basis.W, alpha, rng, moments.n)
-            return null == "chi2"
-
-        chi2 = basis.df and takes_chi2(k, l)
-        if basis.df and partly and not chi2:
-            k, l = _centred(_features(sides, parameter_pair, test), moments)
-            chi2 = takes_chi2(k, l)
-        if not basis.df:
-            pvalue, used = 1.0, "constant"
-            if kernels is not None or locations is not None:
-                warn_if_blind()
-        elif chi2:
-            pvalue, used = chi2_pvalue(statistic, basis.df), "chi2"
-        elif stream:
-            pvalue, used = markov_pvalue(moments, basis.W), "bound"
-        else:
-            pvalue, used = _permute(k, l, basis, shuffles, rng, progress), "permutation"
-
-    warn_of_rows(sample, pvalue <= alpha)
-    scores = np.sqrt(moments.n) * moments.u * unit_scales(moments)
-    where = _where(sides, parameter_pair, scores, iterates, rng)
-    return result(
-        statistic, pvalue, null=used, df=basis.df, train_rows=read_only(np.sort(train)), **where
+    if not basis.df and (kernels is not None or locations is not None):
+        warn_if_blind()
+    warn_of_rows(sample, pvalue <= options.alpha)
+    n = moments.n + len(train)
+    result = result_of(
+        nfsic_of(moments, basis),
+        pvalue,
+        null=null_used,
+        n=n,
+        n_dropped=data.n_given - n,
+        df=basis.df,
+        scores=read_only(np.sqrt(moments.n) * moments.u * unit_scales(moments)),
+        train_rows=read_only(data.row_numbers(train)),
     )
+    return with_locations(result, sides, parameters, iterates, rng)

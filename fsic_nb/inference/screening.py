@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/6_screening.ipynb #33626206
+# %% ../../nbs/api/inference/6_screening.ipynb #38a0e1d8
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ from fsic_nb.inputs.sample import RANK_SCHEME, check_nan_policy, read_blocks, sh
 from fsic_nb.inputs.strata import group_by_stratum, read_strata
 from fsic_nb.inputs.time_index import find_times, time_order
 from fsic_nb.nulls.multiple_testing import MOST_DRAWS, qvalues, refine, thresholds, within
-from fsic_nb.nulls.permutation import resamples_for
+from fsic_nb.nulls.options import resamples_for
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense
 from fsic_nb.utils.parallel import ordered_map, with_progress
 from fsic_nb.utils.validation import (
@@ -220,7 +220,7 @@ class _Tests:
 def _run_job(job: tuple[list[int], Batch]) -> list[tuple[int, Outcome]]:
     return list(zip(job[0], run_batch(job[1]), strict=True))
 
-# %% ../../nbs/api/inference/6_screening.ipynb #5d998163
+# %% ../../nbs/api/inference/6_screening.ipynb #7fb047b5
 def _warn_of_order(tests: _Tests, counted: Indices) -> None:
     """Warn once of the pairs that hold a clock, and once of the other doubtful ones."""
     by_kind: dict[bool, list[tuple[int, Sides]]] = {}
@@ -265,7 +265,8 @@ def _warn(tests: _Tests, counted: Indices, pvalues: Floats) -> None:
     if (coarse := smallest_pvalue > needed * (1 + 1e-9)).any():
         warn(
             f"For {coarse.sum():,} of {len(counted):,} pairs, the rows allow no p-value below"
-            f" {smallest_pvalue[coarse].min():.2g}{' (shifts stop at 1/n)' * tests.serial}, and a discovery"
+            f" {smallest_pvalue[coarse].min():.2g}{' (shifts stop at 1/n)' * tests.serial}, and a"
+            " discovery"
             f" needs {needed[coarse].min():.2g}. So real dependence can be missed: screen fewer"
             " columns, use more rows, or rank by effect_size."
         )
@@ -303,8 +304,8 @@ def run_screen(
             first,
             tests.smallest_pvalue[counted],
             lambda some, count: tests.run(counted[some], count),
-            alpha,
-            method,
+            alpha=alpha,
+            method=method,
         )
         q[counted] = qvalues(p[counted], method)
         _warn(tests, counted, p[counted])

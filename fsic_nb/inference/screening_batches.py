@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #0175bb53
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #77c25fea
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from fsic_nb.grid.assumptions import (
     measure_order,
 )
 from fsic_nb.grid.design import Design
-from fsic_nb.grid.feature_sets import SideFeatures, fit_features
+from fsic_nb.grid.feature_sets import FEATURE_BUDGET, SideFeatures, budget_beside, fit_features
 from fsic_nb.grid.permutation import (
     bin_and_stratum,
     exact_pvalues,
@@ -32,11 +32,13 @@ from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import Variable, encode
 from fsic_nb.inputs.ranks import RANK_BINS, Ranks, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME
+from fsic_nb.nulls.options import STOP_ABOVE
+from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.results.attribution import effect_size
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #5a07c3d2
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #b60745e6
 class Batch(NamedTuple):
     "Some columns and a target, on rows where none of them has a gap."
 
@@ -81,7 +83,9 @@ def _alike(
 
     starts = range(0, len(pairings), orders_at_once(pair))
     statistics, effects = np.concatenate(list(thread_map(measure, starts))).T
-    pvalues = exact_pvalues(pair, pairings, statistics, batch.design.strata, batch.n_resamples, rng)
+    pvalues = exact_pvalues(
+        pair, pairings, statistics, batch.design.strata, Resampling(batch.n_resamples, rng)
+    )
     return map(Outcome, statistics.tolist(), pvalues, effects.tolist())
 
 
@@ -90,7 +94,7 @@ def _outcomes(
 ) -> list[Outcome]:
     "For one column, or for several with one tie pattern; `ranks` are the first one's."
     design, shared = batch.design, len(pairings) > 1
-    a = fit_features(ranks.take(pairings[0]) if shared else ranks, max(768, 768**2 // b.size), rng)
+    a = fit_features(ranks.take(pairings[0]) if shared else ranks, budget_beside(b), rng)
     pair = design.pair(design.adapt(a), b)
     if pair.is_constant:
         return [Outcome(note="every re-pairing of the rows gives the same statistic")] * len(
@@ -98,10 +102,10 @@ def _outcomes(
         )
     if shared:
         return list(_alike(pair, np.array(pairings), batch, rng))
-    pvalue = design.pvalue(pair, batch.n_resamples, rng, max(0.2, 100 / (batch.n_resamples + 1)))
+    pvalue = design.pvalue(pair, Resampling(batch.n_resamples, rng, stop_above=STOP_ABOVE))
     return [Outcome(pair.statistic, pvalue, effect_size(*pair))]
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #7729ea7d
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #cdd2e1ff
 _SHARED_CELLS = 2**24  # beyond this the target's features are not worth holding
 
 
@@ -131,7 +135,7 @@ def run_batch(batch: Batch) -> list[Outcome]:
         variable, y = _ranked(batch.y, design, rng)
         if not len(y.columns):
             return [Outcome(note=f"y {constant}")] * len(batch.xs)
-        b, level = design.adapt(fit_features(y, 768, rng)), design.runs(y.n).of_row
+        b, level = design.adapt(fit_features(y, FEATURE_BUDGET, rng)), design.runs(y.n).of_row
         of_y = measure_order(variable, y, design, batch.sides)
         may_share = not design.serial and y.n * b.size <= _SHARED_CELLS
         groups: dict[bytes | int, list[tuple[int, Ranks, Indices]]] = {}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['two_sample_test']
 
-# %% ../../nbs/api/inference/4_two_sample.ipynb #56ec94c5
+# %% ../../nbs/api/inference/4_two_sample.ipynb #27cd19ee
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fsic_nb.grid.assumptions import warn_of_order_in_samples
-from fsic_nb.inference.independence import Options, run_test
+from fsic_nb.inference.independence import run_test
 from fsic_nb.inputs.column_types import Block, Kind
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import encode, warn_of_ids
@@ -29,6 +29,7 @@ from fsic_nb.inputs.sample import (
     warn_of_uneven_loss,
 )
 from fsic_nb.inputs.tables import named_columns
+from fsic_nb.nulls.options import check_options
 from fsic_nb.results.independence import TwoSampleResult
 from fsic_nb.utils.arrays import Indices, Seed, dense, stack
 from fsic_nb.utils.validation import AssumptionWarning, warn
@@ -212,7 +213,7 @@ def _read_samples(samples: list[Any], labels: list[Any], nan_policy: str) -> tup
     )
     return sample, sizes
 
-# %% ../../nbs/api/inference/4_two_sample.ipynb #0f043deb
+# %% ../../nbs/api/inference/4_two_sample.ipynb #2204be12
 def two_sample_test(
     a: Any,
     b: Any,
@@ -241,7 +242,7 @@ def two_sample_test(
     True
     """
     check_nan_policy(nan_policy, RANK_SCHEME)
-    options = Options.checked(alpha, n_resamples, null, rng, progress)
+    options = check_options(alpha, n_resamples, null, rng, progress)
     samples = [a, b, *more]
     labels = [chr(97 + k) if k < 26 else str(k + 1) for k in range(len(samples))]
     if names is not None:

@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #b279986f
-from dataclasses import dataclass
+# %% ../../nbs/api/kernels/2_scaling.ipynb #1713f6ea
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsic_nb.inputs.encoding import Variable
+from fsic_nb.inputs.sample import warn_constant
 from fsic_nb.kernels.gaussian import Gaussian, median_distance, whiten, widths_of
-from fsic_nb.utils.arrays import Floats, Matrix, filled_rows, stored, subsample, subtract
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, filled_rows, stored, subsample, subtract
 
 # %% ../../nbs/api/kernels/2_scaling.ipynb #f33e0521
 def _nth(values: Floats, positions: Any, present: Any) -> Floats:
@@ -121,3 +123,46 @@ def fit_scaler(
 def typical_width(z: Matrix, rng: np.random.Generator) -> float:
     "The median heuristic, for rows in a frame's coordinates."
     return max(median_distance(z, rng) or 1.0, 0.05)
+
+# %% ../../nbs/api/kernels/2_scaling.ipynb #9f7a4c78
+_TYPICAL_ROWS = 2048  # enough for a median distance or a mean to about 2%
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """One side's values, which are scaled as their rows are read."""
+
+    values: Matrix
+    scaler: Scaler
+    width: float = 1.0  # by which the scaler's coordinates are divided
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return int(self.values.shape[0])
+
+    def rows(self, rows: Indices | slice) -> Matrix:
+        """Return some rows in scaled coordinates."""
+        z = self.scaler.transform(self.values[rows])
+        if self.width != 1:
+            stored(z)[...] /= self.width
+        return z
+
+    def typical_rows(self, rng: np.random.Generator) -> Matrix:
+        """Return a random subsample of the rows, in scaled coordinates."""
+        return self.rows(subsample(self.n, _TYPICAL_ROWS, rng))
+
+    def in_median_widths(self, rng: np.random.Generator) -> "Scaled":
+        """Return the side in coordinates where the median heuristic gives `Gaussian(1)`."""
+        return replace(self, width=self.width * typical_width(self.typical_rows(rng), rng))
+
+
+def scale_variable(
+    variable: Variable, rng: np.random.Generator, kernel: Gaussian | None = None, clip: bool = True
+) -> Scaled | None:
+    """Return a side with the scaler that `fit_scaler` gives it; or warn that it is constant."""
+    scaler = fit_scaler(variable.values, rng, kernel, clip)
+    if scaler is None:
+        warn_constant(variable)
+        return None
+    return Scaled(variable.values, scaler)

@@ -5,17 +5,25 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #add7ccb0
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #99eca353
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.multiscale import (
+    MOST_LOCATIONS,
+    SCALES,
+    Scale,
+    exponents_at,
+    features_at_width,
+    own_row_cap,
+)
 from fsic_nb.kernels.scaling import typical_width
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, stack, subsample
+from fsic_nb.utils.linalg import principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #3f61c3a0
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #746195a3
 @dataclass(frozen=True)
 class Grid:
     "The features of one side at m locations and one width."
@@ -32,59 +40,54 @@ def _whiten(K: Floats, locations: Matrix, width: float, ridge: float) -> Grid | 
     "Centre the (m, n) features `K` in place and whiten them. None if they do not vary."
     K -= K.mean(axis=1, keepdims=True)
     covariance = K @ K.T / K.shape[1]
-    e, directions = np.linalg.eigh(covariance)
-    if e[-1] < 1e-10:  # float32's rounding
+    # An axis whose gain leaves it under 0.02 of variance adds work and next to nothing else.
+    e, directions = principal_axes(covariance, relative=ridge_cutoff(ridge, 0.02 / (1 + ridge)))
+    if not len(e) or e[-1] < 1e-10:  # float32's rounding
         return None
     gains = (1 + ridge) / (e + ridge * e[-1])
-    keep = e * gains > 0.02  # the rest add work and next to no variance
-    transform = directions[:, keep] * np.sqrt(gains[keep])
-    df = float((e * gains)[keep].sum())
-    return Grid(locations, width, covariance, transform.T @ K, transform * e[keep], df)
+    transform, df = directions * np.sqrt(gains), float((e * gains).sum())
+    return Grid(locations, width, covariance, transform.T @ K, transform * e, df)
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #d66aa189
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #b1f95333
 def _location_rows(x: Matrix, rng: np.random.Generator) -> Indices:
     n, d = x.shape
-    m = min(40 if d == 1 else 200, max(n // 5, 10))
+    m = min(40 if d == 1 else MOST_LOCATIONS, max(n // 5, 10))
     if d > 1:
         return subsample(n, m, rng)
     _, rows, counts = np.unique(dense(x), return_index=True, return_counts=True)
     mass = np.cumsum(np.sqrt(counts))
     return np.asarray(rows[np.unique(np.searchsorted(mass, (np.arange(m) + 0.5) / m * mass[-1]))])
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #41853898
-# Each is a multiple of the median distance, and its ridge.
-_ONE_COLUMN = ((3, 1.0), (1, 0.03), (0.3, 0.01), (0.1, 0.01))
-_MORE_COLUMNS = ((1, 0.03), (0.5, 0.01), (0.25, 0.01))
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #70fc2a1a
+_ONE_COLUMN = Scale(3, 1.0), Scale(1, 0.03), Scale(0.3, 0.01), Scale(0.1, 0.01)
 
 
 def build_grids(x: Matrix, rng: np.random.Generator, width: float | None = None) -> list[Grid]:
     "Grids for scaled rows at several widths, or at the one given. Empty if `x` is constant."
     d = x.shape[1]
     median = typical_width(x, rng)
-    rows = _location_rows(x, rng)
-    locations = x[rows]
-    exponent = np.clip(log_gaussian(x, locations, np.full(d, 0.5)), -1e30, 0).astype(np.float32)
+    locations = x[_location_rows(x, rng)]
+    exponents = exponents_at(x, locations)
     if d > 1:
-        own = np.arange(len(rows)), rows
-        exponent[own] = -np.inf
-        exponent[own] = exponent.max(axis=1)
-    scales = [(median * m, ridge) for m, ridge in (_ONE_COLUMN if d == 1 else _MORE_COLUMNS)]
+        np.minimum(exponents, own_row_cap(exponents), out=exponents)
+    scales = _ONE_COLUMN if d == 1 else tuple(SCALES.values())
+    widths_and_ridges = [(median * scale.multiple, scale.ridge) for scale in scales]
+    if width:
+        widths_and_ridges = [(width, SCALES["wide"].ridge)]
 
-    def grid_at(scale: tuple[float, float]) -> Grid | None:
-        w, ridge = scale
-        K = np.maximum(exponent, -30 * w**2)  # the floor keeps out slow subnormal numbers
-        K /= w**2
-        return _whiten(np.exp(K, out=K), locations, w, ridge)
+    def grid_at(width_and_ridge: tuple[float, float]) -> Grid | None:
+        w, ridge = width_and_ridge
+        return _whiten(features_at_width(exponents, w), locations, w, ridge)
 
-    grids = (thread_map if d > 1 else map)(grid_at, [(width, 0.03)] if width else scales)
+    grids = (thread_map if d > 1 else map)(grid_at, widths_and_ridges)
     return [grid for grid in grids if grid]
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #c6db0931
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #e643be09
 def with_locations(grid: Grid, x: Matrix, extra: Floats) -> Grid:
     "`grid`, which was built on `x`, with more locations to choose from."
-    n, d = x.shape
-    K = np.exp(np.clip(log_gaussian(x, extra, np.full(d, 0.5 / grid.width**2)), -30, 0))
-    K = (K - K.mean(axis=1, keepdims=True)).astype(np.float32)
+    n = x.shape[0]
+    K = features_at_width(exponents_at(x, extra), grid.width)
+    K -= K.mean(axis=1, keepdims=True)
     loadings = K @ grid.whitened.T / n
     with_old = loadings / grid.whitened.var(axis=1) @ grid.loadings.T
     return replace(

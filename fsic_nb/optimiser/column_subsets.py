@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #655f1dbb
+# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #81a2fcd3
 from typing import NamedTuple
 
 import numpy as np
 
+from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, filled_rows, take_columns
+from fsic_nb.utils.linalg import orthonormalise
 
-# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #76735624
+# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #812d5993
 _DEGREES = (1, 2, 6)
 
 
@@ -20,15 +22,13 @@ def _polynomials(x: Floats) -> Floats:
     "(degree, d, n) orthonormal polynomials of each column; 0 once its distinct values run out."
     t = np.tanh(np.ascontiguousarray(x.T, dtype=np.float32))
     basis = np.ones((1 + _DEGREES[-1], *t.shape), dtype=np.float32)
-    for degree, p in enumerate(basis[1:], 1):
-        np.multiply(t, basis[degree - 1], out=p)
-        for earlier in basis[:degree][-2:]:
-            p -= earlier * np.einsum("dn,dn->d", p, earlier)[:, None] / len(x)
-        size = np.sqrt(np.einsum("dn,dn->d", p, p) / len(x))
-        p /= np.where(size > 1e-3, size, np.inf)[:, None]
+    for degree in range(1, len(basis)):
+        # t times one polynomial is already orthogonal to all but the last two.
+        last_two = basis[:degree][-2:].swapaxes(0, 1)
+        basis[degree] = orthonormalise(t * basis[degree - 1], last_two, 1 / len(x), 1e-3)
     return basis[1:]
 
-# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #86d8c3cb
+# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #8599ee16
 def pair_scores(x: Floats, y: Floats) -> Floats:
     "(dx, dy) evidence of dependence between single columns, roughly -log p."
     (n, dx), dy, top = x.shape, y.shape[1], _DEGREES[-1]
@@ -37,8 +37,8 @@ def pair_scores(x: Floats, y: Floats) -> Floats:
     scores = np.zeros((dx, dy))
     for p in _DEGREES:
         for q in _DEGREES:
-            t = np.maximum(squares[:p, :, :q].sum(axis=(0, 2)), p * q)
-            scores = np.maximum(scores, (t - p * q * (1 + np.log(t / (p * q)))) / 2)
+            chi2, df = squares[:p, :, :q].sum(axis=(0, 2)), p * q
+            scores = np.maximum(scores, chernoff_exponent(chi2 / df - 1, df / 2))
     return scores
 
 # %% ../../nbs/api/optimiser/2_column_subsets.ipynb #d1f7384f

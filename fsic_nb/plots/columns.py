@@ -30,7 +30,7 @@ from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import take_columns
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
-# %% ../../nbs/api/plots/6_columns.ipynb #8e88e443
+# %% ../../nbs/api/plots/6_columns.ipynb #bfabe64b
 class Tested(NamedTuple):
     "A result, and the rows as its map saw them; None if they were not given."
 
@@ -111,7 +111,9 @@ def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map
     axes = axis_of(x, 0), axis_of(y, 0)
     positions = axes[0]._positions(x.values), axes[1]._positions(y.values)
     strata = design.strata.of_row if design.strata else None
-    return build_map(axes, positions, [], result.reject, rng, strata, inflation, widths=widths)
+    return build_map(
+        axes, positions, [], result.reject, rng, strata=strata, inflation=inflation, widths=widths
+    )
 
 
 def draw_columns(tested: Tested, columns: Any, scale: float | None, ax: Axes | None) -> Axes:

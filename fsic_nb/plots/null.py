@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_null']
 
-# %% ../../nbs/api/plots/5_null.ipynb #c56bb121
+# %% ../../nbs/api/plots/5_null.ipynb #f2d873ca
 from functools import partial
 from typing import Any, Literal
 
@@ -15,7 +15,8 @@ from scipy import special
 
 from fsic_nb.inference.nfsic import nfsic_test
 from fsic_nb.inputs.sample import Sample, read_sample
-from fsic_nb.nulls.permutation import MOST_RESAMPLES, batch_size, permutation_draws, shuffled
+from fsic_nb.nulls.options import MOST_RESAMPLES
+from fsic_nb.nulls.permutation import Resampling, batch_size, permutation_draws, random_orders
 from fsic_nb.plots.points import new_axes
 from fsic_nb.plots.pvalues import COLOURS
 from fsic_nb.plots.rows import features_at
@@ -24,7 +25,7 @@ from fsic_nb.statistic.normalised import null_basis, permuted_nfsic
 from fsic_nb.utils.arrays import Floats, Seed, subsample
 from fsic_nb.utils.validation import check_count, check_fraction
 
-# %% ../../nbs/api/plots/5_null.ipynb #e88ba55f
+# %% ../../nbs/api/plots/5_null.ipynb #02082d9e
 def null_draws(sample: Sample, J: int, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
     "The statistics of `count` shuffles, and their degrees of freedom."
     x, y = sample.x.values, sample.y.values
@@ -35,7 +36,9 @@ def null_draws(sample: Sample, J: int, count: int, rng: np.random.Generator) -> 
     basis = null_basis(moments_of(np.vstack([k, l])))
     k, l = (np.subtract(f.T, f.mean(axis=1), order="C") for f in (k, l))
     statistics, size = partial(permuted_nfsic, k, l, basis), batch_size(sample.n + J, J)
-    return permutation_draws(statistics, partial(shuffled, sample.n), count, size, rng), basis.df
+    return permutation_draws(
+        statistics, partial(random_orders, sample.n), size, Resampling(count, rng)
+    ), basis.df
 
 
 def draw_null(draws: Floats, df: int, alpha: float, ax: Axes | None) -> Axes:

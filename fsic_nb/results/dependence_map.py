@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #3106c8c5
+# %% ../../nbs/api/results/5_dependence_map.ipynb #7423f07f
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,9 +14,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.grid.statistic import chernoff_exponent
 from fsic_nb.inputs.encoding import MISSING
 from fsic_nb.inputs.formatting import as_text
+from fsic_nb.nulls.chi2 import chernoff_exponent
+from fsic_nb.nulls.multiple_testing import step_up_counts
 from fsic_nb.results.axes import MOST_POINTS, Axis, Scatter
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.utils.parallel import thread_map
@@ -101,7 +102,7 @@ def bins_of(positions: Floats, ordered: bool) -> Bins:
     shares = np.add.reduceat(counts, first) / len(positions)
     return Bins(high.searchsorted(positions), low, high, shares, True)
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #e0deeebf
+# %% ../../nbs/api/results/5_dependence_map.ipynb #218aba65
 _FALSE_MARKS = 0.01
 
 
@@ -122,11 +123,13 @@ class Smoothed(NamedTuple):
 
 
 def _threshold(scores: Floats, rate: float) -> float:
-    from scipy.special import ndtri  # slow to import
+    """Return the size of score that marks a cell, for this false discovery rate."""
+    from scipy.special import ndtr, ndtri  # slow to import
 
-    cuts = -ndtri(rate / 2 * np.arange(1, scores.size + 1) / scores.size)
-    passed = np.flatnonzero(np.sort(np.abs(scores), axis=None)[::-1] >= cuts)
-    return float(cuts[passed.max(initial=0)])
+    step = rate / scores.size
+    pvalues = np.sort(2 * ndtr(-np.abs(scores)), axis=None)
+    n_marked = step_up_counts(pvalues, step)[-1]
+    return float(-ndtri(max(n_marked, 1) * step / 2))
 
 
 def _crossed(first: Indices, second: Indices, shape: tuple[int, int]) -> Floats:
@@ -149,13 +152,15 @@ def smooth(
     y: Bins,
     counts: Floats,
     by_stratum: list[Floats],
-    maps_tried: int,
-    inflation: float,
+    *,
+    maps_tried: int = 1,
+    inflation: float = 1.0,
     widths: Sequence[float] = WIDTHS,
 ) -> Smoothed:
     """Against independence within each level.
 
-    `by_stratum` holds each side's (levels, cells) counts. `inflation` multiplies a count's variance.
+    `by_stratum` holds each side's (strata, cells) counts.
+    `inflation` multiplies a count's variance.
     """
     m = np.maximum(by_stratum[0].sum(axis=1, keepdims=True), 1)
     shape, shares, options = counts.shape, [each / m for each in by_stratum], []
@@ -173,7 +178,7 @@ def smooth(
         x, y, counts, expected, best, scores, _threshold(scores, _FALSE_MARKS / maps_tried)
     )
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #33495809
+# %% ../../nbs/api/results/5_dependence_map.ipynb #92fcd6a6
 _LABEL_CELLS = 32  # more than an axis ever shows
 
 
@@ -213,9 +218,7 @@ class CellCounts:
             )
             for b, (low, high), m in zip(bins, self.ends, margins, strict=True)
         )
-        return smooth(
-            x, y, self.counts[: len(x.low), : len(y.low)], [m[None] for m in margins], 1, 1.0
-        )
+        return smooth(x, y, self.counts[: len(x.low), : len(y.low)], [m[None] for m in margins])
 
 
 CellCounter: TypeAlias = Callable[[tuple[Axis, Axis], tuple[Bins, Bins]], CellCounts]
@@ -329,7 +332,7 @@ def _regions(axes: tuple[Axis, Axis], table: Smoothed) -> tuple[Region, ...]:
                 regions.append(Region(*spans, observed, expected, float(table.scores[i, j]), text))
     return tuple(sorted(regions, key=lambda region: -abs(region.score))[:_MOST_REGIONS])
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #e5583172
+# %% ../../nbs/api/results/5_dependence_map.ipynb #bfdb25ee
 _MANY_ROWS = 100_000  # enough for the two axes to be worth a thread each
 
 
@@ -364,6 +367,7 @@ def build_map(
     others: list[tuple[Axis, Floats]],  # more columns that matter, with their positions
     rejected: bool,
     rng: np.random.Generator,
+    *,
     strata: Indices | None = None,  # each row's stratum
     inflation: float = 1.0,
     count_cells: CellCounter | None = None,  # counts all rows, if these are only some
@@ -383,7 +387,9 @@ def build_map(
             _crossed(of_row[rows], b.of_row, (of_row[-1] + 1, len(b.low))) for b in (x, y)
         ]
         counts = _crossed(x.of_row, y.of_row, (len(x.low), len(y.low)))
-        return smooth(x, y, counts, by_stratum, maps_tried, inflation, widths)
+        return smooth(
+            x, y, counts, by_stratum, maps_tried=maps_tried, inflation=inflation, widths=widths
+        )
 
     rows, among = np.ones(len(positions[0]), dtype=bool), ""
     table = table_of(rows, 1)

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['IndependenceResult', 'TwoSampleResult']
 
-# %% ../../nbs/api/results/6_independence.ipynb #c49fe088
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+# %% ../../nbs/api/results/6_independence.ipynb #0b9a52ed
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -116,7 +116,7 @@ class TwoSampleResult(IndependenceResult):
         rows["rows"] = " + ".join(f"{size:,}" for size in self.sizes) + " = " + rows["rows"]
         return {key.replace("in x", "columns"): text for key, text in rows.items()}
 
-# %% ../../nbs/api/results/6_independence.ipynb #114bab39
+# %% ../../nbs/api/results/6_independence.ipynb #a1ccbfca
 _MOST_NAMED = 6
 
 
@@ -132,6 +132,11 @@ def _listed(names: tuple[str, ...], scores: Floats) -> str:
     )
 
 
+def no_dependence(alpha: float, n: int, n_dropped: int) -> IndependenceResult:
+    """Return the result for rows on which every permutation gives the same statistic: p = 1."""
+    return IndependenceResult(0.0, 1.0, alpha, "NFSIC-grid", "constant", n, n_dropped)
+
+
 def side_scores(sample: Sample, pair: Pair) -> tuple[SideScores, SideScores]:
     "What each side's lenses saw."
     in_x, in_y = (np.array([c.source for c in side.columns]) for side in (sample.x, sample.y))
@@ -143,15 +148,18 @@ def variance_inflation(pair: Pair, seen: tuple[SideScores, SideScores]) -> float
     return max(float(pair.aggregator.mean[seen[1].winner, seen[0].winner]), 1.0)
 
 
-def describe(
+def with_description(
+    result: IndependenceResult,
     sample: Sample,
     pair: Pair,
-    serial: bool,
-    rejected: bool,
     rng: np.random.Generator,
     count_cells: CellCounter | None = None,
-) -> dict[str, Any]:
-    "The fields of a result that say how much, and where."
+) -> IndependenceResult:
+    """Return a result with the fields that say how strong the dependence is, and where.
+
+    If `sample` is only a stream's pilot sample, `count_cells` counts all rows into the map.
+    """
+    rejected, serial = result.reject, result.null == "shift"
     seen = side_scores(sample, pair)
     inflation = variance_inflation(pair, seen) if serial else 1.0
     names, scores, families = [], [], []
@@ -169,19 +177,21 @@ def describe(
         mapped.append(first)
         others += rest
     (x, x_positions), (y, y_positions) = mapped
-    return {
-        "effect_size": effect_size(*pair),
-        "columns": tuple(names),
-        "column_scores": tuple(scores),
-        "lenses": tuple(families),
-        "map": build_map(
-            (x, y),
-            (x_positions, y_positions),
-            [] if count_cells else others[: _MOST_NAMED - 1],
-            rejected,
-            rng,
-            pair.a.ranks.strata,
-            inflation,
-            count_cells,
-        ),
-    }
+    dependence_map = build_map(
+        (x, y),
+        (x_positions, y_positions),
+        [] if count_cells else others[: _MOST_NAMED - 1],
+        rejected,
+        rng,
+        strata=pair.a.ranks.strata,
+        inflation=inflation,
+        count_cells=count_cells,
+    )
+    return replace(
+        result,
+        effect_size=effect_size(*pair),
+        columns=(names[0], names[1]),
+        column_scores=(scores[0], scores[1]),
+        lenses=(families[0], families[1]),
+        map=dependence_map,
+    )

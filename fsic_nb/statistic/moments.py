@@ -5,21 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #1e2bb804
+# %% ../../nbs/api/statistic/1_moments.ipynb #5fead9bd
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fsic_nb.utils.arrays import Floats, tiles
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, row_size, tiles
 from fsic_nb.utils.parallel import (
     blas_favours_small_products,
     borrowed_threads,
+    sum_on_threads,
     thread_map,
-    with_progress,
 )
 
 # %% ../../nbs/api/statistic/1_moments.ipynb #a37c33be
@@ -78,7 +76,7 @@ class Moments:
         J, covariance = len(self.pilot) // 2, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #c88eac9c
+# %% ../../nbs/api/statistic/1_moments.ipynb #0b305773
 Fill: TypeAlias = Callable[
     [slice, Floats], object
 ]  # writes the rows' [k, l] into a (2J, rows) array
@@ -134,10 +132,44 @@ def accumulate(fill: Fill, n: int, J: int, width: int = 1, progress: bool = Fals
     with borrowed_threads():
         fill(spread, first_look)
         pilot = first_look.mean(axis=1)
-        each = thread_map(lambda job: moments_of_tiles(fill, job, pilot), jobs)
-        return reduce(add, with_progress(each, len(jobs), "Rows", progress))
+        return sum_on_threads(lambda job: moments_of_tiles(fill, job, pilot), jobs, progress)
 
 
 def moments_of(kl: Floats) -> Moments:
     "The moments of features that are in memory already, as a (2J, n) array [k, l]."
     return accumulate(lambda rows, out: np.copyto(out, kl[:, rows]), kl.shape[1], len(kl) // 2)
+
+
+FeatureFunction: TypeAlias = Callable[[Matrix, Floats], object]  # fills a (J, rows) array
+
+
+class FeaturePair(NamedTuple):
+    """The functions that give rows of x their J features k, and rows of y theirs, l."""
+
+    k: FeatureFunction
+    l: FeatureFunction
+    J: int
+
+    def filler(self, x: Matrix, y: Matrix, rows: Indices | None = None) -> Fill:
+        """Return the function that writes [k, l] for a run of `rows`, or of all rows."""
+
+        def fill(tile: slice, out: Floats) -> None:
+            wanted = tile if rows is None else rows[tile]
+            self.k(x[wanted], out[: self.J])
+            self.l(y[wanted], out[self.J :])
+
+        return fill
+
+    def features(self, x: Matrix, y: Matrix, rows: Indices) -> Floats:
+        """Return the (2J, rows) array [k, l]."""
+        fill, kl = self.filler(x, y, rows), np.empty((2 * self.J, len(rows)))
+        pieces = tiles(len(rows), max(row_size(x), row_size(y)))
+        list(thread_map(lambda tile: fill(tile, kl[:, tile]), pieces))
+        return kl
+
+    def moments(
+        self, x: Matrix, y: Matrix, rows: Indices | None = None, progress: bool = False
+    ) -> Moments:
+        """Return the moments of `rows`, or of all rows, without holding their features."""
+        n, width = x.shape[0] if rows is None else len(rows), max(row_size(x), row_size(y))
+        return accumulate(self.filler(x, y, rows), n, self.J, width, progress)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #d1375b2f
+# %% ../../nbs/api/statistic/2_normalised.ipynb #a71e35ec
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,14 +14,14 @@ import numpy as np
 
 from fsic_nb.inputs.sample import LITERAL_SCHEME, Sample, read_literally, read_points
 from fsic_nb.kernels.gaussian import Gaussian, NotFiniteError, check_kernel, feature_map
-from fsic_nb.statistic.moments import Moments, accumulate
-from fsic_nb.statistic.streamed import streamed_moments
-from fsic_nb.streaming.pilot_sample import draw_pilot_sample
+from fsic_nb.statistic.moments import FeaturePair, Moments
+from fsic_nb.statistic.streamed import Data, read_stream
 from fsic_nb.streaming.source import open_stream
-from fsic_nb.utils.arrays import Floats, Indices, row_size, tiles
+from fsic_nb.utils.arrays import Floats, Indices, tiles
+from fsic_nb.utils.linalg import principal_axes
 from fsic_nb.utils.validation import check_count, warn
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #283f610c
+# %% ../../nbs/api/statistic/2_normalised.ipynb #e73e3f2e
 _RANK = 1e-10  # of the largest eigenvalue; the inverse keeps five digits above it
 
 
@@ -47,10 +47,9 @@ def unit_scales(moments: Moments) -> Floats:
 
 def _invert(matrix: Floats, scales: Floats, tolerance: float) -> Basis:
     "A basis in which `matrix` is the identity, found after scaling its rows and columns."
-    values, vectors = np.linalg.eigh(scales[:, None] * matrix * scales)
-    keep = values > tolerance * max(values[-1], 0)
-    condition = values[-1] / values[keep][0] if keep.any() else 1.0
-    return Basis(scales[:, None] * vectors[:, keep] / np.sqrt(values[keep]), float(condition))
+    kept = principal_axes(scales[:, None] * matrix * scales, relative=tolerance)
+    condition = kept.variances[-1] / kept.variances[0] if len(kept.variances) else 1.0
+    return Basis(scales[:, None] * kept.whitener, float(condition))
 
 
 def null_basis(moments: Moments) -> Basis:
@@ -82,7 +81,7 @@ def _with_ridge(moments: Moments, gamma: float) -> float:
     W = _invert(sigma, equalisers, 1e-15).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #c92d54f4
+# %% ../../nbs/api/statistic/2_normalised.ipynb #6f8cff2a
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -103,44 +102,32 @@ def warn_if_blind() -> None:
     )
 
 
-def _feature_maps(
-    sample: Sample, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian
-) -> tuple[Any, Any, int]:
-    check_kernel(kernel_x, len(sample.x.columns), "x")
-    check_kernel(kernel_y, len(sample.y.columns), "y")
-    v, w = read_locations(sample, v, w)
-    return feature_map(kernel_x, v), feature_map(kernel_y, w), len(v)
-
-
 def sample_moments(
-    x: Any, y: Any, v: Any, w: Any, kernel_x: Gaussian, kernel_y: Gaussian, progress: bool = False
+    x: Any,
+    y: Any,
+    locations: tuple[Any, Any],
+    kernels: tuple[Gaussian, Gaussian],
+    progress: bool = False,
 ) -> Moments:
-    "The moments behind `nfsic_statistic`: û, Σ̂ and FSIC²."
+    """Return the moments behind `nfsic_statistic`, which hold û, Σ̂ and FSIC²."""
     x, y, stream = open_stream(x, y, progress)
     if stream:
-        pilot_sample = draw_pilot_sample(stream, "raise", np.random.default_rng(0), LITERAL_SCHEME)
-        return streamed_moments(
-            stream, pilot_sample, *_feature_maps(pilot_sample.sample, v, w, kernel_x, kernel_y)
-        )[0]
-    sample = read_literally(x, y, scan=False)
-    (k, l, J), xs, ys = (
-        _feature_maps(sample, v, w, kernel_x, kernel_y),
-        sample.x.values,
-        sample.y.values,
-    )
-
-    def fill(rows: slice, out: Floats) -> None:
-        k(xs[rows], out[:J])
-        l(ys[rows], out[J:])
-
+        data = read_stream(stream, "raise", np.random.default_rng(0), LITERAL_SCHEME)
+    else:
+        data = Data(read_literally(x, y, scan=False))
+    check_kernel(kernels[0], len(data.sample.x.columns), "x")
+    check_kernel(kernels[1], len(data.sample.y.columns), "y")
+    v, w = read_locations(data.sample, *locations)
+    pair = FeaturePair(feature_map(kernels[0], v), feature_map(kernels[1], w), len(v))
     try:
-        return accumulate(fill, sample.n, J, max(row_size(xs), row_size(ys)), progress)
+        return data.moments(pair, left_out=np.arange(0), progress=progress)
     except NotFiniteError as error:
         unexplained = error
-    read_literally(x, y)  # scans, and names the column at fault
+    if not stream:
+        read_literally(x, y)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #2eac6b3f
+# %% ../../nbs/api/statistic/2_normalised.ipynb #ea51c794
 def nfsic_statistic(
     x: Any,
     y: Any,
@@ -175,7 +162,7 @@ def nfsic_statistic(
     """
     if reg is not None and not (isinstance(reg, Real) and 0 <= reg < np.inf):
         raise ValueError(f"reg must be None or a finite number, at least 0; got {reg!r}.")
-    moments = sample_moments(x, y, v, w, kernel_x, kernel_y, progress)
+    moments = sample_moments(x, y, (v, w), (kernel_x, kernel_y), progress)
     if not unit_scales(moments).any():
         warn_if_blind()
         return 0.0

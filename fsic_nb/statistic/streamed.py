@@ -5,70 +5,109 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/3_streamed.ipynb #9427d227
-from collections.abc import Callable
+# %% ../../nbs/api/statistic/3_streamed.ipynb #724e6a3c
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsic_nb.statistic.moments import Moments, moments_of_tiles, tiles_for
+from fsic_nb.inputs.encoding import Scheme
+from fsic_nb.inputs.sample import KERNEL_SCHEME, Sample, read_sample
+from fsic_nb.statistic.moments import FeaturePair, Moments, moments_of_tiles, tiles_for
 from fsic_nb.streaming.chunks import Chunk
-from fsic_nb.streaming.pilot_sample import Layout, PilotSample, read_chunk
-from fsic_nb.streaming.source import Stream
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
+from fsic_nb.streaming.pilot_sample import (
+    Layout,
+    PilotSample,
+    count_complete_rows,
+    draw_pilot_sample,
+    read_chunk,
+)
+from fsic_nb.streaming.source import Stream, open_stream
+from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/statistic/3_streamed.ipynb #fc1905f9
-Features: TypeAlias = Callable[[Matrix, Floats], object]  # writes into a (J, rows) array
+# %% ../../nbs/api/statistic/3_streamed.ipynb #2f9ef68f
+_PILOT_ROWS = 256  # a rough mean is all that the pilot has to be
 
 
-def _of_slab(
+def _chunk_moments(
     layouts: tuple[Layout, Layout],
-    k: Features,
-    l: Features,
+    pair: FeaturePair,
     pilot: Floats,
     left_out: Indices,
     chunk: Chunk,
-) -> tuple[Any, int]:
+) -> Moments | None:
+    """Return the moments of a chunk's complete rows, but for the sorted row numbers `left_out`."""
     x, y, kept = read_chunk(chunk, layouts)
-    J, gaps = len(pilot) // 2, len(chunk.x) - len(kept)
     if len(spent := chunk.places(left_out)):
         wanted = ~np.isin(kept, spent)
         x, y = x[wanted], y[wanted]
-
-    def fill(rows: slice, out: Floats) -> None:
-        k(x[rows], out[:J])
-        l(y[rows], out[J:])
-
-    pieces = tiles_for(len(x), J, max(x.shape[1], y.shape[1]))
-    return moments_of_tiles(fill, pieces, pilot) if pieces else None, gaps
+    pieces = tiles_for(len(x), pair.J, max(x.shape[1], y.shape[1]))
+    return moments_of_tiles(pair.filler(x, y), pieces, pilot) if pieces else None
 
 
-def streamed_moments(
-    stream: Stream,
-    pilot_sample: PilotSample,
-    k: Features,
-    l: Features,
-    J: int,
-    left_out: Indices | None = None,
-) -> tuple[Moments, int]:
-    "Of all rows but the sorted numbers `left_out`; and how many had a gap."
-    rows = pilot_sample.typical[:: len(pilot_sample.typical) // 256 + 1]
-    pilot = np.empty((2 * J, len(rows)))
-    k(dense(pilot_sample.sample.x.values[rows]), pilot[:J])
-    l(dense(pilot_sample.sample.y.values[rows]), pilot[J:])
-    job = partial(
-        _of_slab,
-        pilot_sample.layouts,
-        k,
-        l,
-        pilot.mean(axis=1),
-        rows[:0] if left_out is None else left_out,
-    )
-    moments, gaps = stream.fold(job, "Rows")
-    return moments, gaps
+class Data(NamedTuple):
+    """The rows of a test, in memory or streamed. Positions count the rows of `sample`."""
 
-# %% ../../nbs/api/statistic/3_streamed.ipynb #fca22b75
+    sample: Sample  # all the complete rows, or a stream's pilot sample
+    streamed: tuple[Stream, PilotSample] | None = None
+
+    @property
+    def n_given(self) -> int:
+        """The number of rows that the user gave, complete or not."""
+        return self.streamed[0].n if self.streamed else len(self.sample.complete)
+
+    def count_complete(self) -> int:
+        """Return the number of complete rows, which for a stream takes a pass."""
+        return count_complete_rows(*self.streamed) if self.streamed else self.sample.n
+
+    def row_numbers(self, positions: Indices) -> Indices:
+        """Return the numbers by which a result names these rows, in increasing order."""
+        return np.sort(self.streamed[1].rows[positions] if self.streamed else positions)
+
+    def drawn_at_random(self, positions: Indices) -> Indices:
+        """Return `positions` without any rows that a pilot sample fetched for being rare."""
+        return (
+            positions[np.isin(positions, self.streamed[1].typical)] if self.streamed else positions
+        )
+
+    def moments(self, pair: FeaturePair, left_out: Indices, progress: bool = False) -> Moments:
+        """Return the moments of all complete rows, but for those at the positions `left_out`."""
+        x, y = self.sample.x.values, self.sample.y.values
+        if not self.streamed:
+            rows = np.delete(np.arange(self.sample.n), left_out) if len(left_out) else None
+            return pair.moments(x, y, rows, progress)
+        stream, pilot_sample = self.streamed
+        few = pilot_sample.typical[:: len(pilot_sample.typical) // _PILOT_ROWS + 1]
+        pilot = pair.features(x, y, few).mean(axis=1)
+        job = partial(_chunk_moments, pilot_sample.layouts, pair, pilot, self.row_numbers(left_out))
+        moments: Moments = stream.fold(job, "Rows")
+        return moments
+
+
+def read_stream(stream: Stream, nan_policy: str, rng: np.random.Generator, scheme: Scheme) -> Data:
+    """Draw a stream's pilot sample, and return the two together."""
+    pilot_sample = draw_pilot_sample(stream, nan_policy, rng, scheme)
+    return Data(pilot_sample.sample, (stream, pilot_sample))
+
+
+def read_data(
+    x: Any, y: Any, nan_policy: str, rng: np.random.Generator, progress: bool, **unstreamable: bool
+) -> Data:
+    """Read the arguments of the paper's test, and stream them if they are large and not in memory.
+
+    A stream is refused if one of the named options is in use.
+    """
+    x, y, stream = open_stream(x, y, progress, **unstreamable)
+    if stream:
+        return read_stream(stream, nan_policy, rng, KERNEL_SCHEME)
+    return Data(read_sample(x, y, nan_policy))
+
+# %% ../../nbs/api/statistic/3_streamed.ipynb #83e657a2
 def markov_pvalue(moments: Moments, W: Floats) -> float:
-    "For the null basis `W`."
-    return float(W.shape[1] / max((moments.n - 1) * np.sum((moments.u @ W) ** 2), W.shape[1]))
+    """Return a conservative p-value, for streams on which χ² is unreliable.
+
+    With `W` the basis in which Σ₀ is the identity, Q = (n - 1)·‖Wᵀû‖² has mean df over all
+    permutations. So P(Q ≥ q) ≤ df / q, by Markov's inequality.
+    """
+    df, Q = W.shape[1], (moments.n - 1) * np.sum((moments.u @ W) ** 2)
+    return float(df / max(Q, df))

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/3_parallel.ipynb #a7d2e3ff
+# %% ../../nbs/api/utils/3_parallel.ipynb #fb6b90cf
 import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
-from operator import length_hint
+from functools import cache, reduce
+from operator import add, length_hint
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -145,7 +145,7 @@ def thread_map(job: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator
                     return
         yield from map(job, items)
 
-# %% ../../nbs/api/utils/3_parallel.ipynb #0ae9752e
+# %% ../../nbs/api/utils/3_parallel.ipynb #e5f83f67
 def with_progress(
     items: Iterable[Item], total: int, label: str, show: bool, delay: float = 2.0
 ) -> Iterator[Item]:
@@ -159,3 +159,10 @@ def with_progress(
             if not threads_can_start():
                 tqdm.monitor_interval = 0  # or it would try to start one, and warn
             yield from tqdm(rest, desc=label, total=total, initial=done, leave=False)
+
+
+def sum_on_threads(
+    job: Callable[[Item], Answer], items: Sequence[Item], progress: bool = False
+) -> Answer:
+    """Return the sum of `job` over some runs of rows, added in order whatever the threads."""
+    return reduce(add, with_progress(thread_map(job, items), len(items), "Rows", progress))

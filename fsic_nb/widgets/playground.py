@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/widgets/2_playground.ipynb #18c06cdf
+# %% ../../nbs/api/widgets/2_playground.ipynb #3bbc38d4
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,9 +15,10 @@ from scipy import stats
 
 from fsic_nb import problems
 from fsic_nb.baselines import fourier_hsic_test, hsic_test, nystrom_hsic_test, rdc_test
-from fsic_nb.inference.independence import Options, run_test
+from fsic_nb.inference.independence import run_test
 from fsic_nb.inference.nfsic import nfsic_test
 from fsic_nb.inputs.sample import Sample, read_sample
+from fsic_nb.nulls.options import check_options
 from fsic_nb.utils.arrays import Floats, dense
 
 # %% ../../nbs/api/widgets/2_playground.ipynb #25c375a4
@@ -52,7 +53,7 @@ def with_noise(sample: Sample, n: int, noise: float, rng: np.random.Generator) -
     rng.shuffle(partners[: round(noise * len(rows))])
     return sample.take(rows, partners)
 
-# %% ../../nbs/api/widgets/2_playground.ipynb #1483ed98
+# %% ../../nbs/api/widgets/2_playground.ipynb #94647536
 _SHUFFLES = 99
 _OTHERS: tuple[Callable[..., Any], ...] = (
     nfsic_test,
@@ -67,7 +68,7 @@ _OTHERS: tuple[Callable[..., Any], ...] = (
 def every_test(sample: Sample, rng: np.random.Generator) -> dict[str, Any]:
     "Their results by name, and Pearson's if each side is one column."
     x, y = sample.x.values, sample.y.values
-    results = [run_test(sample, Options.checked(0.05, _SHUFFLES, "auto", rng, progress=False))]
+    results = [run_test(sample, check_options(0.05, _SHUFFLES, "auto", rng, progress=False))]
     if results[0].map is None:
         raise ValueError(f"One side is constant in these {sample.n:,} rows. Use more, or others.")
     results += [test(x, y, n_resamples=_SHUFFLES, rng=rng, progress=False) for test in _OTHERS]

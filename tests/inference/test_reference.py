@@ -21,7 +21,7 @@ CASES = json.loads((Path(__file__).parents[1] / "data" / "reference-values.json"
 def test_equals_the_authors_values(case):
     kernels = fs.Gaussian(case["width_x"]), fs.Gaussian(case["width_y"])
     arguments = case["x"], case["y"], case["v"], case["w"], *kernels
-    moments = sample_moments(*arguments)
+    moments = sample_moments(case["x"], case["y"], (case["v"], case["w"]), kernels)
     assert_allclose(moments.u, case["u"], rtol=1e-8)
     assert_allclose(moments.sigma, case["sigma"], rtol=1e-8)
     assert_allclose(moments.fsic2, case["fsic2"], rtol=1e-8)
