@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['dependence_scores']
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #664c35d6
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #95fdaee8
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.inference.screening import ScreenOptions, run_screen
+from fsic_nb.inference.screening import run_screen
+from fsic_nb.inference.screening_pairs import ScreenOptions
 from fsic_nb.inputs.columnwise import UNREADABLE
 from fsic_nb.utils.arrays import Floats, Seed
 from fsic_nb.utils.validation import warn
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #e4b725f9
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #eed00751
 def dependence_scores(
     X: Any, y: Any, *, alpha: float = 0.01, rng: Seed = 0
 ) -> tuple[Floats, Floats]:
@@ -35,10 +36,10 @@ def dependence_scores(
     if target is None:
         raise ValueError("dependence_scores needs a target: fit the selector with y.")
     found = run_screen(X, target, None, ScreenOptions(alpha), rng)
-    notes = dict(zip(found["x"], found["note"], strict=True))
+    notes = dict(zip(found.x, found.note, strict=True))
     if unread := [name for name, note in notes.items() if note.startswith(f"x {UNREADABLE}")]:
         warn(
             f"{len(unread):,} column(s) of X could not be read, and score 0: {unread[:20]}."
             f" The first {notes[unread[0]].removeprefix('x ')}"
         )
-    return found["statistic"], found["pvalue"]
+    return found.statistic, found.pvalue
