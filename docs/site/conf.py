@@ -43,7 +43,7 @@ CONTENTS = {
         f"docs/{page}"
         for page in (
             *("reference", "reading", "questions", "inputs", "large", "power", "widgets"),
-            *("equivalents", "site/interface", "results", "performance", "development"),
+            *("equivalents", "glossary", "site/interface", "results", "performance", "development"),
         )
     ],
     "How it works": ["Chapters and experiments <nbs/index>"],
