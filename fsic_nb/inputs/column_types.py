@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #1de8bd21
+# %% ../../nbs/api/inputs/01_column_types.ipynb #c7363080
 Kind: TypeAlias = Literal["number", "date", "duration", "label"]
 
 
@@ -26,9 +26,9 @@ Kind: TypeAlias = Literal["number", "date", "duration", "label"]
 class Block:
     """Adjacent columns of one kind. Only numbers come more than one to a block."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # one for each column
     values: Matrix  # (n, len(names)); times in seconds; labels as positions in `levels`
-    kind: Kind = "number"
+    kind: Kind = "number"  # what all the columns hold
     levels: tuple[Any, ...] = ()  # the labels, in order of first appearance
     categorical: bool = False  # whether the user declared that these are labels
     order: tuple[Any, ...] = ()  # for ordered categories, all of them from the lowest
@@ -48,10 +48,11 @@ class Block:
 
     def level_counts(self) -> Indices:
         """Return how many rows hold each of `levels`."""
-        codes = dense(self.values)[:, 0]
-        return np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=len(self.levels))
+        positions = dense(self.values)[:, 0]
+        present = positions[~np.isnan(positions)].astype(np.intp)
+        return np.bincount(present, minlength=len(self.levels))
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #ed769181
+# %% ../../nbs/api/inputs/01_column_types.ipynb #f17242eb
 def _seconds(times: Any) -> Floats:
     """Return NumPy dates or durations as seconds, with NaN for NaT."""
     if np.datetime_data(times.dtype)[0] in ("Y", "M", "generic"):  # no fixed length in seconds
@@ -69,8 +70,8 @@ def is_missing(value: Any) -> bool:
     return value.is_nan() if isinstance(value, Decimal) else bool(value != value)
 
 
-def on_a_line(value: Any) -> tuple[Kind, float]:
-    """Return the kind of a value, and its place on that kind's line; NaN for a label."""
+def kind_and_float(value: Any) -> tuple[Kind, float]:
+    """Return the kind of a value, and the value as a float: seconds for a time, NaN for a label."""
     match value:
         case str():
             return "label", np.nan
@@ -79,21 +80,22 @@ def on_a_line(value: Any) -> tuple[Kind, float]:
         case Real() | Decimal() | np.bool_():
             return "number", float(value)
         case dt.datetime():
-            return "date", (
-                value if value.tzinfo else value.replace(tzinfo=dt.timezone.utc)
-            ).timestamp()
+            zoned = value if value.tzinfo else value.replace(tzinfo=dt.timezone.utc)
+            return "date", zoned.timestamp()
         case dt.date():
-            return on_a_line(dt.datetime.combine(value, dt.time()))
+            return kind_and_float(dt.datetime.combine(value, dt.time()))
         case dt.time():
-            return "duration", on_a_line(dt.datetime.combine(dt.date(1970, 1, 1), value))[1]
+            _, since_midnight = kind_and_float(dt.datetime.combine(dt.date(1970, 1, 1), value))
+            return "duration", since_midnight
         case dt.timedelta():
             return "duration", value.total_seconds()
         case _ if hasattr(value, "start_time"):  # a pandas Period
-            return on_a_line(value.start_time)
+            return kind_and_float(value.start_time)
     return "label", np.nan
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #0fa47485
+# %% ../../nbs/api/inputs/01_column_types.ipynb #f0264ecc
 LARGEST_EXACT = 2**53  # float64 holds every whole number up to this
+_DATE_RESOLUTION = 1000  # nanoseconds; a float of seconds since 1970 resolves about 1 µs
 
 
 def _complex_error(where: str) -> ValueError:
@@ -117,7 +119,8 @@ def as_floats(numbers: NDArray[Any], where: str) -> Floats:
 
 def float_type_of(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
     """Return the float type whose rounding error the values of this dtype carry."""
-    return dtype.type if dtype.kind == "f" and dtype.itemsize < 8 else np.float64
+    is_coarser = dtype.kind == "f" and dtype.itemsize < np.dtype(np.float64).itemsize
+    return dtype.type if is_coarser else np.float64
 
 
 def _too_large(integers: NDArray[Any]) -> bool:
@@ -126,7 +129,7 @@ def _too_large(integers: NDArray[Any]) -> bool:
 
 
 def read_numbers(numbers: NDArray[Any], names: tuple[str, ...], where: str) -> Block:
-    """Read a (rows, columns) array of numbers, masked or not."""
+    """Read a (rows, columns) array of numbers, masked or not. `where` names it in errors."""
     unmasked = np.ma.getdata(numbers)
     exact = unmasked if numbers.dtype.kind in "iu" and _too_large(unmasked) else None
     floats = as_floats(numbers, where)
@@ -140,17 +143,17 @@ def _read_times(times: NDArray[Any], name: str) -> Block:
     exact = None
     if np.datetime_data(times.dtype) == ("ns", 1):
         nanoseconds = unmasked.astype(np.int64)
-        if (nanoseconds[~np.isnan(seconds)] % 1000).any():  # seconds in a float resolve only 1 µs
+        if (nanoseconds[~np.isnan(seconds)] % _DATE_RESOLUTION).any():
             exact = nanoseconds[:, None]
     kind: Kind = "date" if times.dtype.kind == "M" else "duration"
     return Block((name,), seconds[:, None], kind, exact=exact)
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #48ba8d87
+# %% ../../nbs/api/inputs/01_column_types.ipynb #7c0faa9a
 def _number_distinct(objects: list[Any], where: str) -> tuple[list[Any], Indices]:
     """Return the distinct values in order of first appearance, and each row's position in them."""
     seen: dict[Any, int] = {}
     try:
-        codes = np.array([seen.setdefault(value, len(seen)) for value in objects], dtype=np.intp)
+        positions = [seen.setdefault(value, len(seen)) for value in objects]
     except TypeError:
         raise ValueError(
             f"{where} holds lists or other containers, or the rows differ in length."
@@ -158,33 +161,35 @@ def _number_distinct(objects: list[Any], where: str) -> tuple[list[Any], Indices
         ) from None
     if any(isinstance(value, complex | np.complexfloating) for value in seen):
         raise _complex_error(where)
-    return list(seen), codes
+    return list(seen), np.array(positions, dtype=np.intp)
 
 
 def _read_objects(objects: list[Any], name: str, where: str, categorical: bool) -> Block:
     """Read a column of Python objects as numbers, dates, durations or labels."""
-    distinct, codes = _number_distinct(objects, where)
+    distinct, positions = _number_distinct(objects, where)
     present = np.array([not is_missing(value) for value in distinct], dtype=bool)
     levels = list(compress(distinct, present))
     try:
-        placed = [] if categorical else [on_a_line(level) for level in levels]
+        converted = [] if categorical else [kind_and_float(level) for level in levels]
     except OverflowError:
         raise ValueError(f"{where} holds a number past 1e308. Take its logarithm.") from None
-    kinds = {kind for kind, _ in placed}
-    table = np.full(len(distinct), np.nan)
+    kinds = {kind for kind, _ in converted}
+    table = np.full(len(distinct), np.nan)  # the float that stands for each distinct value
     if len(kinds) != 1 or "label" in kinds:
         table[present] = np.arange(len(levels))
-        return Block((name,), table[codes, None], "label", tuple(levels), categorical=categorical)
+        values = table[positions, None]
+        return Block((name,), values, "label", levels=tuple(levels), categorical=categorical)
 
     if len({level.tzinfo is None for level in levels if isinstance(level, dt.datetime)}) > 1:
         raise ValueError(f"{where} mixes times with and without a zone. Give them all one.")
-    table[present] = [place for _, place in placed]
-    kind, exact = kinds.pop(), None
+    table[present] = [number for _, number in converted]
+    kind = kinds.pop()
+    exact = None
     if kind == "number" and all(isinstance(level, Integral) for level in levels):
         integers = np.zeros(len(distinct), dtype=object)
         integers[present] = [int(level) for level in levels]
-        exact = integers[codes, None] if _too_large(integers) else None
-    return Block((name,), table[codes, None], kind, exact=exact)
+        exact = integers[positions, None] if _too_large(integers) else None
+    return Block((name,), table[positions, None], kind, exact=exact)
 
 
 def read_column(column: NDArray[Any], name: str, role: str, categorical: bool = False) -> Block:

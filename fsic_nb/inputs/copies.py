@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.utils.arrays import Floats, Indices, dense, stored, subsample, tiles
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #ca552c60
-Hashes = NDArray[np.uint64]
+# %% ../../nbs/api/inputs/07_copies.ipynb #6422cae5
+Hashes = NDArray[np.uint64]  # one for each row
+_HALF_WORD = np.uint64(32)  # bits
 
 
 def _hash_rows(blocks: list[Block], rng: np.random.Generator) -> Hashes:
-    """Return a number for each row, which differs between rows that differ."""
+    """Return a hash of each row, which almost surely differs between rows that differ."""
 
     def scrambled(values: Floats, factors: Hashes) -> Hashes:
         bits = (values + 0.0).view(np.uint64)  # adding 0 turns -0.0 into 0.0
-        return np.asarray((bits ^ (bits >> np.uint64(32))) * factors)
+        # A product carries bits only upwards, so the high half is first mixed into the low.
+        return np.asarray((bits ^ (bits >> _HALF_WORD)) * factors)
 
     total = np.zeros(blocks[0].values.shape[0], np.uint64)
     for block in blocks:
@@ -38,75 +40,100 @@ def _hash_rows(blocks: list[Block], rng: np.random.Generator) -> Hashes:
             np.add.at(total, row_of_entry, scrambled(stored(values), factors[values.indices]))
     return total
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #9fe901f8
+# %% ../../nbs/api/inputs/07_copies.ipynb #cc0bb454
 _SMALLEST_SHARE = 0.02  # of the rows; fewer copies move the level by about a point or less
-_PROBE_FACTOR = 30  # this many times √n random rows hold 18 ties, at the smallest share
-_MOST_COLUMNS = 64  # of each side, searched for the finest
+_SUBSAMPLE_FACTOR = 30  # this many times √n random rows hold 18 ties, at the smallest share
+_MOST_COLUMNS = 64  # of each side, searched for the key column; this bounds the cost
 _FEW_VALUES = 20  # a column with no more is a scale or a count, and ties by design
+_DISTINCT_SHARE = 0.7  # unless the rows are so few that more than this share of them are distinct
 
 
-class _Finest(NamedTuple):
+class _KeyColumn(NamedTuple):
     """The column of one side that has most distinct values."""
 
     distinct: int  # in the subsample
     tied: bool  # whether the subsample has any value twice
-    block: Block
-    position: int
+    block: Block  # the block that holds it
+    position: int  # in that block
 
     def values(self) -> Floats:
         """Return the column on all rows."""
         return dense(self.block.values[:, [self.position]])[:, 0]
 
 
-def _probe_rows(n: int) -> Indices:
+def _subsample_rows(n: int) -> Indices:
     """Return a fixed subsample of `n` rows, in which to look for ties."""
-    return subsample(n, int(_PROBE_FACTOR * n**0.5), np.random.default_rng(0))
+    return subsample(n, int(_SUBSAMPLE_FACTOR * n**0.5), np.random.default_rng(0))
 
 
-def _finest_column(blocks: list[Block], rows: Indices) -> _Finest:
-    """Return the finest column of numbers or times, judged on `rows`; a label if there is none."""
-    best, searched = _Finest(0, False, blocks[0], 0), 0
+def _key_column(blocks: list[Block], rows: Indices) -> _KeyColumn:
+    """Return the column of numbers or times with most distinct values among `rows`.
+
+    If there are only labels, return the first column, as having no distinct values.
+    """
+    best = _KeyColumn(distinct=0, tied=False, block=blocks[0], position=0)
+    searched = 0
     for block in blocks:
         if block.kind == "label" or searched >= _MOST_COLUMNS:
             continue
-        probe = np.sort(dense(block.values[:, :_MOST_COLUMNS][rows]), axis=0)
-        distinct = 1 + (probe[1:] > probe[:-1]).sum(axis=0)
-        j, searched = int(distinct.argmax()), searched + probe.shape[1]
+        in_order = np.sort(dense(block.values[:, :_MOST_COLUMNS][rows]), axis=0)
+        searched += in_order.shape[1]
+        distinct = 1 + (in_order[1:] > in_order[:-1]).sum(axis=0)
+        j = int(distinct.argmax())
         if distinct[j] > best.distinct:
-            best = _Finest(int(distinct[j]), bool((probe[1:, j] == probe[:-1, j]).any()), block, j)
+            tied = bool((in_order[1:, j] == in_order[:-1, j]).any())
+            best = _KeyColumn(int(distinct[j]), tied, block, j)
     return best
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #60ee1ccb
+# %% ../../nbs/api/inputs/07_copies.ipynb #a751f291
 _LARGEST_GROUP = 10  # rows with one value; more is a common value, not a row and its copies
-_FALSE_ALARMS = 0.002
+_FALSE_ALARM_RATE = 0.002  # the chance of a report on independent rows without copies, roughly
 _CLOSE_SHARE = 0.02  # of a column's distinct values, within which two are close
+_CLOSE_RANKS = 2  # added to that, so that adjacent values are close in a small sample too
 
 
 class Copies(NamedTuple):
     """How many rows repeat an earlier one."""
 
-    n_copies: int
-    by_chance: float
-    n: int
+    n_copies: int  # the rows that equal an earlier row on both sides
+    by_chance: float  # how many would, if the sides were independent
+    n: int  # all rows
 
 
 def _row_ranks(column: Floats, hashes: Hashes) -> Indices:
-    """Number the distinct rows of one side from 0, in order of one of its columns."""
+    """Return each row's rank among one side's distinct rows, from 0, in order of one column."""
     order = np.lexsort((hashes, column))
     ranks = np.empty(len(order), np.intp)
     ranks[order] = np.append(0, np.cumsum(hashes[order][1:] != hashes[order][:-1]))
     return ranks
 
 
-def _closeness(own: Indices, other: Indices, reach: int, rng: np.random.Generator) -> float:
-    """Return the share, beyond chance, of neighbours in `own` that are within `reach` in `other`.
+def _closeness(key: Indices, other: Indices, n_distinct: int, rng: np.random.Generator) -> float:
+    """Return the share, beyond chance, of unequal neighbours in `key` that are close in `other`.
 
-    Both give the ranks of rows that are sorted by `own`.
+    Both give the ranks of rows that are sorted by `key`. The other side's key column has
+    `n_distinct` values. If those are few, only equal rows are close.
     """
-    differ = np.diff(own) > 0
-    close = np.abs(np.diff(other))[differ] <= reach
-    by_chance = np.abs(np.diff(rng.permutation(other))) <= reach
-    return float(close.mean() - by_chance.mean())
+    radius = _CLOSE_RANKS + int(_CLOSE_SHARE * n_distinct) if n_distinct > _FEW_VALUES else 0
+    differ = np.diff(key) > 0
+    close = np.abs(np.diff(other))[differ] <= radius
+    by_chance = np.abs(np.diff(rng.permutation(other))) <= radius
+    return max(0.0, float(close.mean() - by_chance.mean()))
+
+
+def _is_significant(matches: int, n_pairs: int, q: float, closeness: float, n: int) -> bool:
+    """Return whether neither chance nor a dependence explains the matches among the tied pairs.
+
+    Two of the `n` rows match by chance with probability `q`. `closeness` is from `_closeness`.
+    """
+    from scipy.special import bdtrc  # slow to import
+
+    if closeness >= (matches / n_pairs - q) / 2:  # a dependence explains half the excess, or more
+        return False
+    standard_error = 0.5 / n**0.5  # √(p (1 - p) / n) at its largest
+    probability = q + max(0.0, closeness - standard_error)
+    # P(Binomial(n_pairs, probability) ≥ matches)
+    return bool(bdtrc(matches - 1, n_pairs, probability) <= _FALSE_ALARM_RATE)
 
 
 def _repeats_by_chance(group_sizes: Indices, shares: Floats) -> float:
@@ -120,62 +147,69 @@ def _repeats_by_chance(group_sizes: Indices, shares: Floats) -> float:
 def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | None:
     """Count the copied rows of two sides, or return None if they are too few to matter.
 
-    If the rows are a random part of `n_total`, the counts are estimates for all of those.
+    Rows that tie on one side are compared on the other, and must match more often than chance or
+    a dependence would explain. If the rows are a random subsample of `n_total`, the counts are
+    estimates for all of those.
     """
-    n, rng = int(x[0].values.shape[0]), np.random.default_rng(0)
-    probe = _probe_rows(n)
-    sides = [(_finest_column(side, probe), side) for side in (x, y)]
-    (finest, own_side), (coarser, other_side) = sorted(sides, key=lambda s: -s[0].distinct)
-    if not finest.tied or finest.distinct <= min(_FEW_VALUES, 0.7 * n):
+    n = int(x[0].values.shape[0])
+    rows = _subsample_rows(n)
+    key_column, other_column = _key_column(x, rows), _key_column(y, rows)
+    key_side, other_side = x, y
+    if other_column.distinct > key_column.distinct:
+        key_column, other_column = other_column, key_column
+        key_side, other_side = y, x
+    if not key_column.tied or key_column.distinct <= min(_FEW_VALUES, _DISTINCT_SHARE * n):
         return None
-    # A row and its copy are both in a random part with the square of its share as their chance.
-    scale = (max(n_total, n) / n) ** 2
-    fewest = _SMALLEST_SHARE * max(n_total, n) / scale
-    column = finest.values()
+
+    # A row and its copy are both in the subsample with probability (n / n_total)².
+    n_total = max(n_total, n)
+    scale = (n_total / n) ** 2
+    fewest = _SMALLEST_SHARE * n_total / scale
+    column = key_column.values()
     values, sizes = np.unique(column[~np.isnan(column)], return_counts=True)
     is_rare = sizes <= _LARGEST_GROUP
     if (sizes[is_rare] - 1).sum() < fewest:
         return None
 
-    own = _row_ranks(column, _hash_rows(own_side, rng))
-    other = _row_ranks(coarser.values(), _hash_rows(other_side, rng))
-    order = np.lexsort((rng.random(n), own))
-    own, other, rare = own[order], other[order], np.isin(column[order], values[is_rare])
-    links = (np.diff(own) == 0) & rare[1:]
-    n_links, matches = int(links.sum()), int((np.diff(other)[links] == 0).sum())
-    tied = np.bincount(other).astype(float)
-    q = tied @ (tied - 1) / (n * (n - 1))
-    if matches - q * n_links < fewest:
+    rng = np.random.default_rng(0)
+    key = _row_ranks(column, _hash_rows(key_side, rng))
+    other = _row_ranks(other_column.values(), _hash_rows(other_side, rng))
+    order = np.lexsort((rng.random(n), key))  # by the key side, and at random within its ties
+    key, other = key[order], other[order]
+    rare = np.isin(column[order], values[is_rare])
+    tied_pairs = (np.diff(key) == 0) & rare[1:]
+    n_pairs = int(tied_pairs.sum())
+    matches = int((np.diff(other)[tied_pairs] == 0).sum())
+    # q = Σ c (c - 1) / n (n - 1), over the counts c of the other side's distinct rows
+    counts = np.bincount(other).astype(float)
+    q = counts @ (counts - 1) / (n * (n - 1))
+    if matches - q * n_pairs < fewest:
+        return None
+    closeness = _closeness(key, other, other_column.distinct, rng)
+    if not _is_significant(matches, n_pairs, q, closeness, n):
         return None
 
-    from scipy.special import bdtrc  # slow to import
-
-    reach = 2 + int(_CLOSE_SHARE * coarser.distinct) if coarser.distinct > _FEW_VALUES else 0
-    closeness = max(0.0, _closeness(own, other, reach, rng))
-    if closeness >= (matches / n_links - q) / 2:  # a dependence explains the matches
-        return None
-    beyond_noise = max(0.0, closeness - 0.5 / n**0.5)  # less a share's largest standard error
-    if bdtrc(matches - 1, n_links, q + beyond_noise) > _FALSE_ALARMS:
-        return None
-    count = int(rare.sum()) - len(np.unique(own[rare] * n + other[rare]))
-    by_chance = _repeats_by_chance(np.bincount(own[rare]), tied / n)
-    total = max(n_total, n)
-    return Copies(min(round(count * scale), total - 1), by_chance * scale, total)
+    n_distinct = len(np.unique(key[rare] * n + other[rare]))
+    n_copies = round((int(rare.sum()) - n_distinct) * scale)
+    by_chance = _repeats_by_chance(np.bincount(key[rare]), counts / n)
+    return Copies(min(n_copies, n_total - 1), by_chance * scale, n_total)
 
 
 def find_copies_in_table(blocks: list[Block]) -> Copies | None:
-    """Count the copied rows of one table, with its finest column as one side."""
-    finest = _finest_column(blocks, _probe_rows(blocks[0].values.shape[0])).block
-    rest = [block for block in blocks if block is not finest]
-    return find_copies([finest], rest) if rest else None
+    """Count the copied rows of one table, with the block of its key column as one side."""
+    rows = _subsample_rows(blocks[0].values.shape[0])
+    key_block = _key_column(blocks, rows).block
+    rest = [block for block in blocks if block is not key_block]
+    return find_copies([key_block], rest) if rest else None
 
 
 def describe_copies(copies: Copies | None, estimated: bool = False) -> str:
     """Return the warning about some copies, or "" if there are none."""
     if copies is None:
         return ""
+    about = "About " if estimated else ""
     return (
-        f"{'About ' * estimated}{copies.n_copies:,} of the {copies.n:,} rows are copies of another"
+        f"{about}{copies.n_copies:,} of the {copies.n:,} rows are copies of another"
         f" row, where chance would give about {copies.by_chance:,.0f}. Copies look like"
         " dependence, so the p-value may be too small. If they came from a join, from resampling"
         " or from entering a case twice, keep one of each, as DataFrame.drop_duplicates() does."

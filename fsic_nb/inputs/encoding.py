@@ -20,25 +20,26 @@ from fsic_nb.inputs.precision import Repairs, find_repairs
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, stored
 from fsic_nb.utils.validation import warn
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #d4673b9a
+# %% ../../nbs/api/inputs/06_encoding.ipynb #82616c33
 class Placeholder(Enum):
     """A label of our own, which cannot be mistaken for one of the user's."""
 
-    MISSING = "(missing)"
+    MISSING = "(missing)"  # a missing value that counts as a value of its own
     OTHERS = "(others)"  # the labels of a stream that have no indicator of their own
 
     def __str__(self) -> str:
         return self.value
 
 
-MISSING, _OTHERS = Placeholder.MISSING, Placeholder.OTHERS
+MISSING = Placeholder.MISSING
+_OTHERS = Placeholder.OTHERS
 
 
 class Column(NamedTuple):
     """What one column of an encoded matrix stands for."""
 
-    name: str
-    kind: Kind
+    name: str  # of the user's column
+    kind: Kind  # what the user's column holds
     source: int  # its position in the user's table
     level: Any = None  # the label that it indicates with 1, if it is an indicator
     order: tuple[Any, ...] = ()  # for ordered categories, all of them from the lowest
@@ -67,7 +68,7 @@ class Variable:
 
     role: str  # the argument that it came from
     values: Matrix  # (n, len(columns))
-    columns: tuple[Column, ...]
+    columns: tuple[Column, ...]  # what each column of the matrix stands for
     names: tuple[str, ...]  # of the user's columns
 
 
@@ -90,14 +91,14 @@ class Encoder(Protocol):
     def __call__(self, block: Block) -> Matrix:
         """Return the encoded rows."""
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #0dbc84fd
-def _join(parts: list[Matrix]) -> Matrix:
+# %% ../../nbs/api/inputs/06_encoding.ipynb #ca32af73
+def _join(matrices: list[Matrix]) -> Matrix:
     """Return matrices side by side; as a sparse matrix if any of them is one."""
-    if len(parts) == 1:
-        return parts[0]
-    if all(isinstance(part, np.ndarray) for part in parts):
-        return np.hstack([dense(part) for part in parts])
-    return sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts]))
+    if len(matrices) == 1:
+        return matrices[0]
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return np.hstack([dense(matrix) for matrix in matrices])
+    return sparse.csr_array(sparse.hstack([sparse.csr_array(matrix) for matrix in matrices]))
 
 
 def _missing_cells(values: Matrix) -> Matrix:
@@ -111,12 +112,13 @@ def _missing_cells(values: Matrix) -> Matrix:
 class _Numbers:
     """The encoder of numbers and times."""
 
-    columns: list[Column]
-    repairs: Repairs
+    columns: list[Column]  # the block's own, and then the indicators of missing values
+    repairs: Repairs  # to the last digits
     fills: Floats  # for each column, what stands in for a missing value
     flagged: Indices  # the columns that get an indicator of missing values
 
     def __call__(self, block: Block) -> Matrix:
+        """Return the repaired values, with missing ones filled in and indicated."""
         values = self.repairs.apply(block)
         if not len(self.flagged):
             return values
@@ -144,35 +146,39 @@ def _fit_numbers(block: Block, scheme: Scheme) -> _Numbers:
             if not np.isnan(column).all():
                 fills[j] = np.nanquantile(column, 0.5, method="lower")
 
-    columns = [Column(name, block.kind, j, None, block.order) for j, name in enumerate(block.names)]
+    columns = [Column(name, block.kind, j, order=block.order) for j, name in enumerate(block.names)]
     for j, origin in repairs.origins.items():
         name = f"{block.names[j]} {'-' if origin > 0 else '+'} {abs(origin)}"
         columns[j] = columns[j]._replace(name=name, origin=origin)
-    columns += [Column(columns[j].name, "label", j, MISSING) for j in flagged.tolist()]
+    columns += [Column(columns[j].name, "label", j, level=MISSING) for j in flagged.tolist()]
     return _Numbers(columns, repairs, fills, flagged)
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #9b3fc077
+# %% ../../nbs/api/inputs/06_encoding.ipynb #bb75e375
 _MOST_DENSE_LABELS = 64  # more indicators than this are stored as a sparse matrix
 _MOST_LABELS = 500_000  # the tests hold hundreds of numbers for each, which is then gigabytes
+_ABSENT = -1  # the position of a label that a table lacks
 
 
 def _look_up(block: Block, table: dict[Any, int], unknown: int, missing: float) -> Floats:
     """Return each row's entry in a table of labels, with defaults for unknown and missing ones."""
     entries = np.array([*(table.get(level, unknown) for level in block.levels), missing], float)
-    return entries[np.nan_to_num(dense(block.values)[:, 0], nan=-1).astype(np.intp)]
+    positions = np.nan_to_num(dense(block.values)[:, 0], nan=-1)  # NaN takes the last entry
+    return entries[positions.astype(np.intp)]
 
 
 @dataclass(frozen=True)
 class _Indicators:
     """The encoder of labels."""
 
-    columns: list[Column]
-    is_sparse: bool
+    columns: list[Column]  # one indicator for each label
+    is_sparse: bool  # whether to return a sparse matrix
 
     def __call__(self, block: Block) -> Matrix:
+        """Return the indicators. A row whose label has none is all zeros."""
         table = {column.level: j for j, column in enumerate(self.columns)}
-        positions = _look_up(block, table, table.get(_OTHERS, -1), table.get(MISSING, -1))
-        rows = np.flatnonzero(positions >= 0)
+        unknown = table.get(_OTHERS, _ABSENT)
+        positions = _look_up(block, table, unknown=unknown, missing=table.get(MISSING, _ABSENT))
+        rows = np.flatnonzero(positions != _ABSENT)
         entries = np.ones(len(rows)), (rows, positions[rows].astype(np.intp))
         matrix = sparse.csr_array(entries, shape=(len(positions), len(self.columns)))
         return matrix if self.is_sparse else matrix.toarray()
@@ -180,10 +186,9 @@ class _Indicators:
 
 def check_label_count(block: Block) -> None:
     """Raise if a column has more repeated labels than any test could give indicators."""
-    if (
-        len(block.levels) > _MOST_LABELS
-        and (count := np.sum(block.level_counts() > 1)) > _MOST_LABELS
-    ):
+    if len(block.levels) <= _MOST_LABELS:
+        return
+    if (count := np.sum(block.level_counts() > 1)) > _MOST_LABELS:
         raise ValueError(
             f"Column {block.names[0]!r} has {count:,} labels that repeat, and the limit is"
             f" {_MOST_LABELS:,}. Merge them into broader groups, or test the rows of a random few"
@@ -194,23 +199,25 @@ def check_label_count(block: Block) -> None:
 def _fit_indicators(block: Block, scheme: Scheme) -> _Indicators:
     """Return the encoder that gives a block of labels one indicator for each."""
     check_label_count(block)
-    name, codes = block.names[0], dense(block.values)[:, 0]
     if scheme.streamed:
         commonest = np.argsort(-block.level_counts(), kind="stable")[:_MOST_DENSE_LABELS]
-        levels = [block.levels[code] for code in commonest]
+        levels = [block.levels[k] for k in commonest]
         levels += [_OTHERS, MISSING] if scheme.expect_missing else [_OTHERS]
     else:
-        used, first, counts = np.unique(codes, return_index=True, return_counts=True)
-        repeated = used[counts > 1][np.argsort(first[counts > 1])]
-        levels = [MISSING if np.isnan(code) else block.levels[int(code)] for code in repeated]
-    columns = [Column(name, "label", 0, level, block.order) for level in levels]
-    return _Indicators(columns, len(levels) > _MOST_DENSE_LABELS and not scheme.streamed)
+        positions = dense(block.values)[:, 0]
+        used, first, counts = np.unique(positions, return_index=True, return_counts=True)
+        repeated = used[counts > 1][np.argsort(first[counts > 1])]  # by first appearance
+        levels = [MISSING if np.isnan(k) else block.levels[int(k)] for k in repeated]
+    name = block.names[0]
+    columns = [Column(name, "label", source=0, level=level, order=block.order) for level in levels]
+    return _Indicators(columns, is_sparse=len(levels) > _MOST_DENSE_LABELS and not scheme.streamed)
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #7ac600ea
+# %% ../../nbs/api/inputs/06_encoding.ipynb #52d2959b
 def _as_positions(block: Block, order: tuple[Any, ...]) -> Block:
     """Return a block of ordered categories with their positions in `order` as its values."""
-    positions = _look_up(block, {level: k for k, level in enumerate(order)}, -1, np.nan)
-    if (positions == -1).any():
+    table = {level: k for k, level in enumerate(order)}
+    positions = _look_up(block, table, unknown=_ABSENT, missing=np.nan)
+    if (positions == _ABSENT).any():
         raise ValueError(
             f"The ordered categories of column {block.names[0]!r} differ from one part of the data"
             " to another. Give every part the same ones, as Dask's .cat.as_known() does."
@@ -222,7 +229,7 @@ def _as_positions(block: Block, order: tuple[Any, ...]) -> Block:
 class _Positions:
     """The encoder of ordered categories, for a test that uses their order."""
 
-    numbers: _Numbers
+    numbers: _Numbers  # the encoder of the positions
 
     @property
     def columns(self) -> list[Column]:
@@ -231,23 +238,23 @@ class _Positions:
     def __call__(self, block: Block) -> Matrix:
         return self.numbers(_as_positions(block, self.columns[0].order))
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #89dc79cd
+# %% ../../nbs/api/inputs/06_encoding.ipynb #cab4411a
 _ID_SHARE = 0.9  # labels that differ in more of the rows than this name the rows, not groups
 
 
-def id_like(block: Block) -> str:
-    """Say so if nearly all of a block's labels differ, as IDs do; otherwise return ""."""
+def describe_id_like(block: Block) -> str:
+    """Return a phrase that says so if nearly all of a block's labels differ; otherwise ""."""
     if block.kind != "label":
         return ""
-    counts = block.level_counts()
-    used, n = np.count_nonzero(counts), block.values.shape[0]
+    used = np.count_nonzero(block.level_counts())
+    n = block.values.shape[0]
     return f"{used:,} different labels in {n:,} rows, like an ID" if used > _ID_SHARE * n else ""
 
 
 def warn_of_ids(blocks: list[Block], role: str, scheme: Scheme) -> None:
     """Warn of each column whose labels are nearly all lost, for being seen only once."""
     for block in blocks:
-        if not (block.order and scheme.use_order) and (fault := id_like(block)):
+        if not (block.order and scheme.use_order) and (fault := describe_id_like(block)):
             warn(
                 f"Column {block.names[0]!r} of {role} has {fault}."
                 " Labels seen once are ignored; leave the column out."
@@ -267,9 +274,9 @@ def _fit_encoder(block: Block, scheme: Scheme) -> Encoder:
 class Encoding:
     """The encoders of all the blocks of one side."""
 
-    role: str
-    encoders: list[Encoder]
-    columns: tuple[Column, ...]
+    role: str  # the argument that the side came from
+    encoders: list[Encoder]  # one for each block
+    columns: tuple[Column, ...]  # what each column of the matrix stands for
     names: tuple[str, ...]  # of the user's columns
 
     @classmethod
@@ -279,15 +286,17 @@ class Encoding:
         columns: list[Column] = []
         names: list[str] = []
         for block, encoder in zip(blocks, encoders, strict=True):
-            own = encoder.columns
-            columns += [c._replace(source=len(names) + c.source) for c in own] if names else own
+            added = encoder.columns
+            if names:  # count their sources from the start of the table
+                added = [column._replace(source=len(names) + column.source) for column in added]
+            columns += added
             names += block.names
         return cls(role, encoders, tuple(columns), tuple(names))
 
     def apply(self, blocks: list[Block]) -> Variable:
         """Encode blocks that have the same columns as those that were fitted."""
-        parts = [encoder(block) for encoder, block in zip(self.encoders, blocks, strict=True)]
-        return Variable(self.role, _join(parts), self.columns, self.names)
+        matrices = [encoder(block) for encoder, block in zip(self.encoders, blocks, strict=True)]
+        return Variable(self.role, _join(matrices), self.columns, self.names)
 
 
 def encode(blocks: list[Block], role: str, scheme: Scheme) -> Variable:

@@ -15,9 +15,13 @@ import numpy as np
 
 from fsic_nb.inputs.column_types import Kind
 
-# %% ../../nbs/api/inputs/13_formatting.ipynb #a70d065e
-_USUAL_DIGITS = 4
+# %% ../../nbs/api/inputs/13_formatting.ipynb #a3b9bb21
+_USUAL_DIGITS = 4  # significant digits, unless a resolution asks for more
 _ALL_DIGITS = 17  # these tell any two floats apart
+_GROUPED_FROM = 10**_USUAL_DIGITS  # from here four digits would need an exponent; write 12,346
+_GROUPED_BELOW = 1e12  # from here an exponent is easier to read than the digits
+_WHOLE_BELOW = 1e16  # with a resolution, digits are written about as far as a float holds them
+_MINUTE = 60  # seconds; a shorter duration is written as a plain number
 _LONGEST_TIME = 9e12  # seconds; NumPy's dates cannot count more microseconds than that
 
 
@@ -29,7 +33,8 @@ def _decimals(resolution: float) -> int:
 def _number_text(value: float, resolution: float) -> str:
     """Return a number with four significant digits, or as many more as `resolution` needs."""
     decimals = _decimals(resolution)
-    if 1e4 <= abs(value) < (1e12 if resolution == math.inf else 1e16):
+    limit = _GROUPED_BELOW if resolution == math.inf else _WHOLE_BELOW
+    if _GROUPED_FROM <= abs(value) < limit:
         text = f"{value:,.{min(max(decimals, 0), _ALL_DIGITS)}f}"
         return text.rstrip("0").rstrip(".") if "." in text else text
     needed = decimals - _decimals(abs(value)) + 1 if value else 0
@@ -47,7 +52,7 @@ def as_text(kind: Kind, value: float, resolution: float = math.inf) -> str:
     ticks = {"s": 1, "ms": 10**3, "us": 10**6}[unit]  # in a second
     if kind == "date" and abs(value) < _LONGEST_TIME:
         return str(np.datetime64(round(value * ticks), unit))
-    if kind == "duration" and 60 <= value < _LONGEST_TIME:
+    if kind == "duration" and _MINUTE <= value < _LONGEST_TIME:
         return str(dt.timedelta(seconds=round(value * ticks) / ticks))
     return _number_text(value, resolution)
 

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.utils.arrays import dense, stored, subsample
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #0935ba69
+# %% ../../nbs/api/inputs/05_missing.ipynb #076f3977
 NanPolicy: TypeAlias = Literal["raise", "omit", "include"]
 Mask: TypeAlias = NDArray[np.bool_]  # one truth value for each row
-_MOST_NAMED = 5  # columns in one message
+_MOST_NAMED = 5  # columns in one message, so that it stays readable
 
 
 def _find(block: Block, is_bad: np.ufunc) -> tuple[NDArray[Any], list[tuple[int, str]]]:
@@ -28,9 +28,10 @@ def _find(block: Block, is_bad: np.ufunc) -> tuple[NDArray[Any], list[tuple[int,
         rows, columns = np.nonzero(is_bad(block.values))
     else:
         entries = block.values.tocoo()
-        rows, columns = (index[is_bad(entries.data)] for index in (entries.row, entries.col))
-    found = zip(*np.unique(columns, return_counts=True), strict=True)
-    return rows, [(int(count), block.names[j]) for j, count in found]
+        bad = is_bad(entries.data)
+        rows, columns = entries.row[bad], entries.col[bad]
+    counts = np.bincount(columns)
+    return rows, [(int(counts[j]), block.names[j]) for j in np.flatnonzero(counts)]
 
 
 def _in_words(counts: list[tuple[int, str]]) -> str:
@@ -76,11 +77,12 @@ def rows_to_omit(blocks: list[Block], role: str, nan_policy: str) -> Mask:
         )
     return incomplete
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #f622a6cf
-_FALSE_ALARMS = 0.001  # the chance of a report when values are missing completely at random
+# %% ../../nbs/api/inputs/05_missing.ipynb #e7d0f56a
+_FALSE_ALARM_RATE = 0.001  # the chance of a report when values are missing completely at random
 _SMALLEST_DIFFERENCE = 0.05  # in the share of rows lost; less is rarely worth a warning
 _MOST_GROUPS = 128  # this and the next bound the cost on a large table
 _MOST_ROWS = 2**16
+_MOST_LABELS = _MOST_GROUPS // 4  # of one column, which leaves groups for the other columns
 
 
 def _groups(blocks: list[Block]) -> Iterator[tuple[str, Mask]]:
@@ -89,37 +91,46 @@ def _groups(blocks: list[Block]) -> Iterator[tuple[str, Mask]]:
         for j, name in enumerate(block.names):
             values = dense(block.values[:, [j]])[:, 0]
             if block.kind == "label":
-                for code in np.argsort(-block.level_counts(), kind="stable")[: _MOST_GROUPS // 4]:
-                    yield f"{name} = {block.levels[code]}", values == code
+                commonest = np.argsort(-block.level_counts(), kind="stable")[:_MOST_LABELS]
+                for position in commonest:
+                    yield f"{name} = {block.levels[position]}", values == position
             else:
                 low, high = np.quantile(values, [0.25, 0.75], method="nearest")
                 yield f"the lowest values of {name}", values <= low
                 yield f"the highest values of {name}", values >= high
 
 
-def _tail(lost: Mask, group: Mask) -> float:
+def _tail_probability(lost: Mask, group: Mask) -> float:
     """Return the chance that a random group of this size would lose so many rows, or so few."""
     from scipy.stats import hypergeom  # slow to import
 
-    law, count = (len(lost), int(lost.sum()), int(group.sum())), int(lost[group].sum())
-    return float(min(hypergeom.cdf(count, *law), hypergeom.sf(count - 1, *law)))
+    parameters = len(lost), int(lost.sum()), int(group.sum())
+    count = int(lost[group].sum())
+    return float(min(hypergeom.cdf(count, *parameters), hypergeom.sf(count - 1, *parameters)))
 
 
 def uneven_loss(lost: Mask, others: list[Block]) -> str:
-    """Describe how the share of `lost` rows varies with complete blocks; "" if it hardly does."""
+    """Describe how the share of `lost` rows varies with other columns; "" if it hardly does.
+
+    `others` has the same rows as `lost`, and no missing values. The phrase names the group of rows
+    whose loss is least likely if values are missing completely at random.
+    """
     rows = subsample(len(lost), _MOST_ROWS, np.random.default_rng(0))
     lost = lost[rows]
     if not lost.any():
         return ""
     groups = list(islice(_groups([block.take(rows) for block in others]), _MOST_GROUPS))
-    smallest_tail, found = _FALSE_ALARMS / (2 * max(1, len(groups))), ""
+    smallest_tail = _FALSE_ALARM_RATE / (
+        2 * max(1, len(groups))
+    )  # Bonferroni, for two tails a group
+    found = ""
     for phrase, group in groups:
         if group.all() or not group.any():
             continue
         inside, outside = lost[group].mean(), lost[~group].mean()
         if abs(inside - outside) < _SMALLEST_DIFFERENCE:
             continue
-        if (tail := _tail(lost, group)) < smallest_tail:
+        if (tail := _tail_probability(lost, group)) < smallest_tail:
             smallest_tail = tail
             found = f"{inside:.0%} of the rows with {phrase}, against {outside:.0%} of the rest"
     return found

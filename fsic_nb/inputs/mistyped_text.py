@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #f6363fd9
+# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #420addd1
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,14 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from fsic_nb.inputs.column_types import Block, on_a_line
+from fsic_nb.inputs.column_types import Block, kind_and_float
 
-# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #5a1da34c
-_SIGN, _MONEY = r"[-+−]?\s*", r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
+# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #40894b76
+_SIGN = r"[-+−]?\s*"
+_MONEY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
 _UNIT = (
     rf"\s*(?:[%‰]|°[CF]?|{_MONEY})|\s+[^\W\d_][\w/]{{0,6}}"  # a symbol, or a short word apart
-    r"|[kmcµn]?[gmlLs]|[kKM]|[kKMGT]B|h|min|lbs?|ft"
+    r"|[kmcµn]?[gmlLs]|[kKM]|[kKMGT]B|h|min|lbs?|ft"  # a common unit, joined to the number
 )
+# A bracket or a bound, a sign and a currency, digits with any separators, an exponent, a unit.
 _NUMBER = re.compile(
     rf"[(<>≤≥~]?\s*{_SIGN}{_MONEY}?{_SIGN}[.,]?\d(?:[\d.,'’\s]*\d)?\.?(?:[eE][-+]?\d+)?(?:{_UNIT})?\)?"
 )
@@ -30,6 +32,7 @@ _MONTH = (
     r"(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
 )
 _CLOCK = r"\d{1,2}:\d\d.*"
+# Line by line: a date in digits, with any time; a month, a quarter or a time; a named month.
 _DATE = re.compile(
     rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}})(?:[T,\s]+{_CLOCK})?"
     rf"|[12]\d{{3}}(?:[-/][01]?\d|[-\s]?Q[1-4])|[01]?\d/[12]\d{{3}}|{_CLOCK}"
@@ -57,18 +60,21 @@ _LONGEST_VALUE = 48  # characters; anything longer is prose
 def _looks_like(value: Any) -> str:
     """Return what a person would take `value` for: a kind, or "missing"."""
     if not isinstance(value, str | bytes):
-        return on_a_line(value)[0]
+        return kind_and_float(value)[0]
     text = (value.decode(errors="replace") if isinstance(value, bytes) else value).strip()
     if text.lower() in _MISSING_WORDS:
         return "missing"
     if len(text) > _LONGEST_VALUE:
         return "label"
-    return "date" if _DATE.fullmatch(text) else "number" if _NUMBER.fullmatch(text) else "label"
+    if _DATE.fullmatch(text):
+        return "date"
+    return "number" if _NUMBER.fullmatch(text) else "label"
 
-# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #04b4370f
+# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #1e32bd8c
 _CONVERTERS = {"number": "to_numeric", "date": "to_datetime", "duration": "to_timedelta"}
 _MOST_READ = 20_000  # the first so many distinct values show what a column holds
-_FEW_LABELS = 20  # as many as a map's axis names
+_FEW_LABELS = 20  # so few lose little as labels, and a dependence map's axis can name them all
+_MOST_EXAMPLES = 1000  # values searched for an example to quote, which bounds the cost
 
 
 def _is_plain_number(value: Any) -> bool:
@@ -90,18 +96,22 @@ def _marks_a_measurement(value: Any) -> bool:
 
 def _refuse_numbers_as_text(block: Block, where: str) -> None:
     """Raise if labels are mostly numbers, dates or durations, unless they are a few that repeat."""
-    levels, counts = block.levels[:_MOST_READ], block.level_counts()[:_MOST_READ]
-    looks = np.array([_looks_like(level) for level in levels])
-    filled = looks != "missing"
+    levels = block.levels[:_MOST_READ]
+    counts = block.level_counts()[:_MOST_READ]
+    apparent_kinds = np.array([_looks_like(level) for level in levels])
+    present = apparent_kinds != "missing"
     for kind, converter in _CONVERTERS.items():
-        alike = looks == kind
-        if 2 * counts[alike].sum() <= counts[filled].sum() and 2 * alike.sum() <= filled.sum():
+        alike = apparent_kinds == kind
+        most_rows = counts[alike].sum() > counts[present].sum() / 2
+        most_values = alike.sum() > present.sum() / 2
+        if not (most_rows or most_values):
             continue
-        few = alike.sum() <= min(_FEW_LABELS, counts[alike].sum() / 2)
-        if few and not any(map(_marks_a_measurement, levels)):
+        few_and_repeated = alike.sum() <= min(_FEW_LABELS, counts[alike].sum() / 2)
+        if few_and_repeated and not any(map(_marks_a_measurement, levels)):
             continue
+        examples = [levels[j] for j in np.flatnonzero(alike)[:_MOST_EXAMPLES]]
+        example = min(examples, key=_is_plain_number)  # prefer one that `float` cannot read
         strays = [levels[j] for j in np.flatnonzero(~alike)[:1]]
-        example = min((levels[j] for j in np.flatnonzero(alike)[:1000]), key=_is_plain_number)
         raise ValueError(
             f"{where} is text or mixed, but looks mostly like {kind}s, such as {example!r}"
             + (f" (with exceptions, such as {strays[0]!r})" if strays else "")
@@ -109,21 +119,22 @@ def _refuse_numbers_as_text(block: Block, where: str) -> None:
             " If these really are labels, make the column categorical: .astype('category')."
         )
 
-# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #29959af0
+# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #8520bed8
 def type_name(label: Any) -> str:
     """Return the type of a label in words, in the plural."""
     if isinstance(label, str | bytes):
         return "text" if isinstance(label, str) else "bytes"
-    return "numbers" if on_a_line(label)[0] == "number" else f"{type(label).__name__} objects"
+    return "numbers" if kind_and_float(label)[0] == "number" else f"{type(label).__name__} objects"
 
 
 def _spelling(label: Any) -> str | float:
-    """Return a form that is equal for one value in any type."""
+    """Return a form of a label that ignores its type: 1.0 for each of 1, "1" and "true"."""
     text = (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
     with suppress(ValueError):
         return float(label if isinstance(label, Real) else text)
     truth_values: dict[str, str | float] = {"true": 1.0, "false": 0.0}
-    return truth_values.get(text.lower(), re.sub(r"[T ]00:00:00(\.0+)?$", "", text))
+    without_midnight = re.sub(r"[T ]00:00:00(\.0+)?$", "", text)
+    return truth_values.get(text.lower(), without_midnight)
 
 
 def refuse_two_types(labels: Iterable[Any], where: str) -> None:
@@ -142,7 +153,7 @@ def refuse_two_types(labels: Iterable[Any], where: str) -> None:
 
 
 def refuse_disguise(blocks: list[Block], role: str) -> None:
-    """Raise if a column of labels, not declared categorical, is something else in disguise."""
+    """Raise if a column of labels, not declared categorical, holds mistyped numbers or times."""
     for block in blocks:
         if block.levels and not block.categorical:
             where = f"Column {block.names[0]!r} of {role}"

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.utils.arrays import Floats, Matrix, dense, stored, subsample
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #f5b19bd6
+# %% ../../nbs/api/inputs/04_precision.ipynb #51c2d18f
 _DOUBLE_TOLERANCE = 1e-13  # relative; about 450 times the rounding error of one operation
-_SINGLE_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
+_SINGLE_TOLERANCE = 2 * float(np.finfo(np.float32).eps)  # relative; two steps of a float32
+_SHORT_DECIMALS = 6  # 0.25 is exact in float32 without having been rounded, unlike 0.10000000149
+# A tie is this many times further from other values than it is wide.
 _ISOLATION = 1000  # in a continuous column, about one close pair in 500 is so far from the rest
 _FEWEST_ROWS = 3  # two close values are as likely chance as a split tie, and harm no test
 _MOST_VARIANTS = 16  # arithmetic gives one value a few spellings; more is real spread
@@ -27,7 +29,8 @@ _RESIDUE_BITS = 8  # a measured value has so few significant bits once in 2**45
 
 def _was_single(values: Floats) -> NDArray[np.bool_]:
     """Return which values look like decimals that were rounded to float32."""
-    return np.asarray((values.astype(np.float32) == values) & (values.round(6) != values))
+    fits_single = values.astype(np.float32) == values
+    return np.asarray(fits_single & (values.round(_SHORT_DECIMALS) != values))
 
 
 def _within_rounding(low: Floats, high: Floats) -> NDArray[np.bool_]:
@@ -40,8 +43,9 @@ def _within_rounding(low: Floats, high: Floats) -> NDArray[np.bool_]:
 
 def _zero_residues(distinct: Floats) -> Floats:
     """Return the values with 0 in place of any that cancellation has left over."""
-    short = np.frexp(distinct)[0] * 2**_RESIDUE_BITS % 1 == 0
-    tiny = short & (np.abs(distinct) < _LARGEST_RESIDUE)
+    mantissas, _ = np.frexp(distinct)
+    has_few_bits = mantissas * 2**_RESIDUE_BITS % 1 == 0
+    tiny = has_few_bits & (np.abs(distinct) < _LARGEST_RESIDUE)
     nearest_other = np.abs(distinct[~tiny]).min(initial=np.inf)
     isolated = np.abs(distinct[tiny]).max(initial=0) * _ISOLATION <= nearest_other < np.inf
     return np.where(tiny & isolated, 0.0, distinct)
@@ -50,8 +54,8 @@ def _zero_residues(distinct: Floats) -> Floats:
 class Merges(NamedTuple):
     """Values of one column, in increasing order, and the values that are to replace them."""
 
-    old: Floats
-    new: Floats
+    old: Floats  # sorted, so that they can be found by bisection
+    new: Floats  # the replacement for each
 
     def apply(self, values: Floats) -> Floats:
         """Return a copy of `values` with the replacements made."""
@@ -66,6 +70,7 @@ def find_merges(values: Floats) -> Merges | None:
     if len(old) < 2:
         return None
     distinct = _zero_residues(old)
+    # Cut the sorted values into runs, in which each is within rounding of the next.
     apart = ~_within_rounding(distinct[:-1], distinct[1:])
     starts = np.flatnonzero(np.append(True, apart))
     lengths = np.diff(starts, append=len(old))
@@ -79,21 +84,22 @@ def find_merges(values: Floats) -> Merges | None:
     changed = new != old
     return Merges(old[changed], new[changed]) if changed.any() else None
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #77533e09
-_PROBE_ROWS = 1024  # these show repeats in any column with under 50,000 distinct values
+# %% ../../nbs/api/inputs/04_precision.ipynb #e5890249
+# Among m rows of a column with k distinct values, at least m² / 2k pairs are expected to tie.
+_SUBSAMPLE_ROWS = 1024  # so these show about ten ties, or more, if k is under 50,000
 
 
 def _columns_to_merge(values: Floats) -> list[int]:
     """Return the columns in which a fixed subsample of the rows has split ties."""
-    rows = subsample(len(values), _PROBE_ROWS, np.random.default_rng(0))
-    probe = np.ascontiguousarray(values[rows].T)
-    probe.sort(axis=1)
-    tied = np.flatnonzero((probe[:, 1:] == probe[:, :-1]).any(axis=1))
+    rows = subsample(len(values), _SUBSAMPLE_ROWS, np.random.default_rng(0))
+    in_order = np.ascontiguousarray(values[rows].T)
+    in_order.sort(axis=1)
+    tied = np.flatnonzero((in_order[:, 1:] == in_order[:, :-1]).any(axis=1))
     with np.errstate(over="ignore", invalid="ignore"):
-        steps = np.diff(probe[tied])
-        reach = _SINGLE_TOLERANCE * np.abs(probe[tied, 1:]) + _LARGEST_RESIDUE
-        near = ((steps > 0) & (steps <= reach)).any(axis=1)
-    return [j for j in tied[near].tolist() if find_merges(probe[j])]
+        steps = np.diff(in_order[tied])
+        tolerance = _SINGLE_TOLERANCE * np.abs(in_order[tied, 1:]) + _LARGEST_RESIDUE
+        near = ((steps > 0) & (steps <= tolerance)).any(axis=1)
+    return [j for j in tied[near].tolist() if find_merges(in_order[j])]
 
 # %% ../../nbs/api/inputs/04_precision.ipynb #51674178
 _FEWEST_STEPS = 2**20  # a range of more floats than this keeps its shape without an origin
@@ -121,13 +127,13 @@ def _separated(floats: Floats, integers: NDArray[Any]) -> Floats:
     separated[present] = (np.abs(counted).view(np.float64) * np.sign(counted))[ranks]
     return separated
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #bc32e108
+# %% ../../nbs/api/inputs/04_precision.ipynb #9f705caa
 @dataclass(frozen=True)
 class Repairs:
     """What must be done to the columns of one block, by their positions in it."""
 
-    merges: dict[int, Merges]
-    origins: dict[int, int]
+    merges: dict[int, Merges]  # for the columns with split ties
+    origins: dict[int, int]  # what to subtract from large integers that span a narrow range
 
     def apply(self, block: Block) -> Matrix:
         """Return the repaired values of a block with these columns; a copy only if any change."""

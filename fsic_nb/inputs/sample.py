@@ -20,8 +20,9 @@ from fsic_nb.inputs.tables import check_aligned, read_table
 from fsic_nb.utils.arrays import Floats, Indices, dense
 from fsic_nb.utils.validation import AssumptionWarning, check_choice, warn
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #6090c600
-FEWEST_ROWS = 5  # four rows have only 24 pairings, too few to be worth a test
+# %% ../../nbs/api/inputs/08_sample.ipynb #f8744803
+FEWEST_ROWS = 5  # four rows have only 24 permutations, too few to be worth a test
+_FEWEST_FOR_STATISTIC = 2  # rows; a covariance needs two
 KERNEL_SCHEME = Scheme()  # for the tests that measure distances between rows
 RANK_SCHEME = Scheme(use_order=True)  # for `independence_test`, and all that is built on it
 LITERAL_SCHEME = Scheme(as_given=True)  # for the statistics of "the numbers given"
@@ -31,8 +32,8 @@ LITERAL_SCHEME = Scheme(as_given=True)  # for the statistics of "the numbers giv
 class Sample:
     """Paired rows, ready for a test."""
 
-    x: Variable
-    y: Variable
+    x: Variable  # the first side, encoded
+    y: Variable  # the second, with the same rows
     complete: Mask  # which of the user's rows `nan_policy` kept
     uneven_loss: str = ""  # how the rows that were omitted depend on the other side, if they do
     copies: str = ""  # the warning about copied rows, if there are too many
@@ -56,16 +57,20 @@ class Sample:
 
 def shape_of(blocks: list[Block]) -> tuple[int, int]:
     """Return the numbers of rows and of the user's columns."""
-    return blocks[0].values.shape[0] if blocks else 0, sum(len(block.names) for block in blocks)
+    n = blocks[0].values.shape[0] if blocks else 0
+    return n, sum(len(block.names) for block in blocks)
+
+
+def check_nonempty(n: int, width: int, role: str) -> None:
+    """Raise unless a table of `n` rows and `width` columns has at least one of each."""
+    if not n or not width:
+        raise ValueError(f"{role} has no {'rows' if width else 'columns'}; at least one is needed.")
 
 
 def read_nonempty(data: Any, role: str, name: str | None = None) -> list[Block]:
     """Read a table, and raise if it has no rows or no columns."""
     blocks = read_table(data, role, name)
-    if 0 in (shape := shape_of(blocks)):
-        raise ValueError(
-            f"{role} has no {'rows' if shape[1] else 'columns'}; at least one is needed."
-        )
+    check_nonempty(*shape_of(blocks), role)
     return blocks
 
 
@@ -83,13 +88,14 @@ def read_variable(data: Any, role: str) -> Variable:
     warn_of_ids(blocks, role, LITERAL_SCHEME)
     return encode(blocks, role, LITERAL_SCHEME)
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #19a188b1
+# %% ../../nbs/api/inputs/08_sample.ipynb #ac631bc9
 _TRANSPOSE_HINT = " Rows must be observations: does one of them, or each, need a transpose (.T)?"
 
 
 def check_nan_policy(nan_policy: str, scheme: Scheme) -> None:
     """Raise unless the policy is one that tests with this scheme offer."""
-    check_choice("nan_policy", nan_policy, "raise", "omit", *["include"] * scheme.use_order)
+    offered = ("raise", "omit", "include") if scheme.use_order else ("raise", "omit")
+    check_choice("nan_policy", nan_policy, *offered)
 
 
 def _shapes_text(x: list[Block], y: list[Block]) -> str:
@@ -102,7 +108,8 @@ def read_sides(x: Any, y: Any) -> tuple[list[Block], list[Block]]:
     x_blocks, y_blocks = read_blocks(x, "x"), read_blocks(y, "y")
     x_shape, y_shape = shape_of(x_blocks), shape_of(y_blocks)
     if x_shape[0] != y_shape[0]:
-        hint = _TRANSPOSE_HINT if (set(x_shape) & set(y_shape)) - {1} else ""
+        shared_lengths = (set(x_shape) & set(y_shape)) - {1}
+        hint = _TRANSPOSE_HINT if shared_lengths else ""
         shapes = _shapes_text(x_blocks, y_blocks)
         raise ValueError(f"x and y must have the same number of rows, but {shapes}.{hint}")
     check_aligned({"x": x, "y": y})
@@ -120,7 +127,8 @@ def _check_enough_rows(x: list[Block], y: list[Block], n_dropped: int, min_rows:
             f"{message}, and {n_dropped:,} of those rows have missing values:"
             f" {count_missing(x + y)}. Leave out the emptiest columns, or fill them in."
         )
-    raise ValueError(f"{message}.{_TRANSPOSE_HINT * (width == shape_of(y)[1] >= min_rows)}")
+    hint = _TRANSPOSE_HINT if width == shape_of(y)[1] >= min_rows else ""
+    raise ValueError(f"{message}.{hint}")
 
 
 def describe_loss(x: list[Block], y: list[Block], x_lost: Mask, y_lost: Mask) -> str:
@@ -148,7 +156,8 @@ def pair_sides(
     warn_of_ids(x, "x", scheme)
     warn_of_ids(y, "y", scheme)
     copies = "" if scheme.as_given else describe_copies(find_copies(x, y))
-    return Sample(encode(x, "x", scheme), encode(y, "y", scheme), ~lost, loss, copies)
+    encoded = encode(x, "x", scheme), encode(y, "y", scheme)
+    return Sample(*encoded, complete=~lost, uneven_loss=loss, copies=copies)
 
 
 def read_sample(
@@ -163,12 +172,13 @@ def read_literally(x: Any, y: Any, scan: bool = True) -> Sample:
 
     Without `scan`, missing numbers are left for a caller that reads every value anyway.
     """
-    sides = read_sides(x, y)
-    if scan or any(block.kind == "label" for side in sides for block in side):
-        return pair_sides(*sides, "raise", LITERAL_SCHEME, min_rows=2)
-    _check_enough_rows(*sides, n_dropped=0, min_rows=2)
-    x, y = encode(sides[0], "x", LITERAL_SCHEME), encode(sides[1], "y", LITERAL_SCHEME)
-    return Sample(x, y, np.ones(x.values.shape[0], dtype=bool))
+    x_blocks, y_blocks = read_sides(x, y)
+    if scan or any(block.kind == "label" for block in x_blocks + y_blocks):
+        return pair_sides(x_blocks, y_blocks, "raise", LITERAL_SCHEME, _FEWEST_FOR_STATISTIC)
+    _check_enough_rows(x_blocks, y_blocks, n_dropped=0, min_rows=_FEWEST_FOR_STATISTIC)
+    n, _ = shape_of(x_blocks)
+    encoded = encode(x_blocks, "x", LITERAL_SCHEME), encode(y_blocks, "y", LITERAL_SCHEME)
+    return Sample(*encoded, complete=np.ones(n, dtype=bool))
 
 # %% ../../nbs/api/inputs/08_sample.ipynb #02f4d45b
 def warn_constant(variable: Variable, where: str = "") -> None:
@@ -197,25 +207,28 @@ def warn_of_rows(sample: Sample, rejected: bool) -> None:
     if not rejected:
         warn_of_uneven_loss(sample.uneven_loss)
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #80ead85a
+# %% ../../nbs/api/inputs/08_sample.ipynb #18642992
 def read_points(data: Any, like: Variable, role: str) -> Floats:
-    """Read points in the space of `like`, as a (J, d) array in its encoded columns."""
-    d = len(like.columns)
+    """Read J points in the space of `like`, as a (J, d) array in its d encoded columns.
+
+    The points may be written like rows of the user's table, with its columns in any order if they
+    are named. Or they may be encoded already, with one number for each of the d columns.
+    """
     is_flat = isinstance(data, list | tuple | np.ndarray) and len(data) and np.isscalar(data[0])
     if is_flat and len(like.names) > 1:  # one point, and not several of one column each
         data = [list(data)]
     blocks = read_nonempty(data, role)
-    width = shape_of(blocks)[1]
     rows_to_omit(blocks, role, "raise")
     given = [(block, column) for block in blocks for column in dense(block.values).T]
     names = [name for block in blocks for name in block.names]
-    if names != list(like.names) and sorted(names) == sorted(like.names):
-        given = [given[names.index(name)] for name in like.names]
-    elif width == d and all(block.kind == "number" for block in blocks):
-        if set(names) & set(like.names) and names != list(like.names):
-            raise ValueError(
-                f"{role} has the columns {names}, but {like.role} has {list(like.names)}."
-            )
+    expected = list(like.names)
+    width = len(names)
+    is_encoded = width == len(like.columns) and all(block.kind == "number" for block in blocks)
+    if names != expected and sorted(names) == sorted(expected):
+        given = [given[names.index(name)] for name in expected]
+    elif is_encoded:
+        if names != expected and set(names) & set(expected):
+            raise ValueError(f"{role} has the columns {names}, but {like.role} has {expected}.")
         pairs = zip(given, like.columns, strict=True)
         return np.column_stack([_from_origin(values, column) for (_, values), column in pairs])
     if width != len(like.names):
@@ -244,7 +257,10 @@ def _check_comparable(block: Block, columns: list[Column], role: str) -> None:
 
 
 def _from_origin(values: Floats, column: Column) -> Floats:
-    """Count large integers from the column's origin. Small ones have been counted from it."""
+    """Subtract the column's origin from those values that have not had it subtracted.
+
+    An origin is near `LARGEST_EXACT` or beyond it, and values counted from it are far smaller.
+    """
     return np.where(np.abs(values) >= LARGEST_EXACT / 2, values - float(column.origin), values)
 
 
@@ -252,4 +268,4 @@ def _coordinate(block: Block, values: Floats, column: Column) -> Floats:
     """Return the points' values in one encoded column."""
     if not column.is_indicator:
         return _from_origin(values, column)
-    return np.array([block.levels[int(code)] == column.level for code in values], dtype=float)
+    return np.array([block.levels[int(k)] == column.level for k in values], dtype=float)

@@ -19,7 +19,7 @@ from fsic_nb.inputs.tables import index_of
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inputs/11_time_index.ipynb #4b2c769b
+# %% ../../nbs/api/inputs/11_time_index.ipynb #f7535b92
 Times: TypeAlias = NDArray[Any]  # NumPy dates or durations
 _YEAR_FIRST = re.compile(r"\d{4}-\d\d")
 
@@ -34,9 +34,8 @@ def _as_times(index: Any) -> Any:
     is_text = index.inferred_type == "string" and _YEAR_FIRST.match(str(index[0]))
     if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime") or is_text:
         with suppress(ValueError):
-            return pandas.DatetimeIndex(
-                pandas.to_datetime(index, format="ISO8601", utc=bool(is_text))
-            )
+            dates = pandas.to_datetime(index, format="ISO8601", utc=bool(is_text))
+            return pandas.DatetimeIndex(dates)
     return None
 
 
@@ -62,8 +61,8 @@ def find_times(arguments: Iterable[Any]) -> Times | None:
         return np.asarray(times)
     return None
 
-# %% ../../nbs/api/inputs/11_time_index.ipynb #64e46f69
-_FEW = 0.05  # the share of times that may repeat, or fall between steps, in a regular series
+# %% ../../nbs/api/inputs/11_time_index.ipynb #e0224797
+_IRREGULAR_SHARE = 0.05  # of the times may repeat, or fall between steps, in a regular series
 
 
 def time_order(times: Times, strata: Indices | None) -> Indices | None:
@@ -74,14 +73,15 @@ def time_order(times: Times, strata: Indices | None) -> Indices | None:
         group = first[group]  # so that the strata keep their order of first appearance
     grouped = np.argsort(group, kind="stable")
     same_group = np.diff(group[grouped]) == 0
-    earlier, later = times[grouped][:-1][same_group], times[grouped][1:][same_group]
+    earlier = times[grouped][:-1][same_group]
+    later = times[grouped][1:][same_group]
     if (later >= earlier).all():
         return None
     if (later <= earlier).all():  # newest first, and so presumably within a repeated time too
         return np.lexsort((-np.arange(len(times)), group))
     order = np.lexsort((times, group))
     repeats = np.count_nonzero((times[order][1:] == times[order][:-1]) & same_group)
-    if repeats <= _FEW * len(times):
+    if repeats <= _IRREGULAR_SHARE * len(times):
         return order
     advice = (
         "Pass the label of each row's series as strata" if strata is None else "Use finer strata"
@@ -94,10 +94,14 @@ def time_order(times: Times, strata: Indices | None) -> Indices | None:
     )
     return None
 
-# %% ../../nbs/api/inputs/11_time_index.ipynb #68adedb1
+# %% ../../nbs/api/inputs/11_time_index.ipynb #a25495bd
 _SLACK = 0.25  # of a step; months of 28 to 33 days, counted to their last business day, fit in it
 _FEWEST_WEEKS = 4  # before a weekday that never occurs is taken to be closed
+_WEEK = 7  # days
+_FIRST_WEEKDAY = 3  # 1970 began on a Thursday, and NumPy counts weekdays from Monday
+# In seconds. The month is the mean month of the Gregorian calendar.
 _UNITS = {"month": 2_629_746, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+_NEARLY_A_UNIT = 0.9  # a step this long is given in that unit, so that 28 days are still in months
 
 
 class Steps(NamedTuple):
@@ -111,9 +115,10 @@ class Steps(NamedTuple):
         """The length of a step, in words."""
         if not self.seconds:
             return "1 business day"
-        unit = next((unit for unit, size in _UNITS.items() if self.seconds > 0.9 * size), "second")
+        fitting = (unit for unit, size in _UNITS.items() if self.seconds > _NEARLY_A_UNIT * size)
+        unit = next(fitting, "second")
         count = f"{self.seconds / _UNITS[unit]:.2g}"
-        return f"{count} {unit}{'s' * (count != '1')}"
+        return f"1 {unit}" if count == "1" else f"{count} {unit}s"
 
 
 def _open_days(times: Times) -> Indices | None:
@@ -122,8 +127,9 @@ def _open_days(times: Times) -> Indices | None:
         return None
     days = times.astype("M8[D]")
     intervals = np.diff(days).astype(np.intp)
-    occurs = np.bincount((days.astype(np.intp) + 3) % 7, minlength=7) > 0  # 1970 began on Thursday
-    if occurs.all() or not 1 <= intervals.min() < 7 or intervals.sum() < 7 * _FEWEST_WEEKS:
+    weekdays = (days.astype(np.intp) + _FIRST_WEEKDAY) % _WEEK
+    occurs = np.bincount(weekdays, minlength=_WEEK) > 0
+    if occurs.all() or not 1 <= intervals.min() < _WEEK or intervals.sum() < _WEEK * _FEWEST_WEEKS:
         return None
     return np.asarray(np.busday_count(days[:-1], days[1:], weekmask=occurs.tolist()), np.intp)
 
@@ -133,10 +139,12 @@ def time_steps(times: Times) -> Steps | None:
     if (open_days := _open_days(times)) is not None:
         return Steps(open_days, 0.0)
     intervals = np.diff(times) / np.timedelta64(1, "s")
-    if (shortest := np.quantile(intervals, _FEW, method="higher")) == 0:
+    if (shortest := np.quantile(intervals, _IRREGULAR_SHARE, method="higher")) == 0:
         return None
-    step = np.mean(intervals[(intervals >= shortest) & (intervals <= shortest * (1 + 2 * _SLACK))])
+    single_steps = (intervals >= shortest) & (intervals <= shortest * (1 + 2 * _SLACK))
+    step = np.mean(intervals[single_steps])
     counts = np.maximum(np.round(intervals / step), 1)
-    if np.mean(np.abs(intervals / step - counts) > _SLACK) > _FEW:
+    off_the_grid = np.abs(intervals / step - counts) > _SLACK
+    if off_the_grid.mean() > _IRREGULAR_SHARE:
         return None
     return Steps(counts.astype(np.intp), float(step))
