@@ -484,6 +484,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'fsic_nb/inputs/copies.py'),
                                        'fsic_nb.inputs.copies._key_column': ( 'api/inputs/copies.html#_key_column',
                                                                               'fsic_nb/inputs/copies.py'),
+                                       'fsic_nb.inputs.copies._leading_columns': ( 'api/inputs/copies.html#_leading_columns',
+                                                                                   'fsic_nb/inputs/copies.py'),
                                        'fsic_nb.inputs.copies._repeats_by_chance': ( 'api/inputs/copies.html#_repeats_by_chance',
                                                                                      'fsic_nb/inputs/copies.py'),
                                        'fsic_nb.inputs.copies._row_ranks': ( 'api/inputs/copies.html#_row_ranks',

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #4b54f082
+# %% ../../nbs/api/inputs/07_copies.ipynb #5bad0e91
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ def _key_column(blocks: list[Block], rows: Indices) -> _KeyColumn:
             best = _KeyColumn(int(distinct[j]), tied, block, j)
     return best
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #a751f291
+# %% ../../nbs/api/inputs/07_copies.ipynb #60f24b3e
 _LARGEST_GROUP = 10  # rows with one value; more is a common value, not a row and its copies
 _FALSE_ALARM_RATE = 0.002  # the chance of a report on independent rows without copies, roughly
 _CLOSE_SHARE = 0.02  # of a column's distinct values, within which two are close
@@ -111,14 +112,26 @@ def _row_ranks(column: Floats, hashes: Hashes) -> Indices:
 def _closeness(key: Indices, other: Indices, n_distinct: int, rng: np.random.Generator) -> float:
     """Return the share, beyond chance, of unequal neighbours in `key` that are close in `other`.
 
-    Both give the ranks of rows that are sorted by `key`. The other side's key column has
+    Both give the ranks of rows that are sorted by some column of the key side.
+    The other side's key column has
     `n_distinct` values. If those are few, only equal rows are close.
     """
     radius = _CLOSE_RANKS + int(_CLOSE_SHARE * n_distinct) if n_distinct > _FEW_VALUES else 0
-    differ = np.diff(key) > 0
+    differ = np.diff(key) != 0
     close = np.abs(np.diff(other))[differ] <= radius
     by_chance = np.abs(np.diff(rng.permutation(other))) <= radius
     return max(0.0, float(close.mean() - by_chance.mean()))
+
+
+_MOST_ORDERS = 8  # columns of the key side that are each tried as the cause of a dependence
+
+
+def _leading_columns(blocks: list[Block]) -> list[Floats]:
+    """Return a side's first few columns, with labels as numbers."""
+    columns = (
+        dense(block.values[:, [j]])[:, 0] for block in blocks for j in range(len(block.names))
+    )
+    return list(islice(columns, _MOST_ORDERS))
 
 
 def _is_significant(matches: int, n_pairs: int, q: float, closeness: float, n: int) -> bool:
@@ -186,6 +199,10 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
     if matches - q * n_pairs < fewest:
         return None
     closeness = _closeness(key, other, other_column.distinct, rng)
+    if len(columns := _leading_columns(key_side)) > 1:  # y may follow any of them
+        for by_column in (np.argsort(each[order], kind="stable") for each in columns):
+            found = _closeness(key[by_column], other[by_column], other_column.distinct, rng)
+            closeness = max(closeness, found)
     if not _is_significant(matches, n_pairs, q, closeness, n):
         return None
 

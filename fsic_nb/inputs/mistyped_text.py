@@ -70,7 +70,7 @@ def _looks_like(value: Any) -> str:
         return "date"
     return "number" if _NUMBER.fullmatch(text) else "label"
 
-# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #1e32bd8c
+# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #6428c0f5
 _CONVERTERS = {"number": "to_numeric", "date": "to_datetime", "duration": "to_timedelta"}
 _MOST_READ = 20_000  # the first so many distinct values show what a column holds
 _FEW_LABELS = 20  # so few lose little as labels, and a dependence map's axis can name them all
@@ -115,7 +115,7 @@ def _refuse_numbers_as_text(block: Block, where: str) -> None:
         raise ValueError(
             f"{where} is text or mixed, but looks mostly like {kind}s, such as {example!r}"
             + (f" (with exceptions, such as {strays[0]!r})" if strays else "")
-            + f". Convert it (with pandas.{converter}, say) and make any gaps missing values."
+            + f". Convert it (with pandas.{converter}, say) and make the rest missing values."
             " If these really are labels, make the column categorical: .astype('category')."
         )
 

@@ -191,3 +191,10 @@ def test_order_within_two_samples():
     a, b = autoregressive(300, 0.95)
     assert "alike within the samples" in the_warning(fs.two_sample_test, a, b, rng=0)
     assert fs.two_sample_test(np.sort(a), np.sort(b)[::-1], rng=0).reject  # sorted, so quiet
+
+
+def test_a_dependence_on_a_coarser_column_is_not_taken_for_copies():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"age": rng.integers(200, size=900), "sex": rng.choice(["f", "m"], 900)})
+    survived = rng.random(900) < np.where(table["sex"] == "f", 0.9, 0.1)
+    assert fs.independence_test(table, survived, rng=0).reject  # a warning would be an error
