@@ -12,12 +12,12 @@ import numpy as np
 
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/utils/4_linalg.ipynb #8ceb3c99
+# %% ../../nbs/api/utils/4_linalg.ipynb #a93da1b8
 class PrincipalAxes(NamedTuple):
-    """The eigenvectors of a covariance matrix that were kept, from the lowest variance up."""
+    """The eigenvectors of a covariance matrix that were kept, and the variance along each."""
 
-    variances: Floats  # (r,)
-    axes: Floats  # (d, r)
+    variances: Floats  # (r,) the eigenvalues
+    axes: Floats  # (d, r) a unit eigenvector in each column
 
     @property
     def whitener(self) -> Floats:
@@ -30,7 +30,10 @@ class PrincipalAxes(NamedTuple):
 
 
 def principal_axes(covariance: Floats, relative: float = 0, absolute: float = 0) -> PrincipalAxes:
-    """Return the axes whose variance is above `absolute`, and above `relative` times the top."""
+    """Return the principal axes of a (d, d) covariance matrix, from the lowest variance up.
+
+    An axis is kept if its variance is above `absolute`, and above `relative` times the largest.
+    """
     variances, axes = np.linalg.eigh(covariance)
     keep = variances > max(relative * variances[-1], absolute)
     return PrincipalAxes(variances[keep], axes[:, keep])
