@@ -15,12 +15,18 @@ from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction
 
-# %% ../../nbs/api/nulls/3_options.ipynb #654dd851
-MOST_RESAMPLES = 1_000_000
+# %% ../../nbs/api/nulls/3_options.ipynb #2d031d74
+MOST_RESAMPLES = 1_000_000  # bounds the time that one test can take
+_DEFAULT_RESAMPLES = 499  # at least; a p-value near 0.05 then has a standard error of 0.01
+_STEPS_TO_ALPHA = 5  # by default, at least so many attainable p-values are at or below alpha
+_ROUNDING = 1e-9  # so that a 1 / alpha which rounds to just over a whole number is not raised
 
 
 def resamples_for(alpha: float, n_resamples: int | None, null: str = "permutation") -> int:
-    "How many shuffles to draw, if any. Refuses a number that could never reject."
+    """Return how many permutations to draw: `n_resamples`, a default for None, or 0 for χ².
+
+    Raise if the number could never give a p-value as small as `alpha`.
+    """
     check_choice("null", null, "auto", "permutation", "chi2")
     if null == "chi2":
         if n_resamples is not None:
@@ -28,31 +34,35 @@ def resamples_for(alpha: float, n_resamples: int | None, null: str = "permutatio
                 "null='chi2' draws no resamples. Drop n_resamples, or use null='permutation'."
             )
         return 0
-    needed = math.ceil(min(1 / alpha, 1e18) - 1e-9) - 1
+    # The least B with 1 / (B + 1) ≤ alpha. The cap keeps it finite where 1 / alpha overflows.
+    needed = math.ceil(min(1 / alpha, 2 * MOST_RESAMPLES) - _ROUNDING) - 1
     if needed > MOST_RESAMPLES:
         raise ValueError(
             f"alpha={alpha:g} needs more than the limit of {MOST_RESAMPLES:,} permutations."
             " Raise alpha, or accept an approximate tail from a test with null='chi2'."
         )
     if n_resamples is None:
-        return min(max(499, 5 * needed + 4), MOST_RESAMPLES)
+        wanted = _STEPS_TO_ALPHA * (needed + 1) - 1
+        return min(max(_DEFAULT_RESAMPLES, wanted), MOST_RESAMPLES)
     if check_count("n_resamples", n_resamples, MOST_RESAMPLES) < needed:
         raise ValueError(
             f"n_resamples={n_resamples} cannot reach alpha={alpha:g}. Use at least {needed:,}."
         )
     return int(n_resamples)
 
-# %% ../../nbs/api/nulls/3_options.ipynb #a4d452d0
-STOP_ABOVE = 0.2  # a first p-value above this is not near any usual level
-_STOP_MARGIN = 4  # and nor is one above this multiple of alpha
+# %% ../../nbs/api/nulls/3_options.ipynb #4b4b1483
+# A test may stop early if its first-stage p-value is above both of these. Lower values would save
+# more time, but would more often stop a test that was going to reject.
+STOP_ABOVE = 0.2  # well above any usual level
+_STOP_MARGIN = 4  # times alpha
 
 
 class Options(NamedTuple):
     """What the user asked of a test's null distribution, after checking."""
 
-    alpha: float
+    alpha: float  # the significance level
     null: str  # "permutation" or "chi2"; or "auto", which leaves the choice to the test
-    resampling: Resampling
+    resampling: Resampling  # how to draw permutations, if the test does
 
     @property
     def rng(self) -> np.random.Generator:
@@ -71,9 +81,8 @@ def check_options(
     """Return the options that every test takes, or raise if any is out of range."""
     alpha = check_fraction("alpha", alpha)
     check_choice("progress", progress, True, False)
-    resampling = Resampling(
-        resamples_for(alpha, n_resamples, null), np.random.default_rng(rng), progress
-    )
+    count = resamples_for(alpha, n_resamples, null)
+    resampling = Resampling(count, np.random.default_rng(rng), progress)
     if n_resamples is not None:
         return Options(alpha, "permutation", resampling)
     stop_above = max(STOP_ABOVE, _STOP_MARGIN * alpha)

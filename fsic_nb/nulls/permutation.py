@@ -15,14 +15,17 @@ import numpy as np
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/nulls/1_permutation.ipynb #dd9574f3
+# %% ../../nbs/api/nulls/1_permutation.ipynb #b40be2b0
+DEFAULT_TOLERANCE = 1e-12  # relative rounding error: allows for a loss of 4 of float64's 16 digits
+
+
 class Resampling(NamedTuple):
     """How a test is to draw from its null distribution."""
 
-    n_resamples: int  # B
-    rng: np.random.Generator
-    progress: bool = False
-    stop_above: float = 1.0  # a test may keep a rough first p-value that is above this
+    n_resamples: int  # B, the number of permutations
+    rng: np.random.Generator  # draws them
+    progress: bool = False  # whether slow work shows a progress bar
+    stop_above: float = 1.0  # a test may stop early if a first-stage p-value is above this
 
 
 def rank_pvalue(observed: float, draws: Floats, tolerance: float, summand: float = 1.0) -> float:
@@ -36,11 +39,12 @@ def rank_pvalue(observed: float, draws: Floats, tolerance: float, summand: float
     n_below = int(np.count_nonzero(draws < observed - slack))
     return (1 + len(draws) - n_below) / (1 + len(draws))
 
-# %% ../../nbs/api/nulls/1_permutation.ipynb #7fc92cd0
+# %% ../../nbs/api/nulls/1_permutation.ipynb #2df40ab1
 Statistics: TypeAlias = Callable[[Indices], Floats]  # from (B, n) orders of y's rows to B values
-OrderSampler: TypeAlias = Callable[[int, np.random.Generator], Indices]  # draws so many orders
+OrderSampler: TypeAlias = Callable[[int, np.random.Generator], Indices]  # draws that many orders
 
-_BATCH_CELLS = 2**18  # 2 MB of float64, which stays in a core's cache
+# 2 MB of float64, which stays in a core's cache. Batches are seeded, so this affects the draws.
+_BATCH_CELLS = 2**18
 
 
 def random_orders(n: int, count: int, rng: np.random.Generator) -> Indices:
@@ -50,20 +54,24 @@ def random_orders(n: int, count: int, rng: np.random.Generator) -> Indices:
 
 
 def batch_size(n: int, width: int) -> int:
-    """Return how many permutations to score at once, if each holds `width` numbers a row."""
+    """Return how many permutations of `n` rows fit in a batch, at `width` numbers for each row."""
     return max(1, _BATCH_CELLS // (n * width))
 
 
 def permutation_draws(
     statistics: Statistics, orders: OrderSampler, size: int, resampling: Resampling
 ) -> Floats:
-    """Return the statistics of random permutations, computed on threads in batches of `size`."""
-    seed = int(resampling.rng.integers(2**63))
+    """Return the statistics of `resampling.n_resamples` random permutations.
+
+    `orders` draws them in batches of `size`, which are computed on threads.
+    """
+    seed = int(resampling.rng.integers(2**63))  # any int64 that is not negative
     starts = range(0, resampling.n_resamples, size)
 
     def draw(start: int) -> Floats:
         count = min(size, resampling.n_resamples - start)
-        return statistics(orders(count, np.random.default_rng([seed, start])))
+        rng = np.random.default_rng([seed, start])
+        return statistics(orders(count, rng))
 
     batches = thread_map(draw, starts)
     batches = with_progress(batches, len(starts), "Permutations", resampling.progress)
@@ -76,7 +84,7 @@ def permutation_pvalue(
     resampling: Resampling,
     *,
     width: int = 1,
-    tolerance: float = 1e-12,
+    tolerance: float = DEFAULT_TOLERANCE,
 ) -> float:
     """Return the exact p-value of the observed pairing of `n` rows.
 
@@ -84,7 +92,6 @@ def permutation_pvalue(
     the relative rounding error of a statistic.
     """
     observed = float(statistics(np.arange(n)[None])[0])
-    draws = permutation_draws(
-        statistics, partial(random_orders, n), batch_size(n, width), resampling
-    )
+    orders = partial(random_orders, n)
+    draws = permutation_draws(statistics, orders, batch_size(n, width), resampling)
     return rank_pvalue(observed, draws, tolerance)
