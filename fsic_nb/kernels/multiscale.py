@@ -5,23 +5,24 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/3_multiscale.ipynb #b9c7bf06
+# %% ../../nbs/api/kernels/3_multiscale.ipynb #4893c317
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.utils.arrays import Floats, Matrix
 
-# %% ../../nbs/api/kernels/3_multiscale.ipynb #3224d4ab
+# %% ../../nbs/api/kernels/3_multiscale.ipynb #afddf984
 class Scale(NamedTuple):
-    """One width of a side with several columns."""
+    """A kernel width to try, and how far its features are whitened."""
 
     multiple: float  # of the median distance between rows
-    ridge: float  # for whitening its features, relative to their largest variance
+    ridge: float  # a principal axis with this share of the largest variance gets half weight
 
 
-# The median heuristic, and two halvings of it.
+# For a side with several columns. Rows at the median distance have kernel values of 0.61, 0.14 and
+# 0.0003. The wide kernel is for broad patterns, so a larger ridge keeps its effective features few.
 SCALES = {"wide": Scale(1, 0.03), "medium": Scale(0.5, 0.01), "narrow": Scale(0.25, 0.01)}
 MOST_LOCATIONS = 200  # whitening costs their number squared, for every row
 
