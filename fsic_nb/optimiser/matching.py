@@ -15,12 +15,13 @@ from fsic_nb.inputs.sample import Sample
 from fsic_nb.kernels.gaussian import Gaussian, widths_of
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/optimiser/6_matching.ipynb #62ea922e
+# %% ../../nbs/api/optimiser/6_matching.ipynb #0912e506
 class Layout(NamedTuple):
     """What the encoded columns of one side stand for."""
 
     names: tuple[str, ...]  # of the user's columns
-    columns: list[tuple[int, Any]]  # for each: the position of the user's; and a label, or None
+    # For each encoded column: the position of its source in `names`, and its label or None.
+    columns: list[tuple[int, Any]]
 
     @classmethod
     def of(cls, variable: Variable) -> "Layout":
@@ -38,7 +39,7 @@ class Layout(NamedTuple):
 class FittedPair(tuple[Any, Any]):
     """A value for x and one for y, with the encoded columns that they were fitted on."""
 
-    layouts: tuple[Layout, Layout]
+    layouts: tuple[Layout, Layout]  # of x, and of y
 
     @classmethod
     def on(cls, sample: Sample, values: tuple[Any, Any]) -> "FittedPair":
@@ -48,18 +49,24 @@ class FittedPair(tuple[Any, Any]):
         return pair
 
 
+def _unlabelled(columns: list[tuple[int, Any]]) -> set[int]:
+    """Return the positions of the user's columns that hold numbers or times, and not labels."""
+    return {source for source, label in columns if label is None}
+
+
 def _rearranged(values: Floats, layout: Layout, variable: Variable, fill: float) -> Floats:
     """Return `values`, whose last axis has this `layout`, in the order of the variable's columns.
 
     A label that they lack gets `fill`. Raises if the user's columns themselves differ.
     """
-    keys, wanted = layout.renumbered(variable.names), Layout.of(variable).columns
-    if {key for key in keys if key[1] is None} != {key for key in wanted if key[1] is None}:
+    tuned = layout.renumbered(variable.names)
+    wanted = Layout.of(variable).columns
+    if _unlabelled(tuned) != _unlabelled(wanted):
         raise ValueError(
             f"The columns of {variable.role} differ in number or kind from those that were tuned"
             " on. Pass the same columns."
         )
-    position = {key: j for j, key in enumerate(keys)}
+    position = {key: j for j, key in enumerate(tuned)}
     padded = np.append(values, np.full((*values.shape[:-1], 1), fill), axis=-1)
     return padded[..., [position.get(key, -1) for key in wanted]]
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'Tuning', 'tune']
 
-# %% ../../nbs/api/optimiser/5_tuning.ipynb #c84ead4a
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #db65016b
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -16,7 +16,8 @@ from fsic_nb.inputs.sample import Sample
 from fsic_nb.kernels.gaussian import Gaussian, check_kernel
 from fsic_nb.kernels.scaling import Parameters, Scaled, fit_scaler, scale_variable, typical_width
 from fsic_nb.optimiser.ascent import BATCH_ROWS, STEPS, Iterate, ascend
-from fsic_nb.optimiser.initialisation import grid_start
+from fsic_nb.optimiser.column_subsets import MOST_SCORED_COLUMNS
+from fsic_nb.optimiser.initialisation import initialise
 from fsic_nb.optimiser.matching import FittedPair, match_kernels, match_locations
 from fsic_nb.statistic.normalised import MOST_LOCATIONS, read_locations
 from fsic_nb.statistic.streamed import read_data
@@ -34,13 +35,13 @@ from fsic_nb.utils.arrays import (
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 from fsic_nb.utils.validation import check_choice, check_count
 
-# %% ../../nbs/api/optimiser/5_tuning.ipynb #64459609
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #5862fee9
 @dataclass(frozen=True)
 class Side:
     """One variable, its scaling, and any kernel and locations that the user chose for it."""
 
-    variable: Variable
-    scaled: Scaled
+    variable: Variable  # its encoded values, and the names of its columns
+    scaled: Scaled  # the same values, with their scaler
     kernel: Gaussian | None = None  # if given, it is Gaussian(1) in the scaled coordinates
     locations: Floats | None = None  # (J, d), in the data's own units
 
@@ -78,7 +79,7 @@ def scale_sides(
     locations: tuple[Any, Any] | None,
     rng: np.random.Generator,
 ) -> Sides | None:
-    """Check the user's choices and scale both sides; or warn that one is constant."""
+    """Check the user's choices and return both sides scaled; or warn, if one is constant."""
     if kernels is not None:
         _check_pair("kernels", kernels, "(Gaussian(1), Gaussian(2))")
         kernels = match_kernels(kernels, sample)
@@ -87,8 +88,9 @@ def scale_sides(
         locations = read_locations(sample, *match_locations(locations, sample))
 
     sides = []
-    for k, variable in enumerate((sample.x, sample.y)):
-        kernel, points = kernels[k] if kernels else None, locations[k] if locations else None
+    for index, variable in enumerate((sample.x, sample.y)):
+        kernel = kernels[index] if kernels else None
+        points = locations[index] if locations else None
         if kernels:
             check_kernel(kernel, len(variable.columns), variable.role)
         scaled = scale_variable(variable, rng, kernel, clip=points is None)
@@ -97,31 +99,39 @@ def scale_sides(
         sides.append(Side(variable, scaled, kernel, points))
     return sides[0], sides[1]
 
-# %% ../../nbs/api/optimiser/5_tuning.ipynb #64869f7a
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #abd2feec
 MOST_TRAINING_ROWS = STEPS * BATCH_ROWS  # the ascent cannot read more
 ROWS_A_LOCATION = 5  # with fewer, the J × J covariance is mostly noise
-_START_CELLS = 1_500_000  # rows × columns for the start, which holds six polynomials of each
-_START_ROWS = 3000, 20_000  # the fewest and the most that it reads, however wide the tables are
-_START_COLUMNS = 2048  # of a side; it scores no more than these singly
-_TRACE_CELLS = 100_000  # in one step; beyond this only the first and last steps are kept
+# The initialisation holds six polynomials of each value, so it reads fewer rows of a wide table.
+_START_VALUES = 1_500_000  # rows × columns: 36 MB of polynomials
+_FEWEST_START_ROWS = 3000  # however wide the tables are; with fewer it would miss weak patterns
+_MOST_START_ROWS = 20_000  # the features at 200 candidates then take 16 MB for each width
+_MOST_TRACED_VALUES = 100_000  # coordinates in one step, so that a whole trace is at most 33 MB
+
+
+def _start_rows(x: Matrix, y: Matrix) -> slice:
+    """Return the training rows that the initialisation reads."""
+    n_columns = min(x.shape[1], MOST_SCORED_COLUMNS) + min(y.shape[1], MOST_SCORED_COLUMNS)
+    return slice(int(np.clip(_START_VALUES // n_columns, _FEWEST_START_ROWS, _MOST_START_ROWS)))
 
 
 def tune_sides(sides: Sides, train: Indices, J: int, rng: np.random.Generator) -> list[Iterate]:
     """Return the ascent on the rows `train`, which are in random order, with at most J locations.
 
-    It starts from the user's locations if there are any, and otherwise from the best of a grid.
+    It starts from the user's locations if there are any, and otherwise from the best candidates.
+    For very wide tables, only the first and the last iterate are returned.
     """
     a, b = sides
     x, y = a.training_rows(train), b.training_rows(train)
     start = None
     if a.locations is None:
-        n_columns = min(x.shape[1], _START_COLUMNS) + min(y.shape[1], _START_COLUMNS)
-        few = int(np.clip(_START_CELLS // n_columns, *_START_ROWS))
-        width = 1.0 if a.kernel else None
-        start = grid_start(x[:few].astype(float), y[:few].astype(float), J, rng, width)
-    start = start or (a.untuned(J, rng), b.untuned(J, rng))
-    cells = len(start[0].locations) * (len(a.variable.columns) + len(b.variable.columns))
-    return ascend(x, y, start, rng, every=1 if cells <= _TRACE_CELLS else STEPS)
+        rows = _start_rows(x, y)
+        width = 1.0 if a.kernel else None  # a user's kernel is Gaussian(1) once scaled
+        start = initialise(x[rows].astype(float), y[rows].astype(float), J, rng, width)
+    if start is None:
+        start = a.untuned(J, rng), b.untuned(J, rng)
+    n_values = len(start[0].locations) * (len(a.variable.columns) + len(b.variable.columns))
+    return ascend(x, y, start, rng, every=1 if n_values <= _MOST_TRACED_VALUES else STEPS)
 
 # %% ../../nbs/api/optimiser/5_tuning.ipynb #2a22e816
 class Step(NamedTuple):
@@ -168,7 +178,7 @@ def steps_of(sides: Sides, iterates: list[Iterate]) -> tuple[Step, ...]:
     """Return the iterates of an ascent in the data's own units."""
     return tuple(Step(step, value, *in_own_units(sides, at)) for step, value, at in iterates)
 
-# %% ../../nbs/api/optimiser/5_tuning.ipynb #b08fddc5
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #5e52335c
 class Tuning(NamedTuple):
     """The locations and kernels that `tune` learned, in the data's own units.
 
@@ -277,10 +287,8 @@ def tune(
     with borrowed_threads():
         iterates = tune_sides(sides, train, min(J, sample.n // ROWS_A_LOCATION), rng)
     trace = steps_of(sides, iterates)
-    locations, kernels = (
-        FittedPair.on(sample, trace[-1].locations),
-        FittedPair.on(sample, trace[-1].kernels),
-    )
+    locations = FittedPair.on(sample, trace[-1].locations)
+    kernels = FittedPair.on(sample, trace[-1].kernels)
     return Tuning(locations, kernels, trace, column_titles(sample))
 
 # %% ../../nbs/api/optimiser/5_tuning.ipynb #791133b0
