@@ -14,7 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fsic_nb.baselines.common import Baseline, Outcome, check_rows, run_baseline
 from fsic_nb.inputs.sample import read_literally
-from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features, log_gaussian
+from fsic_nb.kernels.exponents import log_gaussian
+from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.nulls.cyclic_shifts import by_shift, shift_pvalue, spectrum
 from fsic_nb.nulls.options import Options, check_options

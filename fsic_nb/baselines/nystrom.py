@@ -18,7 +18,7 @@ from fsic_nb.baselines.common import (
     run_baseline,
 )
 from fsic_nb.baselines.low_rank import low_rank_test
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.nulls.options import check_options
 from fsic_nb.results.base import Result

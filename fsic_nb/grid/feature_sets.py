@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from fsic_nb.inputs.ranks import CENTRED_QUANTILES, MOST_DENSE, NORMAL_SCORES, RANK_BINS, Ranks
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.multiscale import (
     MOST_LOCATIONS,
     SCALES,

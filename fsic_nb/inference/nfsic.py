@@ -239,7 +239,7 @@ def nfsic_test(
             train = _training_rows(sample.n, train_fraction, rng)
             most = min(J, (sample.n - len(train)) // ROWS_A_LOCATION)
             iterates = tune_sides(sides, train, most, rng)
-            parameters = iterates[-1].parameter_pair
+            parameters = iterates[-1].parameters
         else:
             iterates, parameters = [], (sides[0].untuned(J, rng), sides[1].untuned(J, rng))
         moments, basis, pvalue, null_used = _test(

@@ -15,7 +15,8 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from fsic_nb.inputs.sample import read_sample
-from fsic_nb.kernels.gaussian import Gaussian, features, median_width
+from fsic_nb.kernels.gaussian import Gaussian, features
+from fsic_nb.kernels.median_heuristic import median_width
 from fsic_nb.plots.points import SIGNED, draw_points
 from fsic_nb.results.axes import Scatter, axis_of
 from fsic_nb.statistic.normalised import studentised

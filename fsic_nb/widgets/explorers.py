@@ -18,7 +18,7 @@ from fsic_nb.inference.independence import independence_test
 from fsic_nb.inference.nfsic import nfsic_test
 from fsic_nb.inputs.formatting import as_text
 from fsic_nb.inputs.sample import read_sample
-from fsic_nb.kernels.gaussian import median_width
+from fsic_nb.kernels.median_heuristic import median_width
 from fsic_nb.optimiser.ascent import STEPS
 from fsic_nb.plots.ascent import draw_objectives, objectives_of, plot_ascent
 from fsic_nb.plots.columns import Tested, draw_columns
