@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nystrom_hsic_test']
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #6aa42be7
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #63926d4c
 from functools import partial
 from typing import Any, Literal
 
@@ -13,14 +13,14 @@ import numpy as np
 
 from fsic_nb.baselines.common import Baseline, centred_features, rows_allowed, run_baseline
 from fsic_nb.baselines.low_rank import MOST_FEATURES, RELATIVE_CUTOFF, low_rank_test
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.nulls.options import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
 from fsic_nb.utils.linalg import principal_axes
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #bab90246
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #757f19f2
 _CANDIDATES = 2048  # rows to search for distinct landmarks; more would find rarer rows, more slowly
 
 
@@ -47,7 +47,7 @@ def nystrom_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     W = principal_axes(_gram(landmarks, landmarks), relative=RELATIVE_CUTOFF).whitener
     return centred_features(side, lambda z: W.T @ _gram(landmarks, z), count=W.shape[1])
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #47953f2a
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #9df88a96
 def nystrom_hsic_test(
     x: Any,
     y: Any,
