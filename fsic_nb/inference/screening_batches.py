@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #77c25fea
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #e70c9e85
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -34,7 +34,7 @@ from fsic_nb.inputs.ranks import RANK_BINS, Ranks, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.nulls.options import STOP_ABOVE
 from fsic_nb.nulls.permutation import Resampling
-from fsic_nb.results.attribution import effect_size
+from fsic_nb.results.effect_size import effect_size
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/4_attribution.ipynb #c36e2ef0
+# %% ../../nbs/api/results/4_attribution.ipynb #2250f54a
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, SideFeatures, fit_gauss
 from fsic_nb.grid.statistic import LOG_ZERO, NullMoments, Pair, soft_maximum
 from fsic_nb.inputs.ranks import MOST_DENSE, Ranks
 from fsic_nb.inputs.sample import Sample
-from fsic_nb.results.effect_size import effect_size as effect_size
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 from fsic_nb.utils.parallel import thread_map
 
