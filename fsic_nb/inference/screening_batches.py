@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #c1205735
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #ce8c48e6
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,11 +33,11 @@ from fsic_nb.inputs.ranks import RANK_BINS, Ranks, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.nulls.options import STOP_ABOVE
 from fsic_nb.nulls.permutation import Resampling
-from fsic_nb.results.attribution import effect_size
+from fsic_nb.results.effect_size import effect_size
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import borrowed_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #c3cd7469
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #936c5624
 class Batch(NamedTuple):
     """Some columns and a target, on rows where none of them has a missing value to omit."""
 
@@ -113,7 +113,7 @@ def _test_group(
         return _test_with_shared_null(pair, pairings, design, resampling)
     return [Outcome(pair.statistic, design.pvalue(pair, resampling), effect_size(*pair))]
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #e6e38dee
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #0c60c827
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB
 
 
