@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #c77aa9ee
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #497ab04c
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -20,7 +20,7 @@ from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.axes import Axis
-from fsic_nb.results.dependence_map import Bins, CellCounts
+from fsic_nb.results.binning import Bins, CellCounts
 from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
 from fsic_nb.streaming.chunks import Chunk, merged
 from fsic_nb.streaming.pilot_sample import (

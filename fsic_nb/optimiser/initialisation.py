@@ -103,9 +103,8 @@ def _denoised_witness(a: Candidates, b: Candidates) -> Floats:
     signal = _shrunk(singular_values, null_edge=np.sqrt(a.df) + np.sqrt(b.df))
     return np.asarray((a.loadings @ left * signal) @ (right @ b.loadings.T))
 
-# %% ../../nbs/api/optimiser/3_initialisation.ipynb #8861cb71
-_RIDGE_OF_OWN = 0.05  # halves the gain of a pair of which earlier picks explain 95%
-_RIDGE_OF_LARGEST = 1e-3  # halves the gain of a pair with this share of the largest variance
+# %% ../../nbs/api/optimiser/3_initialisation.ipynb #ba011b7e
+_SELECTION_RIDGE = 1e-3  # halves the gain of a pair with this share of the largest variance
 _PIVOT_JITTER = 1e-3  # of the ridge: keeps a pivot above 0, and hardly changes the factorisation
 _NEGLIGIBLE_GAIN = 1e-3  # of the mean so far; a location must add over 1/8 of that mean to be kept
 _SIGNAL_OFFSET = 2  # for 80% power, χ²(J) needs a non-centrality about proportional to 2 + √J
@@ -124,7 +123,7 @@ def _select_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[
     independence. Each pick adds the most to the statistic, given the picks before it.
     """
     variance = np.outer(np.diag(C_k), np.diag(C_l)).astype(float)
-    ridge = _RIDGE_OF_OWN * variance + _RIDGE_OF_LARGEST * variance.max()
+    ridge = _SELECTION_RIDGE * variance.max()
     cholesky = np.zeros((min(most, u.size), *u.shape))  # one column of the factor for each pick
     rows: list[int] = []
     columns: list[int] = []
@@ -140,7 +139,7 @@ def _select_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[
 
         # Regress every pair on this one, and keep the residuals of u and of its variance.
         explained = np.tensordot(cholesky[:picked, i, j], cholesky[:picked], 1)
-        pivot = np.sqrt(variance[i, j] + _PIVOT_JITTER * ridge[i, j])
+        pivot = np.sqrt(variance[i, j] + _PIVOT_JITTER * ridge)
         cholesky[picked] = (np.outer(C_k[i], C_l[j]) - explained) / pivot
         u = u - cholesky[picked] * u[i, j] / pivot
         variance = np.maximum(variance - cholesky[picked] ** 2, 0)

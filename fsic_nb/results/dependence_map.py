@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../../nbs/api/results/5_dependence_map.ipynb #44a15a84
+# %% ../../nbs/api/results/5_dependence_map.ipynb #713b3919
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -17,9 +17,13 @@ from numpy.typing import NDArray
 from fsic_nb.inputs.encoding import MISSING
 from fsic_nb.inputs.formatting import as_text
 from fsic_nb.results.axes import MOST_POINTS, Axis, PlacedColumn, Scatter
-from fsic_nb.results.binning import Bins as Bins
-from fsic_nb.results.binning import CellCounter, ContingencyTable, bins_of, tabulate
-from fsic_nb.results.binning import CellCounts as CellCounts
+from fsic_nb.results.binning import (
+    Bins,
+    CellCounter,
+    ContingencyTable,
+    bins_of,
+    tabulate,
+)
 from fsic_nb.results.cell_scores import WIDTHS, CellScores, score_cells
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.utils.parallel import thread_map
