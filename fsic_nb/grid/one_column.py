@@ -17,11 +17,11 @@ from fsic_nb.grid.feature_sets import (
 from fsic_nb.inputs.ranks import NORMAL_SCORES, Ranks
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #b6954937
+# %% ../../nbs/api/grid/02_one_column.ipynb #ac98a630
 # A grid of width w gives half weight to a wave of √log(1 / ridge) / (2π·w) cycles along the axis,
 # and little to faster ones. These widths, as fractions of the axis, give about 1, 3 and 7 cycles.
 _WIDTHS = {"wide": 0.17, "medium": 0.07, "narrow": 0.03}
-_RIDGES = {"wide": 0.25, "medium": 0.1, "narrow": 0.2}
+_RIDGE = 0.2  # fairly large, as smooth patterns are commonest, and the next grid sees finer ones
 _GRID_LOCATIONS = 40  # so that neighbours are less than the narrowest width apart
 _END_LOCATIONS = 0.01, 0.99  # the first and the last, just inside the axis
 
@@ -70,7 +70,7 @@ def fit_one_column_block(ranks: Ranks) -> FeatureBlock:
     frequencies = ranks.counts(np.arange(1))[0] / ranks.n
     tables, feature_sets, size = [], [], 0
     for family, raw in _raw_features(frequencies):
-        ridge = _RIDGES.get(family, 0.0)
+        ridge = _RIDGE if family in _WIDTHS else 0.0
         components = fit_components(raw, frequencies, ridge, most=raw.shape[1])
         features = size + np.arange(components.size)
         feature_sets.append(FeatureSet(family, features, components.weights(ridge), columns=(0,)))

@@ -47,23 +47,25 @@ def soft_maximum(values: Floats) -> Floats:
     np.maximum(values, _LOWEST_EXPONENT, out=values)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
-# %% ../../nbs/api/grid/07_statistic.ipynb #06441feb
+# %% ../../nbs/api/grid/07_statistic.ipynb #71232692
 BY_STRATUM = "by level"  # the family that keeps strata apart, which only a stratified test has
-ONE_COLUMN = {"linear": 4, "spread": 1.5, "wide": 4.5, "medium": 1.5, "narrow": 1}
-ONE_COLUMN |= {"tail": 1.25, "spot": 0.75, BY_STRATUM: 3}
-SEVERAL = {"linear": 8, "whitened": 2, "spread": 2, "wide": 1.5, "medium": 1.5, "narrow": 1}
-SEVERAL |= {"leading": 4, "column": 2.5, "product": 0.75, BY_STRATUM: 3}
+
+# These say which patterns are thought commonest. Each factor of 4 takes log 4 = 1.4 from the -log p
+# that a component needs, and adds a little to what the others need.
+_TREND_FAMILIES = ("linear", "leading", BY_STRATUM)
+_BROAD_WEIGHT = 4  # of a family that sees the broadest patterns; any other has 1
 _SAME_FAMILY_BONUS = 4  # a pattern tends to have the same scale on both sides
 
 
 def _side_priors(side: SideFeatures, moments: NullMoments) -> Floats:
     """Return a weight for each feature set: its family's, split evenly among those that vary."""
-    family_weights = ONE_COLUMN if len(side.ranks.columns) == 1 else SEVERAL
+    # On several columns, a wide kernel sees little that the linear one does not.
+    broad = (*_TREND_FAMILIES, "wide") if len(side.ranks.columns) == 1 else _TREND_FAMILIES
     varies = moments.weights.sum(axis=1) > 0
     priors = np.zeros(len(varies))
     for family in side.first_of_family:
         members = varies & (side.families == family)
-        priors[members] = family_weights[family] / max(members.sum(), 1)
+        priors[members] = (_BROAD_WEIGHT if family in broad else 1) / max(members.sum(), 1)
     return priors
 
 # %% ../../nbs/api/grid/07_statistic.ipynb #48b19405
