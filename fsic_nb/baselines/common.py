@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/1_common.ipynb #59d94dfb
+# %% ../../nbs/api/baselines/1_common.ipynb #218cfac9
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from fsic_nb.kernels.scaling import Scaled, scale_variable
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, row_size, tiles
-from fsic_nb.utils.parallel import borrowed_threads, thread_map
+from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 from fsic_nb.utils.validation import check_count
 
 # %% ../../nbs/api/baselines/1_common.ipynb #bffe8d12
@@ -35,7 +35,7 @@ def centred_features(side: Scaled, of_rows: Callable[[Matrix], Floats], count: i
     features -= features.mean(axis=1, keepdims=True)
     return features
 
-# %% ../../nbs/api/baselines/1_common.ipynb #dc47c409
+# %% ../../nbs/api/baselines/1_common.ipynb #9d4c780f
 class Outcome(NamedTuple):
     """What a baseline finds. The defaults are for a side that does not vary."""
 
@@ -92,7 +92,7 @@ def run_baseline(baseline: Baseline, x: Any, y: Any, nan_policy: str, options: O
         if side is None:
             return result(Outcome())
         sides.append(side.in_median_widths(options.rng))
-    with borrowed_threads():
+    with limit_blas_threads():
         outcome = baseline.test(sides[0], sides[1], options)
     warn_of_rows(sample, outcome.pvalue <= options.alpha)
     return result(outcome)

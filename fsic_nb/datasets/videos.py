@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['video_story']
 
-# %% ../../nbs/api/datasets/2_videos.ipynb #ad1ab0a8
+# %% ../../nbs/api/datasets/2_videos.ipynb #f9ff9cbd
 import os
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.utils.arrays import Floats, Matrix, dense, filled_rows, stored
+from fsic_nb.utils.arrays import Floats, Matrix, count_nonzeros, dense, stored
 from fsic_nb.utils.validation import check_count, warn
 
 # %% ../../nbs/api/datasets/2_videos.ipynb #ba6867bc
@@ -67,7 +67,7 @@ def _read_matrix(path: Path, name: str) -> Matrix:
         raise ValueError(f"{path} has missing or infinite values. {_EXPECTED}")
     return matrix
 
-# %% ../../nbs/api/datasets/2_videos.ipynb #fb9055a6
+# %% ../../nbs/api/datasets/2_videos.ipynb #30e1b023
 def video_story(
     folder: str | os.PathLike[str], *, min_captions: int = 6
 ) -> tuple[Floats, sparse.csr_array]:
@@ -126,7 +126,7 @@ def video_story(
             f"In {path}, `data` has shape {motion.shape} and `tv` has shape {words.shape}, so their"
             f" rows cannot be the same videos. {_EXPECTED}"
         )
-    common = np.flatnonzero(filled_rows(words) >= min_captions)
+    common = np.flatnonzero(count_nonzeros(words) >= min_captions)
     if not len(common):
         raise ValueError(f"No word in {path} is in {min_captions} captions. Lower min_captions.")
     if len(motion) != _N_VIDEOS:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/2_independence.ipynb #072b64a3
+# %% ../../nbs/api/inference/2_independence.ipynb #24092fca
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -14,17 +14,11 @@ import numpy as np
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.assumptions import warn_of_order
 from fsic_nb.grid.asymptotic import asymptotic_pvalue, covariance_of, is_asymptotic
+from fsic_nb.grid.budget import fit_both_sides
 from fsic_nb.grid.design import EXCHANGEABLE, Design
-from fsic_nb.grid.feature_sets import fit_both_sides
+from fsic_nb.grid.lags import Lags, check_lag_options, lagged_pvalue, plan_lags, rows_at_lag
 from fsic_nb.grid.statistic import Pair
-from fsic_nb.grid.time_series import (
-    Lags,
-    check_lag_options,
-    check_length,
-    lagged_pvalue,
-    plan_lags,
-    rows_at_lag,
-)
+from fsic_nb.grid.time_series import check_length
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inputs.ranks import rank_table
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
@@ -32,10 +26,10 @@ from fsic_nb.nulls.options import Options, check_options
 from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
 from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
-from fsic_nb.utils.parallel import borrowed_threads
+from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/2_independence.ipynb #ddba1459
+# %% ../../nbs/api/inference/2_independence.ipynb #29f5a531
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -79,7 +73,7 @@ def run_test(
     """Test and describe rows that have been read, and arranged for the design."""
     rng, progress = options.rng, options.progress
     result = no_dependence(options.alpha, sample.n, sample.n_dropped)
-    with borrowed_threads():
+    with limit_blas_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
             return result
         if lags and lags.most:
@@ -96,7 +90,7 @@ def run_test(
             pair = fit_pair(sample, design, rng, progress, quiet=True)
         return with_description(result, sample, pair, rng) if pair else result
 
-# %% ../../nbs/api/inference/2_independence.ipynb #f3a5536e
+# %% ../../nbs/api/inference/2_independence.ipynb #497822eb
 def independence_test(
     x: Any,
     y: Any,
@@ -192,7 +186,7 @@ def independence_test(
     unstreamable = designs | exact_options(null, n_resamples)
     x, y, strata, stream = open_stratified(x, y, strata, progress, **unstreamable)
     if stream:
-        with borrowed_threads():
+        with limit_blas_threads():
             return run_streamed_test(stream, nan_policy, options)
     sample, design, times, n_singletons = arrange_rows(x, y, strata, bool(serial), nan_policy)
     lags = None

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #497ab04c
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #f03d85d4
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -14,8 +14,10 @@ import numpy as np
 
 from fsic_nb.grid.assumptions import warn_of_order_in_stream
 from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guarded_pvalue
-from fsic_nb.grid.feature_sets import FEATURE_BUDGET, SideFeatures, fit_features
-from fsic_nb.grid.statistic import Pair, Sums, accumulate, fit_aggregator, sums_from
+from fsic_nb.grid.budget import FEATURE_BUDGET, fit_features
+from fsic_nb.grid.feature_sets import SideFeatures
+from fsic_nb.grid.statistic import Pair, fit_aggregator
+from fsic_nb.grid.sums import Sums, accumulate, sums_from
 from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
@@ -49,7 +51,7 @@ def fit_table_binner(values: Floats, ranks: Ranks) -> TableBinner:
     """Return the binner that gives the pilot sample's `values` the bins that `ranks` holds."""
     return TableBinner(ranks.columns, [fit_binner(values[:, j]) for j in ranks.columns])
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #be2e36f2
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #b3d91141
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
 
 
@@ -91,7 +93,7 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
     pilot_sample = draw_pilot_sample(stream, nan_policy, rng, RANK_SCHEME)
     layouts, sample = pilot_sample.layouts, pilot_sample.sample
     binners, sides = [], []
-    for variable, rows in zip((sample.x, sample.y), pilot_sample.own, strict=True):
+    for variable, rows in zip((sample.x, sample.y), pilot_sample.fit_rows, strict=True):
         values = dense(variable.values)
         if not len((ranks := rank_table(values[rows], rng)).columns):
             warn_constant(variable)

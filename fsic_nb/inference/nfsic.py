@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #8e1eb0f4
+# %% ../../nbs/api/inference/1_nfsic.ipynb #873c587c
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -39,7 +39,7 @@ from fsic_nb.statistic.normalised import (
     null_basis,
     permuted_nfsic,
     unit_scales,
-    warn_if_blind,
+    warn_constant_features,
 )
 from fsic_nb.statistic.streamed import Data, markov_pvalue, read_data
 from fsic_nb.streaming.source import exact_options
@@ -50,7 +50,7 @@ from fsic_nb.utils.arrays import (
     read_only,
     subsample,
 )
-from fsic_nb.utils.parallel import borrowed_threads
+from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction, check_memory
 
 # %% ../../nbs/api/inference/1_nfsic.ipynb #a48b8648
@@ -164,7 +164,7 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _O
     pvalue = _permutation_pvalue(k, l, basis, options.resampling)
     return _Outcome(moments, basis, pvalue, "permutation")
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #4a96f6f4
+# %% ../../nbs/api/inference/1_nfsic.ipynb #6f40aac1
 def nfsic_test(
     x: Any,
     y: Any,
@@ -274,7 +274,7 @@ def nfsic_test(
     if (given := sides[0].locations) is not None or not optimise:  # tuning keeps only a few
         _check_job_size(sample.n, J if given is None else len(given))
 
-    with borrowed_threads():
+    with limit_blas_threads():
         if optimise:
             train = _training_rows(sample.n, train_fraction, rng)
             most = min(J, (sample.n - len(train)) // ROWS_A_LOCATION)
@@ -287,7 +287,7 @@ def nfsic_test(
         )
 
     if not basis.df and (kernels is not None or locations is not None):
-        warn_if_blind()
+        warn_constant_features()
     warn_of_rows(sample, pvalue <= options.alpha)
     n = moments.n + len(train)
     result = result_of(

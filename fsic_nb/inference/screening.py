@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/7_screening.ipynb #5edef7a5
+# %% ../../nbs/api/inference/7_screening.ipynb #e514d737
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -26,7 +26,7 @@ from fsic_nb.inputs.columnwise import (
     was_tested,
 )
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
-from fsic_nb.nulls.multiple_testing import MOST_DRAWS, qvalues, refine, thresholds, within
+from fsic_nb.nulls.multiple_testing import MOST_DRAWS, at_most, qvalues, refine_pvalues, thresholds
 from fsic_nb.nulls.options import resamples_for
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense
 from fsic_nb.utils.validation import (
@@ -35,13 +35,13 @@ from fsic_nb.utils.validation import (
     warn,
 )
 
-# %% ../../nbs/api/inference/7_screening.ipynb #243e3ca1
+# %% ../../nbs/api/inference/7_screening.ipynb #c17cc254
 def _warn_of_order(tests: PairTests, counted: Indices) -> None:
     """Warn once of the pairs in which a column is time, and once of other autocorrelated ones."""
     by_kind: dict[bool, list[tuple[int, Sides]]] = {}
     for k in counted.tolist():
         if sides := tests.outcomes[k].autocorrelations:
-            by_kind.setdefault(any(side.clock for side in sides), []).append((k, sides))
+            by_kind.setdefault(any(side.time_like for side in sides), []).append((k, sides))
     for (k, sides), *more in by_kind.values():
         x, y = tests.pairs[k]
         _, n, design = tests.arranged(x, y)
@@ -80,7 +80,7 @@ def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats)
             " use more rows, or rank by effect_size."
         )
 
-# %% ../../nbs/api/inference/7_screening.ipynb #4182ecb6
+# %% ../../nbs/api/inference/7_screening.ipynb #feb41a29
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
 
@@ -90,7 +90,7 @@ def _note(tests: PairTests, k: int) -> str:
     if tests.outcomes[k].note or n_used > (1 - _HEAVY_LOSS) * n:
         return tests.outcomes[k].note
     x, y = tests.pairs[k]
-    lost = 1 - complete_rows(n, x.gaps, y.gaps).mean()
+    lost = 1 - complete_rows(n, x.omitted, y.omitted).mean()
     if lost < _HEAVY_LOSS:  # the rest went for being alone in their strata
         return ""
     return (
@@ -128,7 +128,7 @@ def run_screen(
     counted = tests.testable  # the first round can find more pairs that cannot be tested
     pvalue, qvalue = np.ones(len(tests.pairs)), np.ones(len(tests.pairs))
     if len(counted):
-        pvalue[counted] = refine(
+        pvalue[counted] = refine_pvalues(
             np.array([tests.outcomes[k].pvalue for k in counted]),
             n_resamples,
             tests.smallest_pvalue[counted],
@@ -152,7 +152,7 @@ def run_screen(
         statistic=np.array([outcome.statistic for outcome in tests.outcomes]),
         pvalue=pvalue,
         qvalue=qvalue,
-        reject=within(qvalue, alpha).astype(bool),
+        reject=at_most(qvalue, alpha).astype(bool),
         effect_size=np.array([outcome.effect_size for outcome in tests.outcomes]),
         n=tests.n_rows,
         note=[_note(tests, k) for k in range(len(tests.pairs))],

@@ -5,27 +5,25 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #ce8c48e6
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #6f632af0
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.grid.assumptions import (
-    UNCORRELATED,
-    Sides,
-    is_doubtful,
-    measure_order,
-)
+from fsic_nb.grid.assumptions import Sides, violates_design
+from fsic_nb.grid.autocorrelation import UNCORRELATED, measure_autocorrelation
+from fsic_nb.grid.budget import FEATURE_BUDGET, budget_beside, fit_features
 from fsic_nb.grid.design import Design
-from fsic_nb.grid.feature_sets import FEATURE_BUDGET, SideFeatures, budget_beside, fit_features
+from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.permutation import (
     bin_and_stratum,
     exact_pvalues,
     orders_at_once,
     products_by_order,
 )
-from fsic_nb.grid.statistic import Pair, margin_of
+from fsic_nb.grid.statistic import Pair
+from fsic_nb.grid.sums import margin_of
 from fsic_nb.grid.within_strata import rank_within_strata
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import Variable, encode
@@ -35,9 +33,9 @@ from fsic_nb.nulls.options import STOP_ABOVE
 from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.results.effect_size import effect_size
 from fsic_nb.utils.arrays import Floats, Indices
-from fsic_nb.utils.parallel import borrowed_threads, thread_map
+from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #936c5624
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #23f62b7b
 class Batch(NamedTuple):
     """Some columns and a target, on rows where none of them has a missing value to omit."""
 
@@ -73,7 +71,7 @@ def _test_with_shared_null(
 
     def effect_of(centred_products: Floats, order: Indices) -> float:
         diagonals = np.vecdot(x_diagonals, y_diagonals.take(order, axis=1))
-        own_sums = replace(sums, products=centred_products + centring, sizes=diagonals)
+        own_sums = replace(sums, products=centred_products + centring, diagonal_products=diagonals)
         return effect_size(a, b, own_sums, aggregator)
 
     def statistics_and_effects(start: int) -> Floats:
@@ -113,7 +111,7 @@ def _test_group(
         return _test_with_shared_null(pair, pairings, design, resampling)
     return [Outcome(pair.statistic, design.pvalue(pair, resampling), effect_size(*pair))]
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #0c60c827
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #d9473d99
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB
 
 
@@ -139,12 +137,12 @@ def run_batch(batch: Batch) -> list[Outcome]:
     design, rng = batch.design, np.random.default_rng(batch.seed)
     resampling = Resampling(batch.n_resamples, rng, stop_above=STOP_ABOVE)
     constant = "is constant " + ("within each stratum" if design.strata else "on these rows")
-    with borrowed_threads():
+    with limit_blas_threads():
         variable, y = _ranked(batch.y, design, rng)
         if not len(y.columns):
             return [Outcome(note=f"y {constant}")] * len(batch.xs)
         target = design.adapt(fit_features(y, FEATURE_BUDGET, rng))
-        of_y = measure_order(variable, y, design, batch.n_sides)
+        of_y = measure_autocorrelation(variable, y, design, batch.n_sides)
         stratum_of_row = design.runs(y.n).of_row
         may_share = not design.serial and y.n * target.size <= _SHARED_CELLS
 
@@ -155,7 +153,7 @@ def run_batch(batch: Batch) -> list[Outcome]:
                 continue
             autocorrelations = None
             if of_y != UNCORRELATED or design.serial:  # x's alone would do no harm
-                autocorrelations = measure_order(variable, x, design, batch.n_sides), of_y
+                autocorrelations = measure_autocorrelation(variable, x, design, batch.n_sides), of_y
             shares_null = may_share and len(x.columns) == 1
             key, order = _tie_pattern(x, stratum_of_row) if shares_null else (i, np.arange(0))
             groups.setdefault(key, []).append(_Column(i, x, order, autocorrelations))
@@ -164,7 +162,7 @@ def run_batch(batch: Batch) -> list[Outcome]:
         for group in groups.values():
             found = _test_group(group, target, design, resampling)
             for (i, _, _, measured), outcome in zip(group, found, strict=True):
-                if measured and is_doubtful(measured, design, y.n, outcome.statistic):
+                if measured and violates_design(measured, design, y.n, outcome.statistic):
                     outcome = outcome._replace(autocorrelations=measured)
                 outcomes[i] = outcome
     return outcomes

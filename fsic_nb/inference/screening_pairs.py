@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #2bc7317e
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #9ca897ac
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -19,11 +19,11 @@ from fsic_nb.grid.design import Design
 from fsic_nb.inference.screening_batches import Batch, Outcome, run_batch
 from fsic_nb.inputs.columnwise import (
     Entry,
-    choose,
     complete_rows,
     entry_of,
     list_columns,
     read_entry,
+    resolve_columns,
 )
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, check_nan_policy, read_blocks, shape_of
 from fsic_nb.inputs.strata import group_by_stratum, read_strata
@@ -36,7 +36,7 @@ from fsic_nb.utils.validation import (
     check_fraction,
 )
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #ef6c223d
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #2deb4085
 _MOST_PAIRS = 2_000_000  # at some milliseconds a pair, more would take many hours
 _MOST_NAMED = 5  # of a target's columns, in its name
 
@@ -111,12 +111,12 @@ def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptio
     codes, y = None, None
     taken: set[int] = set()
     if strata is not None:
-        labels, named = choose(strata, "strata", table, columns, n)
+        labels, named = resolve_columns(strata, "strata", table, columns, n)
         codes = read_strata(labels, n, options.nan_policy)
         group_by_stratum(codes)  # raises if no rows share a stratum
         taken.update(named)
     if target is not None:
-        data, named = choose(target, "target", table, columns, n)
+        data, named = resolve_columns(target, "target", table, columns, n)
         y = _read_target(data, [columns[j].name for j in named], n, options.nan_policy)
         taken.update(named)
     _check_pair_count(len(columns) - len(taken), target is not None)
@@ -126,7 +126,7 @@ def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptio
     times = find_times([table, target]) if options.serial else None
     return ScreenTable(xs, y, codes, None if times is None else time_order(times, codes), n)
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #e9abab04
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #f7437b8b
 _SMALL_BATCH = 16  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
@@ -154,7 +154,7 @@ class PairTests:
     def arranged(self, x: Entry, y: Entry) -> tuple[Indices | slice, int, Design]:
         """Return the rows that a pair is tested on, how many they are, and their design."""
         table, strata = self.table, None
-        complete = complete_rows(table.n, x.gaps, y.gaps)
+        complete = complete_rows(table.n, x.omitted, y.omitted)
         rows = (
             np.flatnonzero(complete) if table.order is None else table.order[complete[table.order]]
         )
@@ -186,7 +186,7 @@ class PairTests:
         groups: dict[tuple[int, bytes], list[int]] = {}
         for k in which.tolist():
             x, y = self.pairs[k]
-            groups.setdefault((id(y), x.gaps), []).append(k)
+            groups.setdefault((id(y), x.omitted), []).append(k)
         n_sides = len({id(side) for pair in self.pairs for side in pair})
         too_few = Outcome(note=f"x and y have fewer than {FEWEST_ROWS} usable rows in common")
         for group in groups.values():
@@ -198,9 +198,9 @@ class PairTests:
                     self.outcomes[k] = too_few
                 continue
             self.smallest_pvalue[group] = design.smallest_pvalue(n)
-            target = y.on(rows)
+            target = y.take(rows)
             for positions in self._split(group, _BATCH_CELLS // n + 1):
-                xs = [self.pairs[k][0].on(rows) for k in positions]
+                xs = [self.pairs[k][0].take(rows) for k in positions]
                 seed = int(self.rng.integers(2**63))
                 yield positions.tolist(), Batch(xs, target, design, n_resamples, seed, n_sides)
 

@@ -67,7 +67,7 @@ def list_columns(table: Any) -> tuple[list[LazyColumn], int]:
     check_nonempty(n, len(columns), "table")
     return columns, n
 
-# %% ../../nbs/api/inputs/12_columnwise.ipynb #34b756d5
+# %% ../../nbs/api/inputs/12_columnwise.ipynb #1de49722
 _MOST_LISTED = 5  # names in one message, so that it stays readable
 
 
@@ -103,7 +103,7 @@ def _position(name: Any, names: list[Any], role: str) -> int:
     return names.index(name)
 
 
-def choose(
+def resolve_columns(
     argument: Any, role: str, table: Any, columns: list[LazyColumn], n: int
 ) -> tuple[Any, list[int]]:
     """Return the data that an argument stands for, and the positions of any columns that it names.
@@ -122,23 +122,23 @@ def choose(
     positions = [_position(name, names, role) for name in argument]
     return {names[j]: columns[j].load() for j in positions}, positions
 
-# %% ../../nbs/api/inputs/12_columnwise.ipynb #f95a5a82
+# %% ../../nbs/api/inputs/12_columnwise.ipynb #a0a2dc4d
 class Entry(NamedTuple):
     """A column of a screened table, or its target: one side of each test that it is in."""
 
     name: Any  # as the results show it
     blocks: Callable[[], list[Block]]  # returns its values on all rows
-    gaps: bytes  # a packed bit for each row, set if the row is left out for a missing value
+    omitted: bytes  # a packed bit for each row, set if the row is left out for a missing value
     note: str  # why it cannot be tested, or "" if it can
     ties: int = 0  # a checksum of the tie pattern; 0 unless it is one column of numbers or times
 
-    def on(self, rows: Indices | slice) -> list[Block]:
+    def take(self, rows: Indices | slice) -> list[Block]:
         """Return its values on some of the rows."""
         return [block.take(rows) for block in self.blocks()]
 
 
 def complete_rows(n: int, *missing: bytes) -> NDArray[np.bool_]:
-    """Return which of `n` rows are complete in every entry, given each one's `Entry.gaps`."""
+    """Return which of `n` rows are complete in every entry, given each one's `Entry.omitted`."""
     bits = np.bitwise_or.reduce([np.frombuffer(packed, np.uint8) for packed in missing])
     return np.asarray(np.unpackbits(bits, count=n) == 0)
 
@@ -178,13 +178,13 @@ def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entr
     for block in blocks:
         if not block.order:
             check_label_count(block)
-    entry = Entry(name, lambda: blocks, gaps=np.packbits(omitted).tobytes(), note="")
+    entry = Entry(name, lambda: blocks, omitted=np.packbits(omitted).tobytes(), note="")
     if omitted.all():
         if len(blocks) == 1:
             return entry._replace(note="is empty")
         counts = count_missing(blocks)
         return entry._replace(note=f"has no complete row; its missing values are {counts}")
-    kept = entry.on(np.flatnonzero(~omitted))
+    kept = entry.take(np.flatnonzero(~omitted))
     notes = [_why_untestable(block) for block in kept]
     if all(notes):
         return entry._replace(note=notes[0])
@@ -218,7 +218,7 @@ def read_entry(column: LazyColumn, keep: bool, nan_policy: str = "omit") -> Entr
         entry = entry_of(column.name, blocks(), "table", policy)
     except (ValueError, TypeError) as error:
         reason = str(error).replace(" and pass nan_policy='omit'", "")
-        return Entry(column.name, blocks, gaps=b"", note=f"{UNREADABLE}: {reason}")
+        return Entry(column.name, blocks, omitted=b"", note=f"{UNREADABLE}: {reason}")
     if nan_policy == "raise":
         rows_to_omit(entry.blocks(), "table", nan_policy)
     return entry if keep else entry._replace(blocks=blocks)

@@ -119,7 +119,7 @@ def _refuse_numbers_as_text(block: Block, where: str) -> None:
             " If these really are labels, make the column categorical: .astype('category')."
         )
 
-# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #8520bed8
+# %% ../../nbs/api/inputs/03_mistyped_text.ipynb #54d43d5c
 def type_name(label: Any) -> str:
     """Return the type of a label in words, in the plural."""
     if isinstance(label, str | bytes):
@@ -152,7 +152,7 @@ def refuse_two_types(labels: Iterable[Any], where: str) -> None:
             )
 
 
-def refuse_disguise(blocks: list[Block], role: str) -> None:
+def refuse_mistyped_text(blocks: list[Block], role: str) -> None:
     """Raise if a column of labels, not declared categorical, holds mistyped numbers or times."""
     for block in blocks:
         if block.levels and not block.categorical:

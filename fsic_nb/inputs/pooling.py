@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/14_pooling.ipynb #cc4c954f
+# %% ../../nbs/api/inputs/14_pooling.ipynb #38222fcd
 from collections import Counter
 from typing import Any
 
@@ -15,7 +15,7 @@ from fsic_nb.inputs.column_types import Block, Kind
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import encode, warn_of_ids
 from fsic_nb.inputs.missing import count_missing, rows_to_omit, uneven_loss
-from fsic_nb.inputs.mistyped_text import refuse_disguise, refuse_two_types, type_name
+from fsic_nb.inputs.mistyped_text import refuse_mistyped_text, refuse_two_types, type_name
 from fsic_nb.inputs.precision import rounded_to
 from fsic_nb.inputs.sample import (
     FEWEST_ROWS,
@@ -26,7 +26,7 @@ from fsic_nb.inputs.sample import (
 from fsic_nb.inputs.tables import named_columns
 from fsic_nb.utils.arrays import Indices, dense, stack
 
-# %% ../../nbs/api/inputs/14_pooling.ipynb #4ed8a312
+# %% ../../nbs/api/inputs/14_pooling.ipynb #16cafc61
 _MOST_NAMED = 20  # columns in one message
 
 
@@ -145,7 +145,7 @@ def _stacked(name: str, columns: dict[str, Block]) -> Block:
     filled = {role: b for role, b in columns.items() if not np.isnan(dense(b.values)).all()}
     if len({block.kind for block in filled.values()}) > 1:
         for role, block in filled.items():  # text that should be numbers is the likelier fault
-            refuse_disguise([block], role)
+            refuse_mistyped_text([block], role)
     _check_one_type(name, {role: {f"{block.kind}s"} for role, block in filled.items()})
     kind: Kind = next((block.kind for block in filled.values()), "number")
     if kind == "label":
@@ -200,7 +200,7 @@ def read_samples(samples: list[Any], labels: list[Any], nan_policy: str) -> tupl
 
     named = [role for role, data in zip(roles, samples, strict=True) if named_columns(data, role)]
     pooled = _pooled(tables, named)
-    refuse_disguise(pooled, "the samples")
+    refuse_mistyped_text(pooled, "the samples")
     source = np.repeat(np.arange(len(sizes)) * 1.0, [len(lost) for lost in lost_by_sample])
     origin = Block(("sample",), source[:, None], "label", tuple(labels))
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #8bdea9b0
+# %% ../../nbs/api/inputs/09_ranks.ipynb #ea30f8ef
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, filled_rows, tiles
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense, tiles
 from fsic_nb.utils.parallel import thread_map
 
 # %% ../../nbs/api/inputs/09_ranks.ipynb #d5e5ea4a
@@ -188,7 +188,7 @@ def _column_bins(values: Floats) -> NDArray[np.int16]:
     pieces = np.array_split(values, n // _MANY_ROWS)
     return np.concatenate(list(thread_map(fit_binner(values).__call__, pieces)))
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #f47b1cc1
+# %% ../../nbs/api/inputs/09_ranks.ipynb #e76e6f00
 _ZERO_VARIANCE = 1e-9  # allows for rounding; one row in another bin gives at least about 1 / n
 _VARIANCE_DECIMALS = 4  # variances that agree to so many are equal, but for rounding error
 
@@ -197,7 +197,7 @@ def _sparse_offsets(x: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
     """Return a sparse table's rank bins as offsets, and their origins: the bins of zero."""
     n = x.shape[0]
     n_negative = (x < 0).sum(axis=0)
-    n_zero = n - filled_rows(x)
+    n_zero = n - count_nonzeros(x)
     rank_of_zero = n_negative + (n_zero + 1) / 2
     origin = _bin_of_rank(rank_of_zero, n).astype(np.intp)
     offsets = _sparse_copula(x)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #4e164f83
+# %% ../../nbs/api/inputs/08_sample.ipynb #75eb1371
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,12 +15,12 @@ from fsic_nb.inputs.column_types import LARGEST_EXACT, Block
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import Column, Scheme, Variable, encode, warn_of_ids
 from fsic_nb.inputs.missing import Mask, count_missing, rows_to_omit, uneven_loss
-from fsic_nb.inputs.mistyped_text import refuse_disguise
+from fsic_nb.inputs.mistyped_text import refuse_mistyped_text
 from fsic_nb.inputs.tables import check_aligned, read_table
 from fsic_nb.utils.arrays import Floats, Indices, dense
 from fsic_nb.utils.validation import AssumptionWarning, check_choice, warn
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #f8744803
+# %% ../../nbs/api/inputs/08_sample.ipynb #36e04a6b
 FEWEST_ROWS = 5  # four rows have only 24 permutations, too few to be worth a test
 _FEWEST_FOR_STATISTIC = 2  # rows; a covariance needs two
 KERNEL_SCHEME = Scheme()  # for the tests that measure distances between rows
@@ -77,7 +77,7 @@ def read_nonempty(data: Any, role: str, name: str | None = None) -> list[Block]:
 def read_blocks(data: Any, role: str, name: str | None = None) -> list[Block]:
     """Read a table, and raise if it is empty or holds numbers or dates as text."""
     blocks = read_nonempty(data, role, name)
-    refuse_disguise(blocks, role)
+    refuse_mistyped_text(blocks, role)
     return blocks
 
 

@@ -43,7 +43,7 @@ def read_strata(strata: Any, n: int, nan_policy: str) -> Indices:
         _, stratum_of_row = np.unique(stratum_of_row * n + label_of_row, return_inverse=True)
     return np.where(omitted, -1, stratum_of_row)
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #dfaf36a4
+# %% ../../nbs/api/inputs/10_strata.ipynb #8c0710ec
 @dataclass(frozen=True)
 class Strata:
     """The strata of n rows that are sorted by stratum, so that each is a run of adjacent rows."""
@@ -61,7 +61,7 @@ class Strata:
         return np.asarray(self.sizes.cumsum() - self.sizes)
 
     @cached_property
-    def places(self) -> Indices:
+    def positions(self) -> Indices:
         """Each row's position in its stratum."""
         return np.asarray(np.arange(len(self.of_row)) - self.starts[self.of_row])
 
@@ -77,16 +77,16 @@ class Strata:
             totals[strata[firsts]] += np.add.reduceat(of_rows(tile), firsts, dtype=float)
         return totals
 
-    def shuffled(self, count: int, rng: np.random.Generator) -> Indices:
+    def permutations(self, count: int, rng: np.random.Generator) -> Indices:
         """Return (count, n) permutations, each uniformly random within every stratum."""
         # Stratum s has keys from 2s to 2s + 1, so not even rounding can mix two strata.
         keys = 2 * self.of_row + rng.random((count, len(self.of_row)))
         return np.argsort(keys, axis=1)
 
-    def shifted(self, count: int, rng: np.random.Generator) -> Indices:
+    def cyclic_shifts(self, count: int, rng: np.random.Generator) -> Indices:
         """Return (count, n) permutations, each a random cyclic shift of every stratum."""
         shifts = rng.integers(self.sizes, size=(count, len(self.sizes)))
-        positions = (self.places + shifts[:, self.of_row]) % self.sizes[self.of_row]
+        positions = (self.positions + shifts[:, self.of_row]) % self.sizes[self.of_row]
         return np.asarray(self.starts[self.of_row] + positions)
 
     def in_blocks(self, n_blocks: int) -> tuple[Indices, int]:
@@ -96,7 +96,7 @@ class Strata:
         keeps each row in its stratum. The rows that do not divide evenly come after the last block.
         """
         divisible = self.sizes - self.sizes % n_blocks
-        fits = self.places < divisible[self.of_row]
+        fits = self.positions < divisible[self.of_row]
         blocks = np.flatnonzero(fits).reshape(-1, n_blocks).T
         return np.append(blocks, np.flatnonzero(~fits)), blocks.shape[1]
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Gaussian']
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #93e7bff1
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #e34352c5
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ from fsic_nb.kernels.tabulated import FeatureTable, worth_tabulating
 from fsic_nb.utils.arrays import (
     Floats,
     Matrix,
+    count_nonzeros,
     dense,
-    filled_rows,
     read_only,
     scale_columns,
     stored,
@@ -176,7 +176,7 @@ def whiten(kernel: Gaussian, x: Matrix) -> Matrix:
     used = np.flatnonzero(np.isfinite(widths))
     return scale_columns(take_columns(x, used), 1 / widths[used])
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #47bdd89d
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #a70ea7a7
 _EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²
 _FARTHEST = 1e100  # widths; as good as infinitely far, yet it can be squared
 
@@ -187,7 +187,7 @@ def _recentred_exponents(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
         raise NotFiniteError
     origin = np.median(v, axis=0)
     if not isinstance(x, np.ndarray):  # moving a column fills it, so move only half-full ones
-        origin *= 2 * filled_rows(x) > x.shape[0]
+        origin *= 2 * count_nonzeros(x) > x.shape[0]
     locations = whiten(kernel, v - origin)
     close_together = (locations * locations).sum(axis=1).max() <= _EXPANSION_RADIUS**2
     if isinstance(x, np.ndarray) and not close_together:

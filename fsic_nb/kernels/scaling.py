@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #bdf11ea6
+# %% ../../nbs/api/kernels/2_scaling.ipynb #36490aa1
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,9 +16,17 @@ from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import warn_constant
 from fsic_nb.kernels.gaussian import Gaussian, whiten, widths_of
 from fsic_nb.kernels.median_heuristic import median_distance
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, filled_rows, stored, subsample, subtract
+from fsic_nb.utils.arrays import (
+    Floats,
+    Indices,
+    Matrix,
+    count_nonzeros,
+    stored,
+    subsample,
+    subtract,
+)
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #af3d3a4b
+# %% ../../nbs/api/kernels/2_scaling.ipynb #919b3bf6
 _SCALE_RANGE = 1e-308, 1e300  # within float64, so that a scale has a finite inverse that is not 0
 
 
@@ -44,7 +52,7 @@ def _sorted_nonzeros(x: Matrix) -> _SortedNonzeros:
     else:
         data, columns = x.data[x.data != 0], x.indices[x.data != 0]
         values = data[np.lexsort((data, columns))]
-    return _SortedNonzeros(values, filled_rows(x))
+    return _SortedNonzeros(values, count_nonzeros(x))
 
 
 def _lower_medians(x: Matrix) -> Floats:

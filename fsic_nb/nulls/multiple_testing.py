@@ -13,7 +13,7 @@ import numpy as np
 from fsic_nb.nulls.permutation import DEFAULT_TOLERANCE
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/nulls/6_multiple_testing.ipynb #4cbcfc73
+# %% ../../nbs/api/nulls/6_multiple_testing.ipynb #d8be31b1
 def qvalues(pvalues: Floats, method: str) -> Floats:
     """Return each test's q-value: the lowest false discovery rate at which it is a discovery.
 
@@ -25,18 +25,18 @@ def qvalues(pvalues: Floats, method: str) -> Floats:
     return np.asarray(adjusted, dtype=float).reshape(-1)
 
 
-def within(qvalues: Floats, alpha: float) -> Floats:
+def at_most(qvalues: Floats, alpha: float) -> Floats:
     """Return which values are at most `alpha`, counting those that exceed it only by rounding."""
     return np.asarray(qvalues <= alpha * (1 + DEFAULT_TOLERANCE))
 
-# %% ../../nbs/api/nulls/6_multiple_testing.ipynb #29907930
+# %% ../../nbs/api/nulls/6_multiple_testing.ipynb #36a72b5c
 def step_up_counts(sorted_pvalues: Floats, step: float) -> Indices:
     """Return how many discoveries the first k p-values would make, for each k.
 
     By Benjamini and Hochberg's rule, that is the largest j ≤ k whose p-value is at most j·`step`.
     """
     j = np.arange(1, len(sorted_pvalues) + 1)
-    return np.asarray(np.maximum.accumulate(j * within(sorted_pvalues / j, step)))
+    return np.asarray(np.maximum.accumulate(j * at_most(sorted_pvalues / j, step)))
 
 
 def thresholds(pvalues: Floats, alpha: float, method: str) -> Floats:
@@ -55,7 +55,7 @@ def thresholds(pvalues: Floats, alpha: float, method: str) -> Floats:
     cutoffs = np.maximum(if_moved, n_discoveries) * step
     return np.asarray(cutoffs[np.argsort(order)])
 
-# %% ../../nbs/api/nulls/6_multiple_testing.ipynb #8457aac3
+# %% ../../nbs/api/nulls/6_multiple_testing.ipynb #82f5310f
 MOST_DRAWS = 10**7  # for one p-value, which bounds its time
 _MOST_RANK = 7  # of a statistic among its draws; beyond it, p is known to about 1/√7 of itself
 _STEPS_NEEDED = 2  # attainable p-values at or below a test's threshold
@@ -66,7 +66,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 2, 8
 _ROUNDING = 0.001  # allowed in p·draws, when it is compared with a whole number
 
 
-def refine(
+def refine_pvalues(
     pvalues: Floats,
     n_resamples: int,
     smallest_pvalue: Floats,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #a38e8d83
+# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #a5616c49
 from itertools import product
 from math import isqrt
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsic_nb.nulls.chi2 import chernoff_exponent
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, filled_rows, take_columns
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense, take_columns
 from fsic_nb.utils.linalg import orthonormalise
 
 # %% ../../nbs/api/optimiser/2_column_subsets.ipynb #d33c65fa
@@ -49,7 +49,7 @@ def pair_scores(x: Floats, y: Floats) -> Floats:
         scores = np.maximum(scores, chernoff_exponent(chi2 / df - 1, df / 2))
     return scores
 
-# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #af97fd28
+# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #37f73ab7
 MOST_SCORED_COLUMNS = 2048  # of a side; each is made dense, and has six polynomials
 _MOST_PAIRS = 2**16  # each costs 36 products for every row
 _THRESHOLD_MARGIN = 1  # above log(pairs), which makes it Bonferroni's threshold at the level 1/e
@@ -66,7 +66,7 @@ def _columns_to_score(x: Matrix, other: Matrix) -> Indices:
     """Return the columns of `x` with the fewest zeros, as many as can be paired with `other`."""
     partners = min(other.shape[1], isqrt(_MOST_PAIRS))  # two wide sides share the pairs equally
     count = min(MOST_SCORED_COLUMNS, _MOST_PAIRS // partners)
-    fullest_first = np.argsort(-filled_rows(x), kind="stable")
+    fullest_first = np.argsort(-count_nonzeros(x), kind="stable")
     return np.sort(fullest_first[:count])
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'Tuning', 'tune']
 
-# %% ../../nbs/api/optimiser/5_tuning.ipynb #db65016b
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #fe29a395
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -32,7 +32,7 @@ from fsic_nb.utils.arrays import (
     stack,
     tiles,
 )
-from fsic_nb.utils.parallel import borrowed_threads, thread_map
+from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 from fsic_nb.utils.validation import check_choice, check_count
 
 # %% ../../nbs/api/optimiser/5_tuning.ipynb #5862fee9
@@ -178,7 +178,7 @@ def steps_of(sides: Sides, iterates: list[Iterate]) -> tuple[Step, ...]:
     """Return the iterates of an ascent in the data's own units."""
     return tuple(Step(step, value, *in_own_units(sides, at)) for step, value, at in iterates)
 
-# %% ../../nbs/api/optimiser/5_tuning.ipynb #5e52335c
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #61fe1c7b
 class Tuning(NamedTuple):
     """The locations and kernels that `tune` learned, in the data's own units.
 
@@ -284,7 +284,7 @@ def tune(
     sample = read_data(x, y, nan_policy, rng, progress).sample
     sides = _varying_side(sample.x, rng), _varying_side(sample.y, rng)
     train = rng.permutation(sample.n)[:MOST_TRAINING_ROWS]
-    with borrowed_threads():
+    with limit_blas_threads():
         iterates = tune_sides(sides, train, min(J, sample.n // ROWS_A_LOCATION), rng)
     trace = steps_of(sides, iterates)
     locations = FittedPair.on(sample, trace[-1].locations)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_columns']
 
-# %% ../../nbs/api/plots/6_columns.ipynb #d8b6d1de
+# %% ../../nbs/api/plots/6_columns.ipynb #3624eed1
 import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.design import EXCHANGEABLE, Design
-from fsic_nb.grid.time_series import lay_out, rows_at_lag
+from fsic_nb.grid.lags import lay_out, rows_at_lag
 from fsic_nb.inference.independence import fit_pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample

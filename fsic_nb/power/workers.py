@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/power/02_workers.ipynb #9704ee1c
+# %% ../../nbs/api/power/02_workers.ipynb #c145eb32
 import copy
 import multiprocessing
 import pickle
@@ -24,10 +24,10 @@ from typing import TypeAlias
 
 from fsic_nb.power.outcomes import Outcome, Task
 from fsic_nb.power.rates import Problem, Test, Trial
-from fsic_nb.utils.parallel import THREAD_VARIABLES, borrowed_threads, threads_can_start
+from fsic_nb.utils.parallel import THREAD_VARIABLES, limit_blas_threads, threads_can_start
 from fsic_nb.utils.validation import check_count, check_executor
 
-# %% ../../nbs/api/power/02_workers.ipynb #d1ffc7fa
+# %% ../../nbs/api/power/02_workers.ipynb #a7ad6103
 _TIME_DECIMALS = 6  # of a second; finer digits are noise, and would lengthen the checkpoint
 
 
@@ -43,7 +43,7 @@ class Plan:
     def run(self, task: Task) -> list[Outcome]:
         """Draw the task's sample, and return each test's outcome on it, using one thread."""
         trial = Trial(self.seed, task.trial)
-        with borrowed_threads(use=False):
+        with limit_blas_threads(use=False):
             try:
                 x, y = trial.draw_sample(self.problems[task.problem], task.n)
             except Exception as error:
@@ -103,7 +103,7 @@ def _interrupt_postponed() -> Iterator[None]:
             afterwards.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
 
-# %% ../../nbs/api/power/02_workers.ipynb #d4ddce99
+# %% ../../nbs/api/power/02_workers.ipynb #f47b356d
 _TaskFuture: TypeAlias = Future[list[Outcome]]
 _Submit: TypeAlias = Callable[[Task], None]  # starts a task
 _OnDone: TypeAlias = Callable[[_TaskFuture], None]  # receives a task's future when it is done
@@ -193,7 +193,7 @@ def _users_executor(plan: Plan, executor: Executor, on_done: _OnDone) -> Iterato
 
     with ExitStack() as stack:
         if isinstance(executor, ThreadPoolExecutor):
-            stack.enter_context(borrowed_threads(use=False))  # its threads share our BLAS
+            stack.enter_context(limit_blas_threads(use=False))  # its threads share our BLAS
         else:
             for name, problem in plan.problems.items():
                 pickled_plans[name] = _pickle_plan(replace(plan, problems={name: problem}))

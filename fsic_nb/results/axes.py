@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Axis', 'Scatter']
 
-# %% ../../nbs/api/results/2_axes.ipynb #a6d9e283
+# %% ../../nbs/api/results/2_axes.ipynb #285e71b9
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from fsic_nb.inputs.column_types import Kind
 from fsic_nb.inputs.encoding import MISSING, Placeholder, Variable
 from fsic_nb.inputs.formatting import as_text
-from fsic_nb.utils.arrays import Floats, Matrix, dense, filled_rows, read_only, subsample
+from fsic_nb.utils.arrays import Floats, Matrix, count_nonzeros, dense, read_only, subsample
 
 # %% ../../nbs/api/results/2_axes.ipynb #c6be378d
 _MISSING_INDEX = -1  # stands for a missing ordered category; the others count from 0
@@ -110,7 +110,7 @@ class Axis:
         )
         return f"{self.name} = {first}" if low == high else f"{self.name} {first} to {last}"
 
-# %% ../../nbs/api/results/2_axes.ipynb #b3d207eb
+# %% ../../nbs/api/results/2_axes.ipynb #b0bb6c32
 MOST_LABELS = 20  # with a position of their own; more would crowd the ticks of a figure
 
 
@@ -134,7 +134,7 @@ def _label_axis(variable: Variable, indicators: list[int], favoured: Iterable[in
     """Return the axis of labels, whose encoded columns are the consecutive `indicators`."""
     columns = variable.columns
     start, stop = indicators[0], indicators[-1] + 1
-    counts = filled_rows(variable.values[:, start:stop])
+    counts = count_nonzeros(variable.values[:, start:stop])
     common = (start + np.argsort(-counts, kind="stable")).tolist()
     common = [j for j in common if counts[j - start] or columns[j].level is not MISSING]
     wanted = [j for j in favoured if start <= j < stop][: MOST_LABELS // 2]

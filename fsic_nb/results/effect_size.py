@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/4_effect_size.ipynb #a87ebc18
+# %% ../../nbs/api/results/4_effect_size.ipynb #ad506f01
 import numpy as np
 
 from fsic_nb.grid.feature_sets import SideFeatures
-from fsic_nb.grid.statistic import EFFECT_FAMILIES, Aggregator, Sums
+from fsic_nb.grid.statistic import Aggregator
+from fsic_nb.grid.sums import EFFECT_FAMILIES, Sums
 
-# %% ../../nbs/api/results/4_effect_size.ipynb #4d39e8c1
+# %% ../../nbs/api/results/4_effect_size.ipynb #6024b4a2
 _LEAST_NORM = 1e-4  # of o = ‖K̃‖² / n²; a smaller one is the rounding error of float32 features
 
 
@@ -27,17 +28,19 @@ def kernel_correlations(
     # T = Σᵢⱼ KᵢⱼLᵢⱼ / n, moved so that its null mean is n / (n - 1) even with strata or shifts.
     T = aggregator.excess(sums.centred_products) + n / (n - 1)
     correlations = {}
-    for family, diagonal_products in zip(EFFECT_FAMILIES, sums.sizes, strict=True):
-        if family not in a.first or family not in b.first:
+    for family, diagonal_products in zip(EFFECT_FAMILIES, sums.diagonal_products, strict=True):
+        if family not in a.first_of_family or family not in b.first_of_family:
             continue
-        i, j = a.first[family], b.first[family]
+        i, j = a.first_of_family[family], b.first_of_family[family]
         scale = x.total[i] * y.total[j]  # dividing by it gives both diagonals a mean of 1
-        if min(x.o[i], y.o[j]) > _LEAST_NORM and scale > 0:
+        if min(x.off_diagonal[i], y.off_diagonal[j]) > _LEAST_NORM and scale > 0:
             # ⟨K̃, L̃⟩ = nT - n / (n - 2) · Σᵢ KᵢᵢLᵢᵢ + n² / ((n - 1)(n - 2))
             diagonal = diagonal_products / scale
             inner = n * T[j, i] - n / (n - 2) * diagonal + n**2 / ((n - 1) * (n - 2))
             # ‖K̃‖·‖L̃‖ = n²·√(o of x · o of y)
-            correlations[family] = float(inner / n**2 / np.sqrt(x.o[i] * y.o[j]))
+            correlations[family] = float(
+                inner / n**2 / np.sqrt(x.off_diagonal[i] * y.off_diagonal[j])
+            )
     return correlations
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #5fead9bd
+# %% ../../nbs/api/statistic/1_moments.ipynb #ac4e0915
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -15,7 +15,7 @@ import numpy as np
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, row_size, tiles
 from fsic_nb.utils.parallel import (
     blas_favours_small_products,
-    borrowed_threads,
+    limit_blas_threads,
     sum_on_threads,
     thread_map,
 )
@@ -113,7 +113,7 @@ def _gram(r: Floats) -> Floats:
     fits = _SMALLEST_BLOCKED <= len(r) <= _LARGEST_BLOCKED and r.shape[1] % _BLOCK_COLUMNS == 0
     return _gram_in_blocks(r) if fits and blas_favours_small_products() else np.asarray(r @ r.T)
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #fd1fad8a
+# %% ../../nbs/api/statistic/1_moments.ipynb #bc07934c
 # Writes [k, l] for a slice of the rows into a (2J, rows) array.
 Fill: TypeAlias = Callable[[slice, Floats], object]
 
@@ -158,7 +158,7 @@ def accumulate(fill: Fill, n: int, J: int, width: int = 1, progress: bool = Fals
     pilot_features = np.empty((2 * J, len(range(n)[pilot_rows])))
     pieces = tiles_for(n, J, width)
     jobs = [pieces[i : i + _TILES_A_JOB] for i in range(0, len(pieces), _TILES_A_JOB)]
-    with borrowed_threads():
+    with limit_blas_threads():
         fill(pilot_rows, pilot_features)
         pilot = pilot_features.mean(axis=1)
         return sum_on_threads(lambda job: moments_of_tiles(fill, job, pilot), jobs, progress)

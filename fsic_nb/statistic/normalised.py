@@ -105,7 +105,7 @@ def _nfsic_with_ridge(moments: Moments, gamma: float) -> float:
     W = _whitening_basis(sigma, inverse_sd, _SINGULAR).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #66657900
+# %% ../../nbs/api/statistic/2_normalised.ipynb #78316be0
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -118,7 +118,7 @@ def read_locations(sample: Sample, v: Any, w: Any) -> tuple[Floats, Floats]:
     return v, w
 
 
-def warn_if_blind() -> None:
+def warn_constant_features() -> None:
     """Warn that no location's features vary on both sides."""
     warn(
         "No location has features that vary on both sides, so nothing can be detected. Locations"
@@ -151,7 +151,7 @@ def sample_moments(
         read_literally(x, y)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #372b37f9
+# %% ../../nbs/api/statistic/2_normalised.ipynb #95386b62
 def nfsic_statistic(
     x: Any,
     y: Any,
@@ -221,7 +221,7 @@ def nfsic_statistic(
         raise ValueError(f"reg must be None or a finite number, at least 0; got {reg!r}.")
     moments = sample_moments(x, y, (v, w), (kernel_x, kernel_y), progress)
     if not unit_scales(moments).any():
-        warn_if_blind()
+        warn_constant_features()
         return 0.0
     if reg is None:
         return nfsic_of(moments, null_basis(moments))

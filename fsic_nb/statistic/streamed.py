@@ -25,7 +25,7 @@ from fsic_nb.streaming.pilot_sample import (
 from fsic_nb.streaming.source import Stream, open_stream
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/statistic/3_streamed.ipynb #653e2783
+# %% ../../nbs/api/statistic/3_streamed.ipynb #ccbb39e9
 def _chunk_moments(
     layouts: tuple[Layout, Layout],
     pair: FeaturePair,
@@ -35,7 +35,7 @@ def _chunk_moments(
 ) -> Moments | None:
     """Return the moments of a chunk's complete rows, but for the sorted row numbers `left_out`."""
     x, y, kept = read_chunk(chunk, layouts)
-    unwanted = chunk.places(left_out)
+    unwanted = chunk.positions(left_out)
     if len(unwanted):
         wanted = ~np.isin(kept, unwanted)
         x, y = x[wanted], y[wanted]
@@ -67,7 +67,7 @@ class Data(NamedTuple):
         if not self.streamed:
             return positions
         _, pilot_sample = self.streamed
-        return positions[np.isin(positions, pilot_sample.typical)]
+        return positions[np.isin(positions, pilot_sample.at_random)]
 
     def moments(self, pair: FeaturePair, left_out: Indices, progress: bool = False) -> Moments:
         """Return the moments of all complete rows, but for those at the positions `left_out`."""
@@ -76,8 +76,8 @@ class Data(NamedTuple):
             rows = np.delete(np.arange(self.sample.n), left_out) if len(left_out) else None
             return pair.moments(x, y, rows, progress)
         stream, pilot_sample = self.streamed
-        stride = len(pilot_sample.typical) // PILOT_ROWS + 1
-        pilot = pair.features(x, y, pilot_sample.typical[::stride]).mean(axis=1)
+        stride = len(pilot_sample.at_random) // PILOT_ROWS + 1
+        pilot = pair.features(x, y, pilot_sample.at_random[::stride]).mean(axis=1)
         job = partial(_chunk_moments, pilot_sample.layouts, pair, pilot, self.row_numbers(left_out))
         moments: Moments = stream.fold(job, "Rows")
         return moments

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/streaming/1_chunks.ipynb #ac7f3720
+# %% ../../nbs/api/streaming/1_chunks.ipynb #050af79a
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,9 +19,9 @@ import numpy as np
 
 from fsic_nb.inputs.tables import check_aligned, is_pandas
 from fsic_nb.utils.arrays import Indices
-from fsic_nb.utils.parallel import in_turn
+from fsic_nb.utils.parallel import single_threaded
 
-# %% ../../nbs/api/streaming/1_chunks.ipynb #1540b193
+# %% ../../nbs/api/streaming/1_chunks.ipynb #49ae3cd5
 class Chunk(NamedTuple):
     """Adjacent rows of both sides of a stream."""
 
@@ -29,7 +29,7 @@ class Chunk(NamedTuple):
     x: Any  # a NumPy array, or a pandas Series or DataFrame
     y: Any  # likewise, with the same rows
 
-    def places(self, rows: Indices) -> Indices:
+    def positions(self, rows: Indices) -> Indices:
         """Return the positions in this chunk of those sorted row numbers that fall within it."""
         first, last = rows.searchsorted([self.start, self.start + len(self.x)])
         return rows[first:last] - self.start
@@ -127,7 +127,7 @@ def _reusing_freed_memory() -> Iterator[None]:
     del blocks[:-1]  # the highest lives until the context ends
     yield
 
-# %% ../../nbs/api/streaming/1_chunks.ipynb #9db4bd55
+# %% ../../nbs/api/streaming/1_chunks.ipynb #d20d64f8
 _CHUNK_CELLS = 2**18  # 2 MiB of float64
 _FEWEST_CHUNK_ROWS = 256  # so that Python's cost for each chunk stays small on a wide table
 _MOST_CHUNK_ROWS = 2**16  # on a narrow table, the job's arrays are far larger than the chunk
@@ -146,5 +146,5 @@ def run_piece(job: Job, start: int, x: Any, y: Any, chunk_size: int) -> Any:
     check_aligned({"x": x, "y": y})
     slices = (slice(i, i + chunk_size) for i in range(0, len(x), chunk_size))
     chunks = (Chunk(start + rows.start, cut(x, rows), cut(y, rows)) for rows in slices)
-    with in_turn(), _reusing_freed_memory():
+    with single_threaded(), _reusing_freed_memory():
         return merged(job(chunk) for chunk in chunks)

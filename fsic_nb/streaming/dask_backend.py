@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/streaming/2_dask_backend.ipynb #cf9740cf
+# %% ../../nbs/api/streaming/2_dask_backend.ipynb #3a9d68f0
 import zlib
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -19,9 +19,9 @@ import numpy as np
 from fsic_nb.inputs.tables import is_dask
 from fsic_nb.streaming.chunks import Job, cut, merged, run_piece
 from fsic_nb.utils.arrays import Indices
-from fsic_nb.utils.parallel import borrowed_threads, with_progress
+from fsic_nb.utils.parallel import limit_blas_threads, with_progress
 
-# %% ../../nbs/api/streaming/2_dask_backend.ipynb #12cc5faa
+# %% ../../nbs/api/streaming/2_dask_backend.ipynb #fe5c9f80
 _BAR_DELAY = 2  # seconds before a progress bar appears, so that a short pass shows none
 
 
@@ -56,7 +56,7 @@ def compute(tasks: list[Any], label: str, progress: bool) -> list[Any]:
     bar = nullcontext()
     if progress:
         bar = import_module("tqdm.dask").TqdmCallback(desc=label, delay=_BAR_DELAY, leave=False)
-    with bar, borrowed_threads():
+    with bar, limit_blas_threads():
         return list(_dask().compute(*tasks))
 
 # %% ../../nbs/api/streaming/2_dask_backend.ipynb #64fa6930

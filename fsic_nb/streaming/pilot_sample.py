@@ -94,7 +94,7 @@ def read_chunk(chunk: Chunk, layouts: tuple[Layout, Layout]) -> tuple[Floats, Fl
     kept = np.flatnonzero(~(x_lost | y_lost))
     return (x, y, kept) if len(kept) == len(x) else (x[kept], y[kept], kept)
 
-# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #fb3e15be
+# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #b4a1cabc
 _FEWEST_COMPLETE = 100  # rows in a side's draw; fewer give too rough a picture of a column
 
 
@@ -104,13 +104,13 @@ class PilotSample(NamedTuple):
     layouts: tuple[Layout, Layout]  # how to read a chunk of x, and of y
     sample: Sample  # the complete rows among those drawn, encoded
     rows: Indices  # their numbers in the stream
-    own: tuple[Indices, Indices]  # the positions in `sample` that x, and y, is to be fitted on
-    typical: Indices  # the positions of those drawn at random, and not for a rare value
+    fit_rows: tuple[Indices, Indices]  # the positions in `sample` that x, and y, is to be fitted on
+    at_random: Indices  # the positions of those drawn at random, and not for a rare value
 
 
 def _take_rows(rows: Indices, chunk: Chunk) -> tuple[list[Any], list[Any]] | None:
     """Return a chunk's x and y at any of the stream's `rows`, in lists so that answers add."""
-    positions = chunk.places(rows)
+    positions = chunk.positions(rows)
     return ([cut(chunk.x, positions)], [cut(chunk.y, positions)]) if len(positions) else None
 
 
@@ -157,7 +157,7 @@ def _fetch(
         sample = replace(sample, uneven_loss=loss, copies=describe_copies(copies, estimated=True))
     return PilotSample((x_layout, y_layout), sample, rows[kept], own, typical), [x, y]
 
-# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #6f62af8b
+# %% ../../nbs/api/streaming/8_pilot_sample.ipynb #05298d58
 _MOST_RARE_ROWS = 256  # enough to fit on, and few beside a side's random draw
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ / the golden ratio, which spreads rows evenly
 
@@ -219,7 +219,10 @@ def draw_pilot_sample(
     warn_of_ids(x, "x", scheme)
     warn_of_ids(y, "y", scheme)
 
-    constants = [_constants(pilot.sample.x, pilot.own[0]), _constants(pilot.sample.y, pilot.own[1])]
+    constants = [
+        _constants(pilot.sample.x, pilot.fit_rows[0]),
+        _constants(pilot.sample.y, pilot.fit_rows[1]),
+    ]
     any_constant = any(len(side.columns) for side in constants)
     # Nothing is fitted to numbers that are taken as given, so their rare values do not matter.
     nothing_to_fit = scheme.as_given and all(block.kind != "label" for block in x + y)

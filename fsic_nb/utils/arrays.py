@@ -27,7 +27,7 @@ Seed: TypeAlias = (
     | None
 )
 
-# %% ../../nbs/api/utils/1_arrays.ipynb #4e7c75d6
+# %% ../../nbs/api/utils/1_arrays.ipynb #65240683
 def dense(x: Matrix | sparse.coo_array) -> Floats:
     """Return `x` as an ordinary array. A sparse `x` must be small enough to fill in."""
     return x if isinstance(x, np.ndarray) else x.toarray()
@@ -54,7 +54,7 @@ def stored(x: Matrix) -> Floats:
     return x if isinstance(x, np.ndarray) else x.data
 
 
-def filled_rows(x: Matrix) -> Indices:
+def count_nonzeros(x: Matrix) -> Indices:
     """Return the number of non-zero values in each column."""
     if isinstance(x, np.ndarray):
         return np.asarray(np.count_nonzero(x, axis=0))
@@ -94,7 +94,7 @@ def stack(pieces: Sequence[Matrix]) -> Matrix:
         return np.vstack([dense(piece) for piece in pieces])
     return sparse.csr_array(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
 
-# %% ../../nbs/api/utils/1_arrays.ipynb #6dbf951e
+# %% ../../nbs/api/utils/1_arrays.ipynb #bca3473b
 _MOST_HELD_CELLS = 2**28  # about 1 GB of float32
 
 
@@ -103,7 +103,7 @@ def subsample(n: int, size: int, rng: np.random.Generator) -> Indices:
     return np.arange(n) if n <= size else np.sort(rng.choice(n, size, replace=False))
 
 
-def check_room(count: int, features: int, what: str, remedy: str) -> None:
+def check_features_fit(count: int, features: int, what: str, remedy: str) -> None:
     """Raise if `count` items, with so many `features` each, would take over about 1 GB.
 
     For the message, `what` names the items, such as "rows", and `remedy` says what to do.

@@ -22,7 +22,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-# %% ../../nbs/api/utils/3_parallel.ipynb #2d846cba
+# %% ../../nbs/api/utils/3_parallel.ipynb #0dafe530
 @cache
 def _blas() -> ThreadpoolController:
     """Return the loaded BLAS libraries. Finding them takes milliseconds, so it is done once."""
@@ -66,7 +66,7 @@ class _BlasLimit:
 
 
 @contextmanager
-def borrowed_threads(use: bool = True) -> Iterator[int]:
+def limit_blas_threads(use: bool = True) -> Iterator[int]:
     """Hold BLAS to one thread, and yield how many threads of our own may run in its place.
 
     That is the number that BLAS had, or 1 if `use` is false. A call that is nested in another, or
@@ -82,7 +82,7 @@ def borrowed_threads(use: bool = True) -> Iterator[int]:
     finally:
         _BlasLimit.lock.release()
 
-# %% ../../nbs/api/utils/3_parallel.ipynb #d4866898
+# %% ../../nbs/api/utils/3_parallel.ipynb #f73a977b
 def ordered_map(
     pool: Executor, job: Callable[[Item], Output], items: Iterable[Item], ahead: int
 ) -> Iterator[Output]:
@@ -113,12 +113,12 @@ def _set_worker(is_worker: bool = True) -> None:
 
 
 @contextmanager
-def in_turn() -> Iterator[None]:
+def single_threaded() -> Iterator[None]:
     """Keep the enclosed work, and BLAS, on one thread: for a task that runs beside many others."""
     was_worker = _is_worker()
     _set_worker()
     try:
-        with borrowed_threads():
+        with limit_blas_threads():
             yield
     finally:
         _set_worker(was_worker)
@@ -148,7 +148,7 @@ def thread_map(job: Callable[[Item], Output], items: Iterable[Item]) -> Iterator
 
     The calling thread does the work if it is itself one of those threads, or if they cannot start.
     """
-    with borrowed_threads() as allowed:
+    with limit_blas_threads() as allowed:
         threads = min(allowed, length_hint(items, allowed))
         if threads > 1 and not _is_worker():
             with ThreadPoolExecutor(threads, initializer=_set_worker) as pool:

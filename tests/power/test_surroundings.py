@@ -47,7 +47,7 @@ def _no_blas(monkeypatch):
 def test_limits_hold_when_no_blas_is_visible(monkeypatch, environment, expected):
     for variable, value in environment.items():
         monkeypatch.setenv(variable, value)
-    with parallel.borrowed_threads() as threads:
+    with parallel.limit_blas_threads() as threads:
         assert threads == expected
     assert len(set(parallel.thread_map(lambda _: threading.get_ident(), range(99)))) <= expected
 
