@@ -86,7 +86,7 @@ def asymptotic_draws(
     for start in range(0, count, batch):
         yield draw(min(batch, count - start))
 
-# %% ../../nbs/api/grid/09_asymptotic.ipynb #0e7eb21b
+# %% ../../nbs/api/grid/09_asymptotic.ipynb #799a1926
 _FEWEST_DRAWS = 2000  # so that p can fall below 0.001
 _MOST_DRAWS = 100_000  # which limits the time; no draw could improve on a bound below 1 / this
 _DRAWS_BEYOND_ALPHA = 5  # a small alpha gets enough draws to expect so many in its tail
@@ -123,7 +123,7 @@ def tail_bound(
     # P(T - mean ≥ excess) ≤ exp(-k·(t - log(1 + t))), for t = excess·max w / Σw²
     t = aggregator.excess(products)[used] * largest / squares
     exponents = chernoff_exponent(t, k=squares / largest**2 / 2)
-    priors = np.exp(aggregator.log_priors[used].astype(float))
+    priors = np.exp(aggregator.log_weights[used].astype(float))
     log_p = np.min(np.log(priors.sum() / priors) - exponents, initial=0)
     return max(float(np.exp(log_p)), float(np.finfo(float).tiny))
 
@@ -179,7 +179,7 @@ def is_asymptotic(aggregator: Aggregator, alpha: float) -> bool:
     """Return whether every component has enough effective rows for the asymptotic null."""
     return asymptotic_null_holds(effective_rows(aggregator), alpha, FEWEST_EFFECTIVE_ROWS)
 
-# %% ../../nbs/api/grid/09_asymptotic.ipynb #84fe7878
+# %% ../../nbs/api/grid/09_asymptotic.ipynb #02c6c47d
 def guarded_pvalue(pair: Pair, covariances: tuple[Floats, Floats], options: Options) -> float:
     """Return a p-value that needs no permutations, and is guarded against rare values.
 
@@ -187,7 +187,7 @@ def guarded_pvalue(pair: Pair, covariances: tuple[Floats, Floats], options: Opti
     rest gets Cantelli's bound. Bonferroni's rule joins them, with the prior weights.
     """
     aggregator = pair.aggregator
-    priors = np.exp(aggregator.log_priors.astype(float))
+    priors = np.exp(aggregator.log_weights.astype(float))
     priors /= priors.sum()
     is_common = _effective_rows(aggregator) >= FEWEST_EFFECTIVE_ROWS
     is_rare = ~is_common & (priors > 0)
@@ -199,7 +199,7 @@ def guarded_pvalue(pair: Pair, covariances: tuple[Floats, Floats], options: Opti
     pvalue = float(np.min(bounds / priors[is_rare], initial=1))
 
     if common_prior := float(priors[is_common].sum()):
-        log_priors = np.where(is_common, aggregator.log_priors, np.float32(LOG_ZERO))
-        common = pair._replace(aggregator=replace(aggregator, log_priors=log_priors))
+        log_weights = np.where(is_common, aggregator.log_weights, np.float32(LOG_ZERO))
+        common = pair._replace(aggregator=replace(aggregator, log_weights=log_weights))
         pvalue = min(pvalue, asymptotic_pvalue(common, covariances, options) / common_prior)
     return pvalue

@@ -28,7 +28,7 @@ from fsic_nb.nulls.permutation import (
 )
 from fsic_nb.utils.arrays import Floats, Indices, check_features_fit
 
-# %% ../../nbs/api/grid/08_permutation.ipynb #a80bd05c
+# %% ../../nbs/api/grid/08_permutation.ipynb #5c545dce
 _FEW_ROWS = 150  # with fewer, a shortcut's fixed cost is more than it saves
 _BATCH_MULTIPLE = (
     16  # batches are so many times their usual size, to repay the aggregator's fixed cost
@@ -55,6 +55,7 @@ def _grouped_products(
 
     `by_group` sorts x's rows by group, `starts` says where each group begins, and `A` has one row
     for each group. A sparse matrix of ones adds up the rows of B that each order gives each group.
+    `A` need not be centred, because the columns of `B` sum to 0.
     """
     n, n_orders = len(B), len(orders)
     partners = orders.take(by_group, axis=1).ravel()
@@ -89,7 +90,7 @@ def orders_at_once(pair: Pair) -> int:
     """Return how many orders to give the function from `products_by_order` in one call."""
     return batch_size(pair.sums.n, pair.b.size // _BATCH_MULTIPLE + 1)
 
-# %% ../../nbs/api/grid/08_permutation.ipynb #6270e380
+# %% ../../nbs/api/grid/08_permutation.ipynb #623ec5aa
 _TOLERANCE = 1e-3  # of S, relative: float32's rounding, magnified when T is standardised
 
 # These are rough costs. They decide only how quickly the p-value comes.
@@ -120,14 +121,20 @@ def permuted_pvalues(
 
 
 def _choose_blocks(n: int, strata: Strata | None, n_resamples: int, n_observed: int) -> int:
-    """Return how many blocks to shift, or 0 if ordinary permutations are better."""
+    """Return how many blocks to shift, or 0 if ordinary permutations are better.
+
+    An orbit is the G cyclic shifts of one random cutting of the rows into G blocks. Shifts form a
+    group, so the observed pairing is exchangeable with the rest of its orbit, and the test is
+    exact.
+    """
     if n < _FEW_ROWS:
         return 0
     shifts_per_orbit = n_resamples
     if n_observed > 1:  # each needs an orbit of its own
         if _PERMUTATIONS_PER_ORBIT * n_observed > n_resamples:
             return 0
-        # G = √(B·setup / m) minimises the cost (B / G)·setup + m·G
+        # For B resamples and m observed orders, with an orbit's setup counted in shifts,
+        # G = √(B·setup / m) minimises the cost (B / G)·setup + m·G.
         cheapest = round((n_resamples * n / _ROWS_PER_SHIFT / n_observed) ** 0.5)
         shifts_per_orbit = min(n_resamples, cheapest)
     most = block_count(n, shifts_per_orbit)
@@ -146,6 +153,7 @@ def exact_pvalues(
 
     `orders` holds the (count, n) observed orders of y's rows, and `observed` their statistics. A
     single test has one order, the identity; columns of a screen that share a null have one each.
+    Only ordinary permutations read `observed`; shifts compute it again, with their own rounding.
     """
     n, rng = pair.sums.n, resampling.rng
     n_blocks = _choose_blocks(n, strata, resampling.n_resamples, len(orders))
@@ -172,13 +180,17 @@ def exact_pvalues(
     own_orbits, other_draws = shift_draws(statistics, draw_order, orders, n_blocks, resampling)
     return [pvalue_of_first(np.append(orbit, other_draws)) for orbit in own_orbits]
 
-# %% ../../nbs/api/grid/08_permutation.ipynb #f20a72ee
+# %% ../../nbs/api/grid/08_permutation.ipynb #9da53362
 _FIRST_STAGE = 49  # permutations: a tenth of the usual cost, and p in steps of 0.02
 _LARGE_JOB = 10**7  # pairs of features × resamples; a smaller job is too quick to be worth stopping
 
 
 def exact_pvalue(pair: Pair, strata: Strata | None, resampling: Resampling) -> float:
-    """Return the exact p-value; from a few permutations, if those put it above `stop_above`."""
+    """Return the exact p-value; from a few permutations, if those put it above `stop_above`.
+
+    That is valid at every level. Stopping can only give a p-value above `stop_above`, and any
+    other comes from fresh permutations.
+    """
     identity = np.arange(pair.sums.n)[None]
     observed = np.array([pair.statistic])
     is_large = pair.a.size * pair.b.size * resampling.n_resamples > _LARGE_JOB

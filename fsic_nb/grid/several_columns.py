@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/03_several_columns.ipynb #081bd932
+# %% ../../nbs/api/grid/03_several_columns.ipynb #01e04355
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -62,7 +63,7 @@ def _leading_directions(table: Matrix, count: int, rng: np.random.Generator) -> 
         projections = table @ directions - mean @ directions
     return np.asarray(directions)
 
-# %% ../../nbs/api/grid/03_several_columns.ipynb #7a961ca3
+# %% ../../nbs/api/grid/03_several_columns.ipynb #6c3fdb43
 _WHITENED_RIDGE = 0.01  # a contrast with a tenth of the largest standard deviation gets half weight
 _TREND_RIDGE = 0.001  # only says which components to keep: those above 3e-5 of the largest variance
 _LEADING_COMPONENTS = 48  # room for a few dozen hidden factors; more would dilute a few strong ones
@@ -74,7 +75,8 @@ def _trend_sets(components: PrincipalComponents, is_truncated: bool) -> list[Fea
     """Return the "linear" feature set, and then the "whitened" one or the "leading" one.
 
     If directions were left out, the weights are lowered to end near 0. That is as if each one left
-    out had the last one's weight, since a constant added to all weights changes no p-value.
+    out had the last one's weight: a constant added to the weights of all n - 1 directions, those
+    left out included, adds the same to the statistic under every permutation.
     """
     features, variances = np.arange(components.size), components.variances
     if not is_truncated:
@@ -98,7 +100,9 @@ def fit_trend_block(subsample: Ranks, most: int, rng: np.random.Generator) -> Fe
     directions = _leading_directions(table, most, rng)
     projections = np.asarray(table @ directions)
     components = fit_components(projections, np.full(n, 1 / n), _TREND_RIDGE, most)
-    is_truncated = min(_NEARLY_ALL * most, n - 1) <= components.size < d
+    hit_budget = d > most and components.size >= _NEARLY_ALL * most
+    spans_all_rows = n - 1 <= components.size < d  # whitened, these would give a constant statistic
+    is_truncated = hit_budget or spans_all_rows
 
     def of_rows(rows: Ranks) -> Floats:
         return components.transform(rows.look_up(value_of_bin) @ directions)
@@ -177,7 +181,7 @@ def fit_gaussian_block(
         size += grid.size
     return FeatureBlock(of_rows, size, feature_sets)
 
-# %% ../../nbs/api/grid/03_several_columns.ipynb #9bc8c619
+# %% ../../nbs/api/grid/03_several_columns.ipynb #17a05a88
 # The sizes of a column's nested feature sets. They match the families of a single column: a line,
 # a parabola for its spread, and up to 2½ and 6 cycles, as the medium and narrow grids nearly have.
 DEGREES = (1, 2, 5, 12)
@@ -219,9 +223,8 @@ def column_block(basis: Floats) -> FeatureBlock:
 
     feature_sets = []
     for j in columns.tolist():
-        for q in DEGREES:
-            # A set with nothing in its later half would repeat the one before it.
-            if q == 1 or (q <= degree and is_kept[j, q // 2 : q].any()):
+        for previous, q in pairwise((0, *DEGREES)):
+            if q == 1 or (q <= degree and is_kept[j, previous:q].any()):  # it adds to the last set
                 features = positions[j, :q][is_kept[j, :q]]
                 feature_sets.append(FeatureSet("column", features, columns=(j,)))
     return FeatureBlock(of_rows, len(column_of_feature), feature_sets)

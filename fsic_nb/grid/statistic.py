@@ -47,8 +47,8 @@ def soft_maximum(values: Floats) -> Floats:
     np.maximum(values, _LOWEST_EXPONENT, out=values)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
-# %% ../../nbs/api/grid/07_statistic.ipynb #71232692
-BY_STRATUM = "by level"  # the family that keeps strata apart, which only a stratified test has
+# %% ../../nbs/api/grid/07_statistic.ipynb #b8f9a8a0
+BY_STRATUM = "by level"  # the family with a separate copy of the trend features for each stratum
 
 # These say which patterns are thought commonest. Each factor of 4 takes log 4 = 1.4 from the -log p
 # that a component needs, and adds a little to what the others need.
@@ -68,12 +68,12 @@ def _side_priors(side: SideFeatures, moments: NullMoments) -> Floats:
         priors[members] = (_BROAD_WEIGHT if family in broad else 1) / max(members.sum(), 1)
     return priors
 
-# %% ../../nbs/api/grid/07_statistic.ipynb #48b19405
+# %% ../../nbs/api/grid/07_statistic.ipynb #7da75582
 _GAUSSIAN_DIAGONAL = 2  # the variance of a standard normal's square; rare values give far more
 # These two are a judgement. More skewness would hide real links between rare values; with less,
 # their chance co-occurrences would hide other patterns.
-_PENALTY_WITHOUT_CORRECTION = 5  # a component with a prior weight above exp(-5) gets none
-_PENALTY_PER_SKEWNESS = 2.5
+_CORRECTION_STARTS_AT = 5  # a component with a prior weight above exp(-5) gets none
+_NATS_PER_ADDED_SKEWNESS = 2.5
 _TINY_PRIOR = 1e-300  # stands in for 0
 
 
@@ -81,16 +81,17 @@ def _rare_value_skewness(x: NullMoments, y: NullMoments, n: int, priors: Floats)
     """Return the skewness to add to each component, for the Poisson tail of rare values.
 
     That tail is heavier than the gamma's, and the more so the further out. A component matters
-    only as far out as its multiplicity penalty, -log(prior), so the correction grows with that.
+    only as far out as its multiplicity penalty, -log(prior), so the correction grows with that:
+    it is min(1, Poisson skewness)·max(penalty - 5, 0) / 2.5.
     """
     x_rarity = np.maximum(x.diagonal - _GAUSSIAN_DIAGONAL, 0)
     y_rarity = np.maximum(y.diagonal - _GAUSSIAN_DIAGONAL, 0)
     poisson_skewness = np.sqrt(np.outer(x_rarity, y_rarity) / n)  # 1 / √(expected co-occurrences)
     penalty = -np.log(priors + _TINY_PRIOR)
-    depth = np.maximum(penalty - _PENALTY_WITHOUT_CORRECTION, 0)
-    return np.asarray(np.minimum(poisson_skewness, 1) * depth / _PENALTY_PER_SKEWNESS)
+    depth = np.maximum(penalty - _CORRECTION_STARTS_AT, 0)
+    return np.asarray(np.minimum(poisson_skewness, 1) * depth / _NATS_PER_ADDED_SKEWNESS)
 
-# %% ../../nbs/api/grid/07_statistic.ipynb #459f8c65
+# %% ../../nbs/api/grid/07_statistic.ipynb #19addbd9
 # From a slice of x's features to a new (y's features, those of x, permutations) array of the sums
 # of their centred products.
 Products: TypeAlias = Callable[[slice], Floats]
@@ -99,10 +100,16 @@ _CHUNK_CELLS = 2**21  # sums of products that one thread holds at a time: 8 MB o
 
 @dataclass(frozen=True)
 class Aggregator:
-    """The map from sums of products to the pooled statistic S, which no permutation changes.
+    """The map from sums of products to the pooled statistic S. One map serves every permutation.
 
-    A component is a feature set of x with one of y. Its statistic T is matched to a gamma
-    distribution of skewness γ, which gives an approximate -log p:
+    A component is a feature set of x, with features a and weights α, and one of y, with b and β.
+    Each set's weights are scaled so that Σ αᵢ·var(aᵢ) = 1. The component's statistic is n times
+    HSIC:
+
+        T = n·Σ αᵢ·βⱼ·cov(aᵢ, bⱼ)².
+
+    T is matched to a gamma distribution of skewness γ, for which Chernoff's lower bound on
+    -log p is
 
         e = k·(t - log(1 + t)),  where k = 4 / γ² and t = γ·max(T - mean, 0) / (2·sd).
 
@@ -110,7 +117,8 @@ class Aggregator:
 
         S = log Σ π·(1 + γ / 2.75)·exp(e).
 
-    The arrays have shape (y's feature sets, x's feature sets).
+    The factor in γ restores the part of that bound's shortfall which depends on the skewness. The
+    arrays have shape (y's feature sets, x's feature sets).
     """
 
     n: int  # the number of rows
@@ -119,19 +127,19 @@ class Aggregator:
     mean: Floats  # of T under the null
     scale: Floats  # γ / (2·sd), which turns T - mean into t
     shape: Floats  # k
-    log_priors: Floats  # log(π·(1 + γ / 2.75)), or LOG_ZERO for a component that is not used
+    log_weights: Floats  # log(π·(1 + γ / 2.75)), or LOG_ZERO for a component that is not used
 
     @property
     def is_used(self) -> NDArray[np.bool_]:
         """Whether each component counts in S."""
-        return self.log_priors > LOG_ZERO
+        return self.log_weights > LOG_ZERO
 
     def excess(self, products: Floats) -> Floats:
         """Return each component's T - mean, from (x's features, y's) sums of centred products."""
         T = self.y.weights @ (self.x.weights @ products**2).T / self.n
         return np.asarray(T - self.mean)
 
-    def minus_log_p(self, products: Floats) -> Floats:
+    def tail_exponents(self, products: Floats) -> Floats:
         """Return each component's e, from (x's features, y's) sums of centred products."""
         return chernoff_exponent(self.scale * self.excess(products), self.shape)
 
@@ -152,7 +160,7 @@ class Aggregator:
                 by_y_set = by_y_set.reshape(len(by_y_set), -1, n_permutations)
                 excess = excess + weights[:, some] @ by_y_set
             terms = chernoff_exponent(excess * self.scale[:, sets, None], self.shape[:, sets, None])
-            terms += self.log_priors[:, sets, None]
+            terms += self.log_weights[:, sets, None]
             return soft_maximum(terms.reshape(-1, n_permutations))
 
         chunks = self._chunks(step)
@@ -177,7 +185,7 @@ class Aggregator:
                 start = stop
         return chunks
 
-# %% ../../nbs/api/grid/07_statistic.ipynb #8c04af6e
+# %% ../../nbs/api/grid/07_statistic.ipynb #941f8f55
 # T has a mean of about 1 over all permutations, and is computed in float32.
 _LEAST_SD = 1e-3  # a component that varies less is constant but for rounding, and is not used
 _LEAST_MEAN = 1e-4  # nor is one that a design keeps below this
@@ -214,8 +222,8 @@ def fit_aggregator(
     scale = np.divide(skewness, 2 * sd, out=np.zeros_like(sd), where=priors > 0)
     shape = 4 / skewness**2
     priors *= 1 + skewness / _SKEWNESS_THAT_DOUBLES
-    log_priors = np.log(priors, out=np.full_like(priors, LOG_ZERO), where=priors > 0)
-    arrays = (array.T.astype(np.float32) for array in (mean, scale, shape, log_priors))
+    log_weights = np.log(priors, out=np.full_like(priors, LOG_ZERO), where=priors > 0)
+    arrays = (array.T.astype(np.float32) for array in (mean, scale, shape, log_weights))
     return Aggregator(n, x, y, *arrays)
 
 

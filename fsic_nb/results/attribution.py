@@ -19,7 +19,7 @@ from fsic_nb.inputs.sample import Sample
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/results/5_attribution.ipynb #20cc7b76
+# %% ../../nbs/api/results/5_attribution.ipynb #e69319fb
 class SideScores(NamedTuple):
     """One side's part in the observed statistic."""
 
@@ -27,22 +27,22 @@ class SideScores(NamedTuple):
     null_moments: NullMoments  # of its feature sets
     sources: Indices  # for each ranked column, the index of the user's column that it came from
     neg_log_p: Floats  # (its feature sets, the other side's): the approximate -log p of each pair
-    log_priors: Floats  # the same shape: the log of each pair's prior weight
+    log_weights: Floats  # the same shape: the log of each pair's prior weight
     n: int  # the number of rows behind `neg_log_p`
 
     def pooled(self, feature_sets: list[int]) -> float:
         """Return one approximate -log p for some feature sets, against all of the other side's."""
-        log_priors = self.log_priors[feature_sets].astype(float).ravel()
-        if log_priors.max() <= LOG_ZERO:
+        log_weights = self.log_weights[feature_sets].astype(float).ravel()
+        if log_weights.max() <= LOG_ZERO:
             return 0.0
         # log(Σ prior·exp(-log p) / Σ prior)
-        log_terms = self.neg_log_p[feature_sets].ravel() + log_priors
-        return float(soft_maximum(log_terms) - soft_maximum(log_priors))
+        log_terms = self.neg_log_p[feature_sets].ravel() + log_weights
+        return float(soft_maximum(log_terms) - soft_maximum(log_weights))
 
     @property
     def winner(self) -> int:
         """The index of the feature set that adds most to the statistic."""
-        return int(soft_maximum((self.neg_log_p + self.log_priors).T).argmax())
+        return int(soft_maximum((self.neg_log_p + self.log_weights).T).argmax())
 
     @property
     def winning_family(self) -> str:
@@ -55,11 +55,11 @@ def side_scores(sample: Sample, pair: Pair) -> tuple[SideScores, SideScores]:
     a, b, sums, aggregator = pair
     x_sources = np.array([column.source for column in sample.x.columns])[a.ranks.columns]
     y_sources = np.array([column.source for column in sample.y.columns])[b.ranks.columns]
-    neg_log_p = aggregator.minus_log_p(sums.centred_products)  # (y's feature sets, x's)
-    log_priors = aggregator.log_priors
+    neg_log_p = aggregator.tail_exponents(sums.centred_products)  # (y's feature sets, x's)
+    log_weights = aggregator.log_weights
     return (
-        SideScores(a, aggregator.x, x_sources, neg_log_p.T, log_priors.T, n=sums.n),
-        SideScores(b, aggregator.y, y_sources, neg_log_p, log_priors, n=sums.n),
+        SideScores(a, aggregator.x, x_sources, neg_log_p.T, log_weights.T, n=sums.n),
+        SideScores(b, aggregator.y, y_sources, neg_log_p, log_weights, n=sums.n),
     )
 
 
@@ -71,7 +71,7 @@ def _marginal_scores(side: SideScores) -> dict[int, float]:
             by_column.setdefault(j, []).append(q)
     return {j: side.pooled(feature_sets) for j, feature_sets in by_column.items()}
 
-# %% ../../nbs/api/results/5_attribution.ipynb #03a385ba
+# %% ../../nbs/api/results/5_attribution.ipynb #988dec80
 _REFIT_ROWS = 6000  # more would show fainter patterns, but each column costs a refit on them
 _LEAST_VISIBLE = 10  # the -log p expected in those rows, below which a refit is mostly chance
 _NO_COLUMN = -1  # to leave out, for the signal of all the columns
@@ -80,7 +80,7 @@ _TINY = 1e-30  # keeps a kernel that has no features from dividing 0 by 0
 
 def _partner_features(side: SideScores, other: SideScores, rows: Indices) -> Floats:
     """Return the centred, weighted (rows, features) array of the winner's best partner."""
-    partner = int((side.neg_log_p + side.log_priors)[side.winner].argmax())
+    partner = int((side.neg_log_p + side.log_weights)[side.winner].argmax())
     used = other.features.feature_sets[partner].features
     weights = other.null_moments.weights[[partner]].toarray()[0]
     B = other.features.features(rows)[:, used] * np.sqrt(weights[used], dtype=np.float32)
