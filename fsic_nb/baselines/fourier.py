@@ -31,7 +31,7 @@ def fourier_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
 
     return centred_features(side, of_rows, count=2 * m)
 
-# %% ../../nbs/api/baselines/5_fourier.ipynb #9517bfcf
+# %% ../../nbs/api/baselines/5_fourier.ipynb #78a8a08e
 def fourier_hsic_test(
     x: Any,
     y: Any,
@@ -98,16 +98,17 @@ def fourier_hsic_test(
     Notes
     -----
     The columns are scaled as in `nfsic_test`. Each side's Gaussian kernel, at the median width, is
-    approximated by cosines and sines at random frequencies [1]_. The statistic is the sum of the
-    squared covariances between the two sides' features [2]_.
+    approximated by cosines and sines at random frequencies. The statistic is the sum of the
+    squared covariances between the two sides' features.
 
     The exact p-value comes from cyclic shifts of blocks of rows, which are put in a random order.
 
     References
     ----------
-    .. [1] A. Rahimi and B. Recht, "Random Features for Large-Scale Kernel Machines", NIPS, 2007.
-    .. [2] Q. Zhang, S. Filippi, A. Gretton and D. Sejdinovic, "Large-Scale Kernel Methods for
-       Independence Testing", 2016.
+    A. Rahimi and B. Recht, "Random Features for Large-Scale Kernel Machines", NIPS, 2007.
+
+    Q. Zhang, S. Filippi, A. Gretton and D. Sejdinovic, "Large-Scale Kernel Methods for
+    Independence Testing", 2016.
 
     Examples
     --------

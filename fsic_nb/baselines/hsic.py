@@ -38,7 +38,7 @@ def _hsic(entrywise: Floats, r_dot_c: Floats, r: Floats, c: Floats) -> Floats:
     trace = entrywise - 2 * r_dot_c / n + r.sum() * c.sum() / n**2
     return np.asarray(np.maximum(trace, 0) / n**2)
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #bb07a376
+# %% ../../nbs/api/baselines/2_hsic.ipynb #afd4ad5b
 def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> float:
     """Compute the Hilbert–Schmidt independence criterion on the numbers given, with no scaling.
 
@@ -74,12 +74,12 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
     Notes
     -----
     K and L are the n × n matrices of each kernel's values on all pairs of rows, and H = I - 11ᵀ/n
-    centres them [1]_. Time is quadratic in n, and memory is linear.
+    centres them. Time is quadratic in n, and memory is linear.
 
     References
     ----------
-    .. [1] A. Gretton, O. Bousquet, A. Smola and B. Schölkopf, "Measuring Statistical Dependence
-       with Hilbert-Schmidt Norms", ALT, 2005.
+    A. Gretton, O. Bousquet, A. Smola and B. Schölkopf, "Measuring Statistical Dependence
+    with Hilbert-Schmidt Norms", ALT, 2005.
 
     Examples
     --------
@@ -201,7 +201,7 @@ def _test(x: Scaled, y: Scaled, options: Options, *, whole_orbits: bool) -> Outc
     statistic, pvalue = shift_pvalue(statistics, x.n, resampling, tolerance=_TOLERANCE)
     return Outcome(statistic, pvalue, "permutation")
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #64784801
+# %% ../../nbs/api/baselines/2_hsic.ipynb #ad4591c9
 def hsic_test(
     x: Any,
     y: Any,
@@ -262,7 +262,7 @@ def hsic_test(
 
     Notes
     -----
-    HSIC is the Hilbert–Schmidt independence criterion [1]_. K and L hold a Gaussian kernel's values
+    HSIC is the Hilbert–Schmidt independence criterion. K and L hold a Gaussian kernel's values
     on all pairs of rows of `x` and of `y`, and H centres them. The columns are scaled as in
     `nfsic_test`, and each kernel's width is the median distance between rows.
 
@@ -271,8 +271,8 @@ def hsic_test(
 
     References
     ----------
-    .. [1] A. Gretton, O. Bousquet, A. Smola and B. Schölkopf, "Measuring Statistical Dependence
-       with Hilbert-Schmidt Norms", ALT, 2005.
+    A. Gretton, O. Bousquet, A. Smola and B. Schölkopf, "Measuring Statistical Dependence
+    with Hilbert-Schmidt Norms", ALT, 2005.
 
     Examples
     --------

@@ -47,7 +47,7 @@ def nystrom_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     W = principal_axes(_gram(landmarks, landmarks), relative=RELATIVE_CUTOFF).whitener
     return centred_features(side, lambda z: W.T @ _gram(landmarks, z), count=W.shape[1])
 
-# %% ../../nbs/api/baselines/4_nystrom.ipynb #9df88a96
+# %% ../../nbs/api/baselines/4_nystrom.ipynb #8bc2efb2
 def nystrom_hsic_test(
     x: Any,
     y: Any,
@@ -113,15 +113,15 @@ def nystrom_hsic_test(
     Notes
     -----
     The columns are scaled as in `nfsic_test`. Each side's Gaussian kernel, at the median width, is
-    approximated from its values at a few random rows, the landmarks [1]_. The statistic is the sum
+    approximated from its values at a few random rows, the landmarks. The statistic is the sum
     of the squared covariances between the two sides' features.
 
     The exact p-value comes from cyclic shifts of blocks of rows, which are put in a random order.
 
     References
     ----------
-    .. [1] Q. Zhang, S. Filippi, A. Gretton and D. Sejdinovic, "Large-Scale Kernel Methods for
-       Independence Testing", 2016.
+    Q. Zhang, S. Filippi, A. Gretton and D. Sejdinovic, "Large-Scale Kernel Methods for
+    Independence Testing", 2016.
 
     Examples
     --------

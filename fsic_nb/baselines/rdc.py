@@ -84,7 +84,7 @@ def _test(m: int, x: Scaled, y: Scaled, options: Options) -> Outcome:
     rdc, pvalue = block_shift_pvalue(statistics, A, B, options.resampling, tolerance=_TOLERANCE)
     return Outcome(rdc, pvalue, "permutation")
 
-# %% ../../nbs/api/baselines/6_rdc.ipynb #ade4aa74
+# %% ../../nbs/api/baselines/6_rdc.ipynb #5e53e67d
 def rdc_test(
     x: Any,
     y: Any,
@@ -146,14 +146,14 @@ def rdc_test(
     -----
     Each column is replaced by its ranks, and each side by cosines and sines of those at random
     frequencies. The coefficient is the highest correlation between a combination of one side's
-    features and a combination of the other's [1]_.
+    features and a combination of the other's.
 
     The exact p-value comes from cyclic shifts of blocks of rows, which are put in a random order.
 
     References
     ----------
-    .. [1] D. Lopez-Paz, P. Hennig and B. Schölkopf, "The Randomized Dependence Coefficient",
-       NIPS, 2013.
+    D. Lopez-Paz, P. Hennig and B. Schölkopf, "The Randomized Dependence Coefficient",
+    NIPS, 2013.
 
     Examples
     --------
