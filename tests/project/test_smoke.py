@@ -72,6 +72,14 @@ def finds_a_line(test):
     assert test(TABLE[["x", "side"]], TABLE.y, rng=0).reject
 
 
+@checks("optimiser.tune", "optimiser.Tuning")
+def tunes_for_other_rows(_):
+    tuned = fs.optimiser.tune(TABLE[["x", "side"]][::2], TABLE.y[::2], rng=0)
+    assert isinstance(tuned, fs.optimiser.Tuning)
+    chosen = {"locations": tuned.locations, "kernels": tuned.kernels, "optimise": False}
+    assert fs.nfsic_test(TABLE[["x", "side"]][1::2], TABLE.y[1::2], **chosen, rng=0).reject
+
+
 @checks("nfsic_test")
 def finds_a_line_in_dask_too(test):
     finds_a_line(test)
