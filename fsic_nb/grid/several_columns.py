@@ -181,7 +181,7 @@ def fit_gaussian_block(
         size += grid.size
     return FeatureBlock(of_rows, size, feature_sets)
 
-# %% ../../nbs/api/grid/03_several_columns.ipynb #17a05a88
+# %% ../../nbs/api/grid/03_several_columns.ipynb #46b6dd32
 # The sizes of a column's nested feature sets. They match the families of a single column: a line,
 # a parabola for its spread, and up to 2½ and 6 cycles, as the medium and narrow grids nearly have.
 DEGREES = (1, 2, 5, 12)
@@ -205,7 +205,7 @@ def fit_column_basis(ranks: Ranks, n_columns: int, degree: int) -> Floats:
     means = frequencies @ _FUNCTIONS[:degree].T
     basis = _FUNCTIONS[:degree] - means[:, :, None]
     for k in range(degree):
-        basis[:, k] = orthonormalise(basis[:, k], basis[:, :k], frequencies, _IN_SPAN)
+        orthonormalise(basis[:, k], basis[:, :k], frequencies, _IN_SPAN)
     return np.asarray(basis, dtype=np.float32)
 
 

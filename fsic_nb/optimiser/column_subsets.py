@@ -16,7 +16,7 @@ from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense, take_columns
 from fsic_nb.utils.linalg import orthonormalise
 
-# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #d33c65fa
+# %% ../../nbs/api/optimiser/2_column_subsets.ipynb #c0030dd4
 _DEGREES = (1, 2, 6)  # for trends, U-shapes and waves; a higher one costs time and adds noise
 _ROUNDING_NORM = 1e-3  # a smaller remainder is taken for float32's rounding, and not scaled up
 
@@ -31,7 +31,8 @@ def _polynomials(x: Floats) -> Floats:
     for degree in range(1, len(basis)):
         # t times one polynomial is already orthogonal to all but the last two.
         last_two = basis[:degree][-2:].swapaxes(0, 1)
-        basis[degree] = orthonormalise(t * basis[degree - 1], last_two, 1 / len(x), _ROUNDING_NORM)
+        np.multiply(t, basis[degree - 1], out=basis[degree])
+        orthonormalise(basis[degree], last_two, 1 / len(x), _ROUNDING_NORM)
     return basis[1:]
 
 # %% ../../nbs/api/optimiser/2_column_subsets.ipynb #f833f887

@@ -107,9 +107,11 @@ def joined(pieces: list[Any]) -> Any:
     categorical = [name for name, dtype in first.dtypes.items() if dtype == "category"]
     return whole.astype(dict.fromkeys(categorical, "category"))
 
-# %% ../../nbs/api/streaming/1_chunks.ipynb #52e892c5
+# %% ../../nbs/api/streaming/1_chunks.ipynb #db485ad9
 _RESERVED_BYTES = 40_000_000  # holds about twenty arrays of a chunk's size, and costs a task little
 _BLOCK_BYTES = 100_000  # under 128 KiB, from which glibc maps a block apart from its heap
+# glibc reads this only as a process starts. A client that starts a cluster gets it too, but late.
+_HEAP_IS_TRIMMED = "MALLOC_TRIM_THRESHOLD_" in os.environ
 
 
 @contextmanager
@@ -121,7 +123,7 @@ def _reusing_freed_memory() -> Iterator[None]:
     One block that stays allocated at a high address thus keeps the space beneath it for reuse.
     Without that setting, nothing is done.
     """
-    count = _RESERVED_BYTES // _BLOCK_BYTES if "MALLOC_TRIM_THRESHOLD_" in os.environ else 0
+    count = _RESERVED_BYTES // _BLOCK_BYTES if _HEAP_IS_TRIMMED else 0
     blocks = [np.empty(_BLOCK_BYTES, np.uint8) for _ in range(count)]
     blocks.sort(key=lambda block: block.ctypes.data)  # by address
     del blocks[:-1]  # the highest lives until the context ends

@@ -43,14 +43,14 @@ def ridge_cutoff(ridge: float, least_weight: float) -> float:
     """Return the relative variance e at which the weight e / (e + ridge) is `least_weight`."""
     return least_weight * ridge / (1 - least_weight)
 
-# %% ../../nbs/api/utils/4_linalg.ipynb #ae2a9887
-def orthonormalise(f: Floats, earlier: Floats, weights: Floats | float, tolerance: float) -> Floats:
-    """Return `f` less its projections on `earlier`, scaled to norm 1, for each of many columns.
+# %% ../../nbs/api/utils/4_linalg.ipynb #cecdcae5
+def orthonormalise(f: Floats, earlier: Floats, weights: Floats | float, tolerance: float) -> None:
+    """Take from `f` its projections on `earlier`, and scale it to norm 1, in place.
 
     `f` has shape (columns, points), and `earlier` (columns, functions, points). Inner products are
     sums over the points, with these `weights`. A remainder with a norm up to `tolerance` becomes 0.
     """
     projections = earlier @ (f * weights)[:, :, None]
-    remainder = f - (projections.mT @ earlier)[:, 0]
-    norms = np.sqrt(np.vecdot(remainder * weights, remainder))
-    return np.asarray(remainder / np.where(norms > tolerance, norms, np.inf)[:, None])
+    f -= (projections.mT @ earlier)[:, 0]
+    norms = np.sqrt(np.vecdot(f * weights, f))
+    f /= np.where(norms > tolerance, norms, np.inf)[:, None]
