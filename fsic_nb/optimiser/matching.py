@@ -15,8 +15,8 @@ from fsic_nb.inputs.sample import Sample
 from fsic_nb.kernels.gaussian import Gaussian, widths_of
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/optimiser/6_matching.ipynb #0912e506
-class Layout(NamedTuple):
+# %% ../../nbs/api/optimiser/6_matching.ipynb #610efd1e
+class ColumnLayout(NamedTuple):
     """What the encoded columns of one side stand for."""
 
     names: tuple[str, ...]  # of the user's columns
@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     columns: list[tuple[int, Any]]
 
     @classmethod
-    def of(cls, variable: Variable) -> "Layout":
+    def of(cls, variable: Variable) -> "ColumnLayout":
         """Return the layout of a side."""
         return cls(variable.names, [(column.source, column.level) for column in variable.columns])
 
@@ -39,13 +39,13 @@ class Layout(NamedTuple):
 class FittedPair(tuple[Any, Any]):
     """A value for x and one for y, with the encoded columns that they were fitted on."""
 
-    layouts: tuple[Layout, Layout]  # of x, and of y
+    layouts: tuple[ColumnLayout, ColumnLayout]  # of x, and of y
 
     @classmethod
     def on(cls, sample: Sample, values: tuple[Any, Any]) -> "FittedPair":
         """Return `values`, marked as belonging to the columns of `sample`."""
         pair = cls(values)
-        pair.layouts = Layout.of(sample.x), Layout.of(sample.y)
+        pair.layouts = ColumnLayout.of(sample.x), ColumnLayout.of(sample.y)
         return pair
 
 
@@ -54,13 +54,13 @@ def _unlabelled(columns: list[tuple[int, Any]]) -> set[int]:
     return {source for source, label in columns if label is None}
 
 
-def _rearranged(values: Floats, layout: Layout, variable: Variable, fill: float) -> Floats:
+def _rearranged(values: Floats, layout: ColumnLayout, variable: Variable, fill: float) -> Floats:
     """Return `values`, whose last axis has this `layout`, in the order of the variable's columns.
 
     A label that they lack gets `fill`. Raises if the user's columns themselves differ.
     """
     tuned = layout.renumbered(variable.names)
-    wanted = Layout.of(variable).columns
+    wanted = ColumnLayout.of(variable).columns
     if _unlabelled(tuned) != _unlabelled(wanted):
         raise ValueError(
             f"The columns of {variable.role} differ in number or kind from those that were tuned"
@@ -80,7 +80,7 @@ def match_locations(locations: tuple[Any, Any], sample: Sample) -> tuple[Any, An
     return v, w
 
 
-def _matched_kernel(kernel: Gaussian, layout: Layout, variable: Variable) -> Gaussian:
+def _matched_kernel(kernel: Gaussian, layout: ColumnLayout, variable: Variable) -> Gaussian:
     """Return a tuned kernel in the variable's columns, ignoring labels that tuning never saw."""
     widths = _rearranged(widths_of(kernel, len(layout.columns)), layout, variable, fill=np.inf)
     if np.isinf(widths).all():
