@@ -19,7 +19,7 @@ from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/16_assumptions.ipynb #05f0f626
+# %% ../../nbs/api/grid/16_assumptions.ipynb #d5dffc72
 Sides: TypeAlias = tuple[Autocorrelation, Autocorrelation]  # of x and of y
 
 _LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
@@ -29,18 +29,12 @@ _TINY = 1e-9  # stands in for 0 in a divisor
 _BLOCKS = "one average for each block of time, with blocks so long that neighbours are not alike"
 
 
-def _series_length(design: Design, n: int) -> float:
-    """Return the length of the series that a typical row is in."""
-    sizes = design.runs(n).sizes
-    return float(np.average(sizes, weights=sizes))
-
-
 def violates_design(sides: Sides, design: Design, n: int, statistic: float) -> bool:
     """Return whether the order of `n` rows speaks against the p-value of this statistic."""
     x, y = sides
     is_time_like = bool(x.time_like or y.time_like)
     correlation_time = min(x.time, y.time)
-    is_too_slow = correlation_time > max(1, _series_length(design, n) / _FEWEST_TIMES)
+    is_too_slow = correlation_time > max(1, design.runs(n).typical_size / _FEWEST_TIMES)
     if design.serial:
         return is_too_slow or is_time_like
     product = max(x.low * y.low, x.high * y.high)
@@ -90,7 +84,7 @@ def order_message(
     """Return the warning for two sides of `n` rows, named by `subject`, that violate a design."""
     x, y = sides
     if design.serial:
-        return _serial_message(subject, x, y, _series_length(design, n))
+        return _serial_message(subject, x, y, design.runs(n).typical_size)
     r_x, r_y = max((x.high, y.high), (x.low, y.low), key=lambda r: r[0] * r[1])
     return (
         f"Neighbouring rows are {'alike' if r_x > 0 else 'opposed'} in both {subject}: their"

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/04_budget.ipynb #1e970bda
+# %% ../../nbs/api/grid/04_budget.ipynb #3e2aa7f6
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,9 @@ from fsic_nb.grid.several_columns import (
     fit_spread_block,
     fit_trend_block,
 )
-from fsic_nb.inputs.ranks import MOST_DENSE, Ranks
-from fsic_nb.utils.arrays import subsample
+from fsic_nb.inputs.encoding import Variable
+from fsic_nb.inputs.ranks import MOST_DENSE, Ranks, rank_table
+from fsic_nb.utils.arrays import count_nonzeros, subsample, take_columns
 from fsic_nb.utils.validation import check_memory
 
 # %% ../../nbs/api/grid/04_budget.ipynb #7a5d22ed
@@ -62,6 +64,25 @@ def allocate(budget: int, d: int) -> Allocation:
         degree=max([least_degree, *affordable]),
         has_products=d * (d - 1) // 2 <= min(budget // 8, _MOST_PRODUCTS),
     )
+
+# %% ../../nbs/api/grid/04_budget.ipynb #e435715e
+MOST_LABELS = 64  # of one column; it is also the most that are stored as a dense matrix
+
+
+def rank_side(variable: Variable, rng: np.random.Generator) -> Ranks:
+    """Return the rank bins of a side, with only the commonest labels of each column."""
+    sources = np.array([column.source for column in variable.columns], np.intp)
+    crowded = np.flatnonzero(np.bincount(sources) > MOST_LABELS)
+    if not len(crowded):
+        return rank_table(variable.values, rng)
+    counts, is_kept = count_nonzeros(variable.values), np.ones(len(sources), dtype=bool)
+    for source in crowded:
+        # Labels are in order of first appearance, which must not decide among equal counts.
+        labels = rng.permutation(np.flatnonzero(sources == source))
+        is_kept[labels[np.argsort(-counts[labels], kind="stable")[MOST_LABELS:]]] = False
+    kept = np.flatnonzero(is_kept)
+    ranks = rank_table(take_columns(variable.values, kept), rng)
+    return replace(ranks, columns=kept[ranks.columns])
 
 # %% ../../nbs/api/grid/04_budget.ipynb #0d77fca8
 _SUBSAMPLE_ROWS = 4096  # which estimate a correlation between features to within 1/64

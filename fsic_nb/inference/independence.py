@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/2_independence.ipynb #24092fca
+# %% ../../nbs/api/inference/2_independence.ipynb #ea6b9b74
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -14,22 +14,23 @@ import numpy as np
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.assumptions import warn_of_order
 from fsic_nb.grid.asymptotic import asymptotic_pvalue, covariance_of, is_asymptotic
-from fsic_nb.grid.budget import fit_both_sides
+from fsic_nb.grid.budget import fit_both_sides, rank_side
 from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.grid.lags import Lags, check_lag_options, lagged_pvalue, plan_lags, rows_at_lag
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.grid.time_series import check_length
 from fsic_nb.inference.independence_streamed import run_streamed_test
-from fsic_nb.inputs.ranks import rank_table
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options, check_options
 from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
+from fsic_nb.sparse_kernels.plan import Plan, Side
+from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence
 from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/2_independence.ipynb #29f5a531
+# %% ../../nbs/api/inference/2_independence.ipynb #94e1e8c6
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -40,7 +41,7 @@ def fit_pair(
     """
     ranks = []
     for variable in (sample.x, sample.y):
-        ranks.append(rank_table(variable.values, rng))
+        ranks.append(rank_side(variable, rng))
         if not len(ranks[-1].columns):
             if not quiet:
                 warn_constant(variable, " within each stratum" if design.strata else "")
@@ -57,14 +58,19 @@ def fit_pair(
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
 
 
-def _pvalue(pair: Pair, design: Design, options: Options) -> tuple[float, str]:
-    """Return the p-value, and the name of the null that gave it."""
+def _evidence(pair: Pair, plan: Plan, design: Design, options: Options) -> tuple[Evidence, str]:
+    """Return the evidence of the grid and the sparse components, and the name of the grid's null."""
+    resampling = options.resampling
     has_many_rows = pair.sums.n >= _ROWS_A_FEATURE * (pair.a.size + pair.b.size)
     may_choose = options.null == "auto" and design == EXCHANGEABLE and has_many_rows
     if options.null == "chi2" or (may_choose and is_asymptotic(pair.aggregator, options.alpha)):
         covariances = covariance_of(pair.a), covariance_of(pair.b)
-        return asymptotic_pvalue(pair, covariances, options), "chi2"
-    return design.pvalue(pair, options.resampling), "shift" if design.serial else "permutation"
+        pvalue, null = asymptotic_pvalue(pair, covariances, options), "chi2"
+        resampling = resampling._replace(n_resamples=0)
+    else:
+        pvalue = design.pvalue(pair, grid_resampling(plan, design, resampling))
+        null = "shift" if design.serial else "permutation"
+    return joint_evidence(Evidence(pair.statistic, pvalue), plan, design, resampling), null
 
 
 def run_test(
@@ -80,8 +86,9 @@ def run_test(
             statistic, pvalue, lag = lagged_pvalue(pair, lags, progress)
             null = "shift"
         else:
-            pvalue, null = _pvalue(pair, design, options)
-            statistic, lag = pair.statistic, 0
+            plan = Plan(Side(sample.x, pair.a), Side(sample.y, pair.b), design.runs(sample.n))
+            (statistic, pvalue, _), null = _evidence(pair, plan, design, options)
+            lag = 0
         result = replace(
             result, statistic=statistic, pvalue=pvalue, null=null, lag=lag if lags else None
         )
