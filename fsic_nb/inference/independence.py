@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/2_independence.ipynb #ea6b9b74
+# %% ../../nbs/api/inference/2_independence.ipynb #54eb6f6f
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -24,13 +24,13 @@ from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options, check_options
 from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
 from fsic_nb.sparse_kernels.plan import Plan, Side
-from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence
+from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence, sparse_share
 from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/2_independence.ipynb #94e1e8c6
+# %% ../../nbs/api/inference/2_independence.ipynb #8beb256f
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -59,7 +59,7 @@ _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic 
 
 
 def _evidence(pair: Pair, plan: Plan, design: Design, options: Options) -> tuple[Evidence, str]:
-    """Return the evidence of the grid and the sparse components, and the name of the grid's null."""
+    """Return the evidence of the grid and the sparse components, and the name of the null."""
     resampling = options.resampling
     has_many_rows = pair.sums.n >= _ROWS_A_FEATURE * (pair.a.size + pair.b.size)
     may_choose = options.null == "auto" and design == EXCHANGEABLE and has_many_rows
@@ -82,22 +82,28 @@ def run_test(
     with limit_blas_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
             return result
+        plan = Plan(Side(sample.x, pair.a), Side(sample.y, pair.b), design.runs(sample.n))
         if lags and lags.most:
             statistic, pvalue, lag = lagged_pvalue(pair, lags, progress)
-            null = "shift"
+            found, null, obstacle = Evidence(statistic, pvalue), "shift", "with max_lag"
         else:
-            plan = Plan(Side(sample.x, pair.a), Side(sample.y, pair.b), design.runs(sample.n))
-            (statistic, pvalue, _), null = _evidence(pair, plan, design, options)
-            lag = 0
+            (found, null), lag = _evidence(pair, plan, design, options), 0
+            obstacle = "" if sparse_share(plan, design) else "with so short a series"
         result = replace(
-            result, statistic=statistic, pvalue=pvalue, null=null, lag=lag if lags else None
+            result,
+            statistic=found.statistic,
+            pvalue=found.pvalue,
+            null=null,
+            lag=lag if lags else None,
+            untried=plan.untried(obstacle),
         )
         if lags and lag:
             sample = sample.take(*rows_at_lag(lags.present, lag))
             pair = fit_pair(sample, design, rng, progress, quiet=True)
-        return with_description(result, sample, pair, rng) if pair else result
+        finding = found.finding() if found.finding and result.reject else None
+        return with_description(result, sample, pair, rng, finding=finding) if pair else result
 
-# %% ../../nbs/api/inference/2_independence.ipynb #497822eb
+# %% ../../nbs/api/inference/2_independence.ipynb #e180c381
 def independence_test(
     x: Any,
     y: Any,
@@ -171,7 +177,9 @@ def independence_test(
     Each column is ranked, so no increasing change of a column affects the answer. Each side gets
     many sets of features: linear ones, Gaussian ones at three widths, and others. Every pair of
     sets gives a sum of squared covariances, and the statistic is a weighted soft maximum of
-    their approximate -log p. Only the p-value is inference; the rest of the result describes.
+    their approximate -log p. A small share of `alpha` goes to sparse components, which look at
+    neighbouring rows, categories, extremes, and every column and product of a wide table. So with
+    enough rows any dependence is found. Only the p-value is inference; the rest describes.
 
     References
     ----------

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #f03d85d4
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #9db829d1
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -15,18 +15,31 @@ import numpy as np
 from fsic_nb.grid.assumptions import warn_of_order_in_stream
 from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guarded_pvalue
 from fsic_nb.grid.budget import FEATURE_BUDGET, fit_features
+from fsic_nb.grid.design import EXCHANGEABLE
 from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.statistic import Pair, fit_aggregator
 from fsic_nb.grid.sums import Sums, accumulate, sums_from
+from fsic_nb.inputs.encoding import Placeholder, Variable
 from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.binning import Bins, CellCounts
 from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
+from fsic_nb.sparse_kernels.e_values import Components
+from fsic_nb.sparse_kernels.plan import Plan, Side, column_values
+from fsic_nb.sparse_kernels.pvalue import Evidence, joint_evidence
+from fsic_nb.sparse_kernels.streamed import (
+    Extremes,
+    FineBinner,
+    count_components,
+    fine_counts,
+    streamed_extreme_components,
+)
 from fsic_nb.streaming.chunks import Chunk, merged
 from fsic_nb.streaming.pilot_sample import (
     Layout,
+    PilotSample,
     count_complete_rows,
     draw_pilot_sample,
     read_chunk,
@@ -51,7 +64,66 @@ def fit_table_binner(values: Floats, ranks: Ranks) -> TableBinner:
     """Return the binner that gives the pilot sample's `values` the bins that `ranks` holds."""
     return TableBinner(ranks.columns, [fit_binner(values[:, j]) for j in ranks.columns])
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #b3d91141
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #b59cfb91
+def _chunk_fine_counts(
+    layouts: tuple[Layout, Layout],
+    binners: tuple[FineBinner, FineBinner],
+    hashed: int,
+    chunk: Chunk,
+) -> tuple[tuple[Indices, ...], Extremes]:
+    """Return the fine tables and the extreme rows of a chunk that has one column a side."""
+    x, y, _ = read_chunk(chunk, layouts)
+    values = (
+        column_values(x, bool(binners[0].n_labels)),
+        column_values(y, bool(binners[1].n_labels)),
+    )
+    return fine_counts(binners, values, hashed), Extremes.among(np.column_stack(values))
+
+
+def _components_of_all_rows(stream: Stream, pilot: PilotSample) -> list[Components]:
+    """Return the sparse components that take a pass over a stream: none, but for two columns."""
+    sides = pilot.sample.x, pilot.sample.y
+    are_labels = sides[0].columns[0].is_indicator, sides[1].columns[0].is_indicator
+    if max(len(side.names) for side in sides) > 1 or all(are_labels):
+        return []
+    fitted, n_distinct = [], []
+    for side, rows, is_label in zip(sides, pilot.fit_rows, are_labels, strict=True):
+        values = column_values(side.values[rows], is_label)
+        fitted.append(FineBinner.fit(values, n_labels=is_label * (len(side.columns) + 1)))
+        n_distinct.append(0 if is_label else len(np.unique(values)))
+    hashed = int(np.argmax(n_distinct))
+    job = partial(_chunk_fine_counts, pilot.layouts, (fitted[0], fitted[1]), hashed)
+    tables, extremes = stream.fold(job, "Fine patterns")
+    of_extremes = (
+        None if any(are_labels) else streamed_extreme_components(extremes, tables[0].sum())
+    )
+    return [count_components(tables, are_labels), *([of_extremes] if of_extremes else [])]
+
+
+def _plan(stream: Stream, pilot: PilotSample, pair: Pair) -> Plan:
+    """Return the sparse components' plan, on the pilot sample's random rows."""
+    rows = pilot.at_random
+    sample = pilot.sample.take(rows, rows)
+    x = Side(sample.x, replace(pair.a, ranks=pair.a.ranks.take(rows)))
+    y = Side(sample.y, replace(pair.b, ranks=pair.b.ranks.take(rows)))
+    return Plan(x, y, EXCHANGEABLE.runs(len(rows)), partial(_components_of_all_rows, stream, pilot))
+
+
+def _untried(plan: Plan) -> tuple[str, ...]:
+    """Return phrases for what the test of a stream leaves out."""
+
+    def has_pooled_labels(side: Variable) -> bool:
+        pooled = [j for j, column in enumerate(side.columns) if column.level is Placeholder.OTHERS]
+        return bool(side.values[:, pooled].sum())
+
+    sides, phrases = (plan.x.variable, plan.y.variable), list(plan.untried())
+    if max(len(side.names) for side in sides) > 1:
+        phrases.append(f"fine patterns and extremes beyond {plan.n:,} random rows of the stream")
+    if any(map(has_pooled_labels, sides)):
+        phrases.append("the rarer labels of a stream, which count as one")
+    return tuple(phrases)
+
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #30bd1ecd
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
 
 
@@ -113,7 +185,17 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
     if pair.is_constant:
         return result
     pvalue = guarded_pvalue(pair, (covariance_from(x_gram), covariance_from(y_gram)), options)
-    result = replace(result, statistic=pair.statistic, pvalue=pvalue, null="chi2")
+    plan, no_permutations = (
+        _plan(stream, pilot_sample, pair),
+        options.resampling._replace(n_resamples=0),
+    )
+    found = joint_evidence(Evidence(pair.statistic, pvalue), plan, EXCHANGEABLE, no_permutations)
+    result = replace(
+        result, statistic=found.statistic, pvalue=found.pvalue, null="chi2", untried=_untried(plan)
+    )
+    finding = found.finding() if found.finding and result.reject else None
+    if finding:
+        finding = finding._replace(rows=pilot_sample.at_random[finding.rows])
 
     def count_cells(axes: tuple[Axis, Axis], bins: tuple[Bins, Bins]) -> Any:
         return stream.fold(partial(_chunk_counts, layouts, axes, bins), "Map")
@@ -121,4 +203,4 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
     warn_of_rows(sample, result.reject)
     x, y = replace(sample.x, values=first_rows[0]), replace(sample.y, values=first_rows[1])
     warn_of_order_in_stream(x, y, result.statistic)
-    return with_description(result, sample, pair, rng, count_cells)
+    return with_description(result, sample, pair, rng, finding=finding, count_cells=count_cells)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #6f632af0
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #d099814a
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,9 +13,8 @@ import numpy as np
 
 from fsic_nb.grid.assumptions import Sides, violates_design
 from fsic_nb.grid.autocorrelation import UNCORRELATED, measure_autocorrelation
-from fsic_nb.grid.budget import FEATURE_BUDGET, budget_beside, fit_features
+from fsic_nb.grid.budget import FEATURE_BUDGET, budget_beside, fit_features, rank_side
 from fsic_nb.grid.design import Design
-from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.permutation import (
     bin_and_stratum,
     exact_pvalues,
@@ -27,15 +26,17 @@ from fsic_nb.grid.sums import margin_of
 from fsic_nb.grid.within_strata import rank_within_strata
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import Variable, encode
-from fsic_nb.inputs.ranks import RANK_BINS, Ranks, rank_table
+from fsic_nb.inputs.ranks import RANK_BINS, Ranks
 from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.nulls.options import STOP_ABOVE
 from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.results.effect_size import effect_size
+from fsic_nb.sparse_kernels.plan import Plan, Side
+from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #23f62b7b
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #ddd13101
 class Batch(NamedTuple):
     """Some columns and a target, on rows where none of them has a missing value to omit."""
 
@@ -91,27 +92,45 @@ class _Column(NamedTuple):
     """One column of a batch, after ranking."""
 
     position: int  # in the batch
+    variable: Variable
     ranks: Ranks
     order: Indices  # that sorts it within each stratum, if it may share a null
     autocorrelations: Sides | None  # its own and the target's, if they had to be measured
 
 
 def _test_group(
-    group: list[_Column], target: SideFeatures, design: Design, resampling: Resampling
+    group: list[_Column], target: Side, design: Design, resampling: Resampling
 ) -> list[Outcome]:
     """Test one column, or several that have one tie pattern."""
     first, is_shared = group[0], len(group) > 1
     ranks = first.ranks.take(first.order) if is_shared else first.ranks
-    features = fit_features(ranks, budget_beside(target), resampling.rng)
-    pair = design.pair(design.adapt(features), target)
+    features = fit_features(ranks, budget_beside(target.grid), resampling.rng)
+    pair = design.pair(design.adapt(features), target.grid)
     if pair.is_constant:
         return [Outcome(note="every permutation of the rows gives the same statistic")] * len(group)
+
+    def plan_of(column: _Column) -> Plan:
+        return Plan(Side(column.variable, replace(features, ranks=column.ranks)), target, runs)
+
+    runs = design.runs(ranks.n)
+    of_grid = max(
+        (grid_resampling(plan_of(column), design, resampling) for column in group),
+        key=lambda each: each.n_resamples,
+    )
     if is_shared:
         pairings = np.array([column.order for column in group])
-        return _test_with_shared_null(pair, pairings, design, resampling)
-    return [Outcome(pair.statistic, design.pvalue(pair, resampling), effect_size(*pair))]
+        outcomes = _test_with_shared_null(pair, pairings, design, of_grid)
+    else:
+        outcomes = [Outcome(pair.statistic, design.pvalue(pair, of_grid), effect_size(*pair))]
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #d9473d99
+    def with_sparse_components(column: _Column, outcome: Outcome) -> Outcome:
+        grid = Evidence(outcome.statistic, outcome.pvalue)
+        statistic, pvalue, _ = joint_evidence(grid, plan_of(column), design, resampling)
+        return outcome._replace(statistic=statistic, pvalue=pvalue)
+
+    return list(map(with_sparse_components, group, outcomes))
+
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #5721aafc
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB
 
 
@@ -121,7 +140,7 @@ def _ranked(
     """Encode one side, and return it with its ranks, within any strata."""
     variable = encode(blocks, "table", RANK_SCHEME)
     variable = rank_within_strata(variable, design.strata) if design.strata else variable
-    return variable, rank_table(variable.values, rng)
+    return variable, rank_side(variable, rng)
 
 
 def _tie_pattern(x: Ranks, stratum_of_row: Indices) -> tuple[bytes, Indices]:
@@ -141,10 +160,10 @@ def run_batch(batch: Batch) -> list[Outcome]:
         variable, y = _ranked(batch.y, design, rng)
         if not len(y.columns):
             return [Outcome(note=f"y {constant}")] * len(batch.xs)
-        target = design.adapt(fit_features(y, FEATURE_BUDGET, rng))
+        target = Side(variable, design.adapt(fit_features(y, FEATURE_BUDGET, rng)))
         of_y = measure_autocorrelation(variable, y, design, batch.n_sides)
         stratum_of_row = design.runs(y.n).of_row
-        may_share = not design.serial and y.n * target.size <= _SHARED_CELLS
+        may_share = not design.serial and y.n * target.grid.size <= _SHARED_CELLS
 
         groups: dict[bytes | int, list[_Column]] = {}  # by tie pattern, or alone by position
         for i, blocks in enumerate(batch.xs):
@@ -156,12 +175,12 @@ def run_batch(batch: Batch) -> list[Outcome]:
                 autocorrelations = measure_autocorrelation(variable, x, design, batch.n_sides), of_y
             shares_null = may_share and len(x.columns) == 1
             key, order = _tie_pattern(x, stratum_of_row) if shares_null else (i, np.arange(0))
-            groups.setdefault(key, []).append(_Column(i, x, order, autocorrelations))
+            groups.setdefault(key, []).append(_Column(i, variable, x, order, autocorrelations))
 
         outcomes = [Outcome(note=f"x {constant}")] * len(batch.xs)
         for group in groups.values():
             found = _test_group(group, target, design, resampling)
-            for (i, _, _, measured), outcome in zip(group, found, strict=True):
+            for (i, *_, measured), outcome in zip(group, found, strict=True):
                 if measured and violates_design(measured, design, y.n, outcome.statistic):
                     outcome = outcome._replace(autocorrelations=measured)
                 outcomes[i] = outcome

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_columns']
 
-# %% ../../nbs/api/plots/6_columns.ipynb #3624eed1
+# %% ../../nbs/api/plots/6_columns.ipynb #af39ba47
 import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ from fsic_nb.results.axes import Axis, PlacedColumn, Scatter, place_column
 from fsic_nb.results.base import Result
 from fsic_nb.results.cell_scores import WIDTHS
 from fsic_nb.results.dependence_map import Map, build_map
+from fsic_nb.results.focus import Focus
 from fsic_nb.results.independence import variance_inflation
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, take_columns
@@ -96,7 +97,7 @@ def _column_names(variable: Variable, first: tuple[str, ...]) -> list[str]:
     own = dict.fromkeys(column.name for column in variable.columns)
     return [name for name in dict.fromkeys([*first, *own]) if name in own]
 
-# %% ../../nbs/api/plots/6_columns.ipynb #f1cf924f
+# %% ../../nbs/api/plots/6_columns.ipynb #b7a8d45d
 _MOST_SUGGESTED = 10  # names that an error message lists
 
 
@@ -128,7 +129,9 @@ def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map
         kept = tested.require_kept()
         across = _kept_column(kept.x, kept.points[:, 0])
         up = _kept_column(kept.y, kept.points[:, 1])
-        picture = build_map(across, up, rng, rejected=result.reject, widths=widths)
+        picture = build_map(
+            across, up, rng, rejected=result.reject, foci=(Focus(widths), Focus(widths))
+        )
         return replace(picture, among=getattr(kept, "among", ""))
     sample = replace(sample, x=_only(sample.x, columns[0]), y=_only(sample.y, columns[1]))
     inflation = 1.0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/1_points.ipynb #748f92a1
+# %% ../../nbs/api/plots/1_points.ipynb #5103e433
 import textwrap
 from typing import Any, Literal, TypeAlias
 
@@ -15,7 +15,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fsic_nb.results.axes import Axis, Scatter
 from fsic_nb.results.base import printable
@@ -61,7 +61,7 @@ def _title_and_unit(axis: Axis, positions: Floats) -> tuple[str, float]:
         return f"{title} / 1e{power}", 10.0**power
     return title, 1
 
-# %% ../../nbs/api/plots/1_points.ipynb #4d1da0ab
+# %% ../../nbs/api/plots/1_points.ipynb #e7570099
 _FEW_VALUES = 40  # a column with no more is drawn as discrete: jittered, and in full
 _JITTER = 0.3  # of the least step between values, each way, which leaves neighbours apart
 _LONG_TAIL = 6  # times as far from the median as the lower tail, which calls for a log scale
@@ -98,8 +98,11 @@ def _set_label_ticks(ax: Axes, direction: Direction, axis: Axis, positions: Floa
     ax.set(**{f"{direction}lim": (-0.5, count - 0.5)})
 
 
-def _fit_axis(ax: Axes, direction: Direction, axis: Axis, positions: Floats) -> None:
-    """Set the scale, the limits and the ticks in one direction, to suit the positions there."""
+def _fit_axis(ax: Axes, direction: Direction, axis: Axis, positions: Floats, vital: Floats) -> None:
+    """Set the scale, the limits and the ticks in one direction, to suit the positions there.
+
+    Far outliers are left out of view, unless that would hide all the `vital` positions.
+    """
     if axis.kind == "label":
         _set_label_ticks(ax, direction, axis, positions)
         return
@@ -115,11 +118,13 @@ def _fit_axis(ax: Axes, direction: Direction, axis: Axis, positions: Floats) -> 
         return
     reach = min((p99 - p1) / 2, _MOST_IQRS * (p75 - p25) or np.inf)
     bottom, top = max(least, p1 - reach), min(most, p99 + reach)
+    if len(vital) and not ((bottom <= vital) & (vital <= top)).any():
+        bottom, top = min(bottom, vital.min()), max(top, vital.max())
     if top > bottom:
         margin = _MARGIN * (top - bottom)
         ax.set(**{f"{direction}lim": (bottom - margin, top + margin)})
 
-# %% ../../nbs/api/plots/1_points.ipynb #9fcb4037
+# %% ../../nbs/api/plots/1_points.ipynb #d1496886
 _STRIP = 0.12  # the fraction of an axis that missing values get, which leaves room for the word
 _LAST_TICK = 0.95  # of the way to the strip; a later tick would collide with that word
 _MARKER_AREA = 4000  # in square points, shared among the rows, so that dense plots stay readable
@@ -151,6 +156,15 @@ def new_axes(width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
+def _in_fullest_cell(scatter: Scatter) -> NDArray[np.bool_]:
+    """Return which points lie in the cell with the highest marked excess, if there is one."""
+    if not isinstance(scatter, Map) or not (scatter.marks > 0).any():
+        return np.zeros(len(scatter.points), dtype=bool)
+    cell = np.unravel_index(scatter.scores.argmax(), scatter.scores.shape)
+    low, high = (np.array([scatter.edges[k][cell[k] + end] for k in (0, 1)]) for end in (0, 1))
+    return np.asarray(((low <= scatter.points) & (scatter.points <= high)).all(axis=1))
+
+
 def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
     """Draw the rows of a `Scatter`, and return the axes and the units that they are drawn in."""
     ax = ax or new_axes(6.4, 4.4)
@@ -163,13 +177,14 @@ def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
     for positions, missing in [(x, x_missing), (y, y_missing)]:
         positions[missing] = 0 if missing.all() else np.median(positions[~missing])
 
+    vital = _in_fullest_cell(scatter)
     shown = np.column_stack([_jittered(x, seed=0), _jittered(y, seed=1)])
     area = np.clip(_MARKER_AREA / len(x), a_min=3, a_max=16)
     dots = ax.scatter(shown[:, 0], shown[:, 1], s=area, c="0.15", alpha=0.55, lw=0, zorder=2)
-    _fit_axis(ax, "x", scatter.x, x if x_missing.all() else x[~x_missing])
+    _fit_axis(ax, "x", scatter.x, x if x_missing.all() else x[~x_missing], x[vital])
     if scatter.x.missing_at is not None:
         shown[x_missing, 0] = _add_missing_strip(ax, "x", int(x_missing.sum()))
-    _fit_axis(ax, "y", scatter.y, y if y_missing.all() else y[~y_missing])
+    _fit_axis(ax, "y", scatter.y, y if y_missing.all() else y[~y_missing], y[vital])
     if scatter.y.missing_at is not None:
         shown[y_missing, 1] = _add_missing_strip(ax, "y", int(y_missing.sum()))
     dots.set_offsets(shown)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/5_attribution.ipynb #8013b5b8
+# %% ../../nbs/api/results/5_attribution.ipynb #0dd6fa1a
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +121,7 @@ def _fractions_lost(
     lost = np.clip(1 - np.array(without) / whole, 0, 1) if whole > 0 else np.zeros(len(sources))
     return dict(zip(sources, lost.tolist(), strict=True))
 
-# %% ../../nbs/api/results/5_attribution.ipynb #de45ebe7
+# %% ../../nbs/api/results/5_attribution.ipynb #a8b2d63d
 _DECIMALS = 3  # scores that agree to so many are tied, so that rounding error cannot order them
 
 
@@ -135,6 +136,13 @@ def _highest_first(scores: dict[int, float]) -> dict[int, float]:
     """Return the scores in falling order, with ties in the order of the columns."""
     order = sorted(scores, key=lambda j: (-round(scores[j], _DECIMALS), j))
     return {j: scores[j] for j in order}
+
+
+def led_by(sources: Sequence[int], score: float, scores: ColumnScores) -> ColumnScores:
+    """Return the scores with some of the user's columns put first, and given at least `score`."""
+    top = max([score, *scores.by_source.values()])
+    rest = {source: each for source, each in scores.by_source.items() if source not in sources}
+    return scores._replace(by_source=dict.fromkeys(sources, top) | rest)
 
 
 def _is_worth_refitting(side: SideScores) -> bool:

@@ -13,8 +13,8 @@ from typing import Any
 
 from fsic_nb.inputs.formatting import for_console
 
-# %% ../../nbs/api/results/1_base.ipynb #3c88a162
-_FORMAT = 4  # the version of a pickled result's layout
+# %% ../../nbs/api/results/1_base.ipynb #fc2363ac
+_FORMAT = 5  # the version of a pickled result's layout
 _SMALLEST_SHOWN = 1e-300  # a p-value so near to underflow is printed only as a bound
 
 

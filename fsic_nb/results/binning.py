@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/6_binning.ipynb #28589416
-from collections.abc import Callable
+# %% ../../nbs/api/results/6_binning.ipynb #ba78cce3
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -16,8 +16,8 @@ import numpy as np
 from fsic_nb.results.axes import MOST_LABELS, Axis
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/results/6_binning.ipynb #b0e9d3a9
-_MOST_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
+# %% ../../nbs/api/results/6_binning.ipynb #bb651bd2
+USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
 
 
@@ -89,16 +89,27 @@ def _label_bins(counts: Floats | Indices) -> Bins:
     return Bins(positions, positions, counts / counts.sum(), ordered=False)
 
 
-def bins_of(positions: Floats, *, ordered: bool) -> Bins:
-    """Return bins for the rows' `positions`: one for each value, or quantile bins if many."""
+def bins_of(
+    positions: Floats,
+    *,
+    ordered: bool,
+    most: int = USUAL_BINS,
+    apart: Sequence[tuple[float, float]] = (),
+) -> Bins:
+    """Return bins for the rows' `positions`: one for each value, or `most` quantile bins if many.
+
+    Each range that is to be kept `apart` gets one bin of its own.
+    """
     if not ordered:
         return _label_bins(np.bincount(positions.astype(np.intp)))
     values, counts = np.unique(positions, return_counts=True)
     bin_of_value = np.arange(len(values))
-    if len(values) > _MOST_BINS:
+    if len(values) > most:
         rows_before_middle = counts.cumsum() - counts / 2
-        bin_of_value = rows_before_middle * _MOST_BINS // len(positions)
-    starts_a_bin = (np.diff(bin_of_value, prepend=-1) > 0) | (values == np.inf)
+        bin_of_value = rows_before_middle * most // len(positions)
+    for k, (low, high) in enumerate(apart):
+        bin_of_value[(low <= values) & (values <= high)] = -2 - k
+    starts_a_bin = (np.diff(bin_of_value, prepend=-1) != 0) | (values == np.inf)
     first = np.flatnonzero(starts_a_bin)
     last = np.append(first[1:], len(values)) - 1
     shares = np.add.reduceat(counts, first) / len(positions)

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/7_cell_scores.ipynb #c244e7a1
-from collections.abc import Sequence
+# %% ../../nbs/api/results/7_cell_scores.ipynb #b58773a8
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from fsic_nb.nulls.multiple_testing import step_up_counts
 from fsic_nb.results.binning import Bins, ContingencyTable
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/7_cell_scores.ipynb #526cd61d
+# %% ../../nbs/api/results/7_cell_scores.ipynb #24669c91
 # The kernels' widths, as fractions of the rows. They halve down to the width of one of 40 bins.
 WIDTHS = (0.2, 0.1, 0.05, 0.025)
 _TINY = 1e-20  # keeps a constant kernel from dividing 0 by 0
@@ -48,7 +48,7 @@ def _kernel(bins: Bins, width: float) -> Floats:
     return np.asarray(K / np.sqrt(K**2 @ bins.shares + _TINY)[:, None])
 
 
-def _smoothers(bins: Bins, shares: Floats, widths: Sequence[float]) -> list[_Smoother]:
+def _smoothers(bins: Bins, shares: Floats, widths: Iterable[float]) -> list[_Smoother]:
     """Return a smoother for each width, given the (strata, bins) `shares` of each stratum's rows.
 
     Labels are not smoothed, and so get only one.
@@ -91,8 +91,8 @@ def _skew_corrected(z: Floats, skewness: Floats) -> Floats:
     # For a normal score, the same bound is -log p = score² / 2.
     return np.asarray(np.sign(z) * np.sqrt(2 * np.maximum(neg_log_p, 0)))
 
-# %% ../../nbs/api/results/7_cell_scores.ipynb #89f5d81b
-_FALSE_DISCOVERY_RATE = 0.01  # among marked cells; strict, as readers see a pattern in any mark
+# %% ../../nbs/api/results/7_cell_scores.ipynb #711ca453
+FALSE_DISCOVERY_RATE = 0.01  # among marked cells; strict, as readers see a pattern in any mark
 _NORMAL_FOURTH_MOMENT = 3
 
 
@@ -123,18 +123,18 @@ def _threshold(scores: Floats, rate: float) -> float:
 def score_cells(
     table: ContingencyTable,
     *,
-    widths: Sequence[float] = WIDTHS,
+    widths: tuple[Iterable[float], Iterable[float]] = (WIDTHS, WIDTHS),
     inflation: float = 1.0,
-    n_tables: int = 1,
+    rate: float = FALSE_DISCOVERY_RATE,
 ) -> CellScores:
     """Return the scores of a table's cells, against independence within each stratum.
 
-    Each axis is smoothed at the one of `widths` that gives the most contrast. `inflation`
-    multiplies every variance, to allow for autocorrelation. `n_tables` is how many tables are
-    being tried, and divides the false discovery rate.
+    Each axis is smoothed at the one of its `widths` that gives the most contrast. `inflation`
+    multiplies every variance, to allow for autocorrelation. `rate` is the false discovery
+    rate of the marks.
     """
-    x_smoothers = _smoothers(table.x, table.x_margins / table.stratum_sizes, widths)
-    y_smoothers = _smoothers(table.y, table.y_margins / table.stratum_sizes, widths)
+    x_smoothers = _smoothers(table.x, table.x_margins / table.stratum_sizes, widths[0])
+    y_smoothers = _smoothers(table.y, table.y_margins / table.stratum_sizes, widths[1])
     scores, contrasts = {}, {}
     for x, y in product(x_smoothers, y_smoothers):
         pair = x.width, y.width
@@ -144,5 +144,5 @@ def score_cells(
         excess = np.mean(np.square(scores[pair] ** 2)) - _NORMAL_FOURTH_MOMENT
         contrasts[pair] = excess * np.sqrt(x.n_independent * y.n_independent)
     best = max(contrasts, key=lambda pair: contrasts[pair])
-    threshold = _threshold(scores[best], _FALSE_DISCOVERY_RATE / n_tables)
+    threshold = _threshold(scores[best], rate)
     return CellScores(table, best, scores[best], threshold)

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../../nbs/api/results/8_dependence_map.ipynb #713b3919
+# %% ../../nbs/api/results/8_dependence_map.ipynb #e7e4d9f1
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +24,12 @@ from fsic_nb.results.binning import (
     bins_of,
     tabulate,
 )
-from fsic_nb.results.cell_scores import WIDTHS, CellScores, score_cells
+from fsic_nb.results.cell_scores import FALSE_DISCOVERY_RATE, CellScores, score_cells
+from fsic_nb.results.focus import Focus
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/results/8_dependence_map.ipynb #3ea77d8e
+# %% ../../nbs/api/results/8_dependence_map.ipynb #553322e8
 class Region(NamedTuple):
     """A box that holds more rows, or fewer, than independence predicts.
 
@@ -99,8 +100,9 @@ class Map(Scatter):
 
     Notes
     -----
-    The threshold is Benjamini and Hochberg's, for a false discovery rate of 1%. It does not allow
-    for the choice of the columns and the widths, so the marks describe, and are not tests.
+    The threshold is Benjamini and Hochberg's, for a false discovery rate of 1%; or of 20% for a
+    pattern that only a sparse component found. It does not allow for the choice of the columns and
+    the widths, so the marks describe, and are not tests.
 
     Examples
     --------
@@ -132,7 +134,7 @@ class Map(Scatter):
             if width
         )
 
-# %% ../../nbs/api/results/8_dependence_map.ipynb #c40e8c09
+# %% ../../nbs/api/results/8_dependence_map.ipynb #02cebd3e
 _MOST_REGIONS = 20  # a fine pattern has many more, which are better seen in the picture
 _PEAK_FRACTION = 0.7  # a lower one would give larger boxes, with less contrast in their counts
 _STEPS_IN_RANGE = 10  # the ends of a range are written to a tenth of its length
@@ -156,17 +158,17 @@ def _spaced(bins: Bins) -> Indices:
     return np.append(indices[:-1], indices[-1] + bins.has_missing)
 
 
-def _patches(marked: NDArray[np.bool_], x: Bins, y: Bins) -> Iterator[NDArray[np.bool_]]:
-    """Yield a mask of the cells for each connected patch of `marked` ones."""
+def _peaks(heights: Floats, threshold: float, x: Bins, y: Bins) -> Indices:
+    """Return the flat index of the top cell in each connected patch that reaches `threshold`."""
     from scipy import ndimage  # slow to import
 
     across, up = _spaced(x), _spaced(y)
     padded = np.zeros((across[-1] + 1, up[-1] + 1), dtype=bool)
-    padded[np.ix_(across, up)] = marked
-    numbered, count = ndimage.label(padded)
-    patch_of_cell = numbered[np.ix_(across, up)]
-    for patch in range(1, count + 1):
-        yield patch_of_cell == patch
+    padded[np.ix_(across, up)] = heights >= threshold
+    patch_of_cell = ndimage.label(padded)[0][np.ix_(across, up)].ravel()
+    marked = np.flatnonzero(patch_of_cell)
+    falling = marked[np.argsort(-heights.ravel()[marked], kind="stable")]
+    return np.asarray(falling[np.unique(patch_of_cell[falling], return_index=True)[1]])
 
 
 def _describe_run(axis: Axis, bins: Bins, run: slice) -> tuple[Any, str]:
@@ -190,28 +192,24 @@ def _region_at(i: int, j: int, axes: tuple[Axis, Axis], cells: CellScores) -> Re
     expected = float(table.expected[across, up].sum())
     x, x_text = _describe_run(axes[0], table.x, across)
     y, y_text = _describe_run(axes[1], table.y, up)
-    decimals = 1 if expected < _LARGE_COUNT else 0
-    text = f"{x_text} with {y_text}: {observed:,} rows, against {expected:,.{decimals}f}"
+    count = f"{expected:.2g}" if expected < 1 else f"{expected:,.{int(expected < _LARGE_COUNT)}f}"
+    text = f"{x_text} with {y_text}: {observed:,} rows, against {count}"
     return Region(x=x, y=y, observed=observed, expected=expected, score=score, text=text)
 
 
 def _regions(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]:
     """Return a region for each patch of marks whose plain counts agree, the strongest first."""
-    regions = []
-    for sign in (1, -1):
-        heights = sign * cells.scores
-        for patch in _patches(heights >= cells.threshold, cells.table.x, cells.table.y):
-            peak = int(np.where(patch, heights, 0).argmax())
-            i, j = divmod(peak, heights.shape[1])
-            region = _region_at(i, j, axes, cells)
-            if sign * (region.observed - region.expected) > 0:
-                regions.append(region)
-    regions.sort(key=lambda region: -abs(region.score))
-    return tuple(regions[:_MOST_REGIONS])
+    table, scores = cells.table, cells.scores
+    by_sign = [_peaks(sign * scores, cells.threshold, table.x, table.y) for sign in (1, -1)]
+    peaks = sorted(np.concatenate(by_sign).tolist(), key=lambda peak: -abs(scores.flat[peak]))
+    regions = (_region_at(*divmod(peak, scores.shape[1]), axes, cells) for peak in peaks)
+    agreeing = (r for r in regions if r.score * (r.observed - r.expected) > 0)
+    return tuple(islice(agreeing, _MOST_REGIONS))
 
-# %% ../../nbs/api/results/8_dependence_map.ipynb #e7b55081
+# %% ../../nbs/api/results/8_dependence_map.ipynb #38c89a74
 _FEWEST_ROWS = 10  # in a subgroup that is worth a table
 _CLEAR_GAIN = 1  # in standard errors; for less, the map of all rows is the simpler account
+FINE_SLICES = 6  # of one other column; more would leave a slice too few rows to show anything
 _MANY_ROWS = 100_000  # enough for the two axes to be worth a thread each
 
 
@@ -241,42 +239,75 @@ def _halves(column: PlacedColumn) -> tuple[_Subgroup, _Subgroup]:
     return _Subgroup(f"{axis.name} > {value}", ~low), _Subgroup(f"{axis.name} ≤ {value}", low)
 
 
-def _subgroups(columns: Sequence[PlacedColumn]) -> Iterator[_Subgroup]:
-    """Yield each subgroup that takes one half of every column, unless it has too few rows."""
-    for halves in product(*map(_halves, columns)):
-        rows = np.all([half.rows for half in halves], axis=0)
-        if rows.sum() >= _FEWEST_ROWS:
-            yield _Subgroup(", ".join(half.text for half in halves), rows)
+def _between(column: PlacedColumn, low: float, high: float) -> _Subgroup:
+    """Return the rows that lie in a range of a column's positions."""
+    axis, positions = column
+    rows = (low <= positions) & (positions <= high)
+    high = float(positions[rows & (positions < np.inf)].max(initial=low))
+    return _Subgroup(axis._text(low, high, (high - low) / _STEPS_IN_RANGE or np.inf), rows)
+
+
+def _slices(column: PlacedColumn, count: int) -> Sequence[_Subgroup]:
+    """Split the rows into `count` ranges of equal counts, if a column has them; else in halves."""
+    if count == 2 or column.axis.kind == "label" or (column.positions == np.inf).any():
+        return _halves(column)
+    bins = bins_of(column.positions, ordered=True, most=count)
+    return [_between(column, low, high) for low, high in zip(bins.low, bins.high, strict=True)]
+
+
+def _all_of(parts: Sequence[_Subgroup], n: int) -> _Subgroup:
+    """Return those of the `n` rows that are in all the parts."""
+    rows = np.all([np.ones(n, dtype=bool), *(part.rows for part in parts)], axis=0)
+    return _Subgroup(", ".join(part.text for part in parts if part.text), rows)
+
+
+def _subgroups(columns: Sequence[PlacedColumn], n_slices: int) -> Iterator[_Subgroup]:
+    """Yield each subgroup that takes one slice of every column, unless it has too few rows."""
+    for parts in product(*(_slices(column, n_slices) for column in columns)):
+        subgroup = _all_of(parts, len(parts[0].rows))
+        if subgroup.rows.sum() >= _FEWEST_ROWS:
+            yield subgroup
 
 
 def _table_of(
     columns: tuple[PlacedColumn, PlacedColumn],
+    foci: tuple[Focus, Focus],
     rows: NDArray[np.bool_],
     strata: Indices,
     count_cells: CellCounter | None,
 ) -> ContingencyTable:
     """Bin some `rows` of two columns, and return their table, or that of `count_cells`."""
 
-    def binned(column: PlacedColumn) -> tuple[Bins, Indices]:
-        positions = column.positions[rows]
-        bins = bins_of(positions, ordered=column.axis.kind != "label")
+    def binned(k: int) -> tuple[Bins, Indices]:
+        positions = columns[k].positions[rows]
+        bins = foci[k].bins(positions, ordered=columns[k].axis.kind != "label")
         return bins, bins.locate(positions)
 
     apply = thread_map if len(rows) > _MANY_ROWS else map
-    (x, in_x), (y, in_y) = apply(binned, columns)
+    (x, in_x), (y, in_y) = apply(binned, (0, 1))
     if count_cells:
         axes = columns[0].axis, columns[1].axis
         return count_cells(axes, (x, y)).as_table((x, y))
     return tabulate((x, y), (in_x, in_y), strata[rows])
 
-# %% ../../nbs/api/results/8_dependence_map.ipynb #972d5fce
-def _shown_rows(column: PlacedColumn, bins: Bins, rows: Indices) -> PlacedColumn:
-    """Return some rows of a column to draw, with missing numbers in the middle of the last bin."""
-    positions = column.positions[rows]
+# %% ../../nbs/api/results/8_dependence_map.ipynb #afa75f4f
+_USUAL_FOCI = Focus(), Focus()
+_LEAST_MARK = 2  # standard errors, below which not even rows that decided the test are marked
+_MOST_STANDING_OUT = 100  # such rows that are drawn besides the random ones
+
+
+def _shown(axis: Axis, bins: Bins, positions: Floats) -> PlacedColumn:
+    """Return some positions to draw, with missing numbers in the middle of the last bin."""
     if not bins.has_missing:
-        return PlacedColumn(replace(column.axis, missing_at=None), positions)
+        return PlacedColumn(replace(axis, missing_at=None), positions)
     middle = float(bins.edges[-2] / 2 + bins.edges[-1] / 2)
-    return PlacedColumn(replace(column.axis, missing_at=middle), np.minimum(positions, middle))
+    return PlacedColumn(replace(axis, missing_at=middle), np.minimum(positions, middle))
+
+
+def _with_points_marked(cells: CellScores, x: Floats, y: Floats) -> CellScores:
+    """Return the scores with a threshold that marks the best cell of some rows that stand out."""
+    best = cells.scores[cells.table.x.locate(x), cells.table.y.locate(y)].max(initial=0)
+    return cells._replace(threshold=min(cells.threshold, best)) if best > _LEAST_MARK else cells
 
 
 def build_map(
@@ -289,7 +320,9 @@ def build_map(
     strata: Indices | None = None,
     inflation: float = 1.0,
     count_cells: CellCounter | None = None,
-    widths: Sequence[float] = WIDTHS,
+    foci: tuple[Focus, Focus] = _USUAL_FOCI,
+    n_slices: int = 2,
+    rate: float = FALSE_DISCOVERY_RATE,
 ) -> Map:
     """Return the map of the dependence between two columns.
 
@@ -310,30 +343,36 @@ def build_map(
     count_cells
         Counts all rows of a stream, if `x` and `y` hold only its pilot sample. It needs a pass
         over the stream, so it is called only after a rejection. It cannot go with `others`.
-    widths
-        The widths of smoothing to choose from, as fractions of the rows.
+    foci
+        How to cut and smooth each axis.
+    n_slices
+        Into how many parts each of `others` is cut.
+    rate
+        The false discovery rate of the marks.
     """
     n = len(x.positions)
     strata = np.zeros(n, np.intp) if strata is None else strata
-    mapped = _Subgroup("", np.ones(n, dtype=bool))
-    table = _table_of((x, y), mapped.rows, strata, count_cells if rejected else None)
-    cells = score_cells(table, widths=widths, inflation=inflation)
+    stretches = [_between(c, *f.stretch) for c, f in zip((x, y), foci, strict=True) if f.stretch]
+    mapped, widths = _all_of(stretches, n), (foci[0].widths, foci[1].widths)
+    table = _table_of((x, y), foci, mapped.rows, strata, count_cells if rejected else None)
+    cells = score_cells(table, widths=widths, inflation=inflation, rate=rate)
+    cells = _with_points_marked(cells, foci[0].points, foci[1].points)
 
     if rejected and others:
-        to_beat = cells.peak + _CLEAR_GAIN
-        for subgroup in _subgroups(others):
-            table = _table_of((x, y), subgroup.rows, strata, count_cells=None)
-            tried = score_cells(
-                table, widths=widths, inflation=inflation, n_tables=2 ** len(others)
-            )
+        to_beat, n_tables = cells.peak + _CLEAR_GAIN, n_slices ** len(others)
+        for subgroup in _subgroups(others, n_slices):
+            table = _table_of((x, y), foci, subgroup.rows, strata, count_cells=None)
+            tried = score_cells(table, widths=widths, inflation=inflation, rate=rate / n_tables)
             if tried.peak > max(to_beat, tried.threshold):
                 mapped, cells = subgroup, tried
                 to_beat = tried.peak
 
     x_bins, y_bins = cells.table.x, cells.table.y
     rows = np.flatnonzero(mapped.rows)
-    shown = rows[subsample(len(rows), MOST_POINTS, rng)]
-    x_shown, y_shown = _shown_rows(x, x_bins, shown), _shown_rows(y, y_bins, shown)
+    n_extra = min(len(foci[0].points), _MOST_STANDING_OUT) * (len(rows) > MOST_POINTS)
+    shown = rows[subsample(len(rows), MOST_POINTS - n_extra, rng)]
+    x_shown = _shown(x.axis, x_bins, np.append(x.positions[shown], foci[0].points[:n_extra]))
+    y_shown = _shown(y.axis, y_bins, np.append(y.positions[shown], foci[1].points[:n_extra]))
     return Map(
         x_shown.axis,
         y_shown.axis,
@@ -341,7 +380,7 @@ def build_map(
         edges=(read_only(x_bins.edges), read_only(y_bins.edges)),
         scores=read_only(cells.scores),
         threshold=cells.threshold if rejected else np.inf,
-        widths=(x_bins.in_own_units(cells.widths[0]), y_bins.in_own_units(cells.widths[1])),
+        widths=(foci[0].scale(x_bins, cells.widths[0]), foci[1].scale(y_bins, cells.widths[1])),
         regions=_regions((x.axis, y.axis), cells) if rejected else (),
         among=mapped.text,
     )

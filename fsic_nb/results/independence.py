@@ -5,28 +5,33 @@
 # %% auto #0
 __all__ = ['IndependenceResult', 'TwoSampleResult']
 
-# %% ../../nbs/api/results/9_independence.ipynb #3a6df81f
+# %% ../../nbs/api/results/9_independence.ipynb #99136ef2
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample
-from fsic_nb.results.attribution import ColumnScores, SideScores, column_scores, side_scores
+from fsic_nb.results.attribution import ColumnScores, SideScores, column_scores, led_by, side_scores
 from fsic_nb.results.axes import PlacedColumn, place_column
 from fsic_nb.results.base import Result
 from fsic_nb.results.binning import CellCounter
-from fsic_nb.results.dependence_map import Map, Region, build_map
+from fsic_nb.results.cell_scores import FALSE_DISCOVERY_RATE
+from fsic_nb.results.dependence_map import FINE_SLICES, Map, Region, build_map
 from fsic_nb.results.effect_size import effect_size
-from fsic_nb.utils.arrays import Floats, read_only
+from fsic_nb.results.focus import Focus, foci_of
+from fsic_nb.sparse_kernels.e_values import Finding
+from fsic_nb.utils.arrays import Floats, Indices, read_only
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/9_independence.ipynb #3ba507b4
+# %% ../../nbs/api/results/9_independence.ipynb #ed57ce98
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -57,6 +62,8 @@ class IndependenceResult(Result):
     lag : int or None
         With `max_lag`, the k at which ``y[t + k]`` goes most with ``x[t]``. All the rest
         describes the dependence at that lag.
+    untried : tuple of str
+        Phrases for any kinds of dependence that the test did not look for, as on a very wide table.
 
     See Also
     --------
@@ -84,6 +91,7 @@ class IndependenceResult(Result):
     n_strata: int = 0
     n_singletons: int = 0
     lag: int | None = None
+    untried: tuple[str, ...] = ()
     _step: str = ""  # what the lag counts, in words, if it is not rows
 
     @property
@@ -137,6 +145,8 @@ class IndependenceResult(Result):
         lines["effect"] = f"{self.effect_size:.2g}"
         if self.reject and self.lag is not None:
             lines["lag"] = self._lag_text(self.lag)
+        if self.untried and not self.reject:
+            lines["not tried"] = "; ".join(self.untried)
         if not (self.reject and self.map):
             return lines
         for role, names, scores in zip("xy", self.columns, self.column_scores, strict=True):
@@ -210,8 +220,10 @@ def _leading_columns_text(names: tuple[str, ...], scores: Floats) -> str:
     listed = ", ".join(names[: min(count, _MOST_NAMED)])
     return f"{listed} and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else listed
 
-# %% ../../nbs/api/results/9_independence.ipynb #b59c0c98
+# %% ../../nbs/api/results/9_independence.ipynb #b689af81
 _JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
+_MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
+_FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
 _MOST_SPLITS = 5  # columns that halve the rows for the map, which then tries 2⁵ subgroups
 
 
@@ -236,22 +248,34 @@ def variance_inflation(pair: Pair, x: SideScores, y: SideScores) -> float:
     return max(float(pair.aggregator.mean[y.winner, x.winner]), 1.0)
 
 
-def _names_and_scores(variable: Variable, scores: ColumnScores) -> tuple[tuple[str, ...], Floats]:
-    """Return the names of a side's scored columns and their scores, the highest first."""
-    names = tuple(variable.names[source] for source in scores.by_source)
-    return names, read_only(list(scores.by_source.values()))
-
-
-def _columns_to_map(
-    variable: Variable, side: SideScores, scores: ColumnScores, *, rejected: bool
-) -> list[PlacedColumn]:
+def _sources_to_map(side: SideScores, scores: ColumnScores, *, rejected: bool) -> list[int]:
     """Return a side's first column, and then any others that may interact with it."""
     count = 1
     if rejected and side.winning_family in _JOINT_FAMILIES:
         n_standing_out = _count_standing_out(np.array(list(scores.by_source.values())))
-        count += min(max(n_standing_out - 1, 0), _MOST_SPLITS)
-    sources = list(scores.by_source)[:count]
-    return [place_column(variable, source, favoured=scores.by_encoded) for source in sources]
+        count += max(n_standing_out - 1, 0)
+    return list(scores.by_source)[:count]
+
+
+def _labels_of(variable: Variable, rows: Indices) -> list[int]:
+    """Return the encoded columns that are not 0 on the first of some rows, in their order."""
+    _, columns = sparse.csr_array(variable.values[rows[:_MOST_TELLING_ROWS]]).nonzero()
+    return list(dict.fromkeys(columns.tolist()))
+
+
+def _describe_side(
+    variable: Variable, scores: ColumnScores, sources: Sequence[int], telling_rows: Indices
+) -> tuple[tuple[str, ...], Floats, list[PlacedColumn]]:
+    """Return the names of a side's columns and their scores, and the `sources` placed on axes.
+
+    The labels of any `telling_rows` get places of their own, before those that score highest.
+    """
+    favoured = list(scores.by_encoded)
+    if len(telling_rows) and len(variable.columns) > len(variable.names):
+        favoured = _labels_of(variable, telling_rows) + favoured
+    names = tuple(variable.names[source] for source in scores.by_source)
+    placed = [place_column(variable, source, favoured) for source in sources[: 1 + _MOST_SPLITS]]
+    return names, read_only(list(scores.by_source.values())), placed
 
 
 def with_description(
@@ -259,28 +283,44 @@ def with_description(
     sample: Sample,
     pair: Pair,
     rng: np.random.Generator,
+    *,
+    finding: Finding | None = None,
     count_cells: CellCounter | None = None,
 ) -> IndependenceResult:
     """Return `result` with the fields that say how strong the dependence is, and where.
 
-    `pair` holds the features and sums that gave its statistic. If `sample` is only a stream's
-    pilot sample, `count_cells` counts all rows into the map.
+    `pair` holds the features and sums that gave the grid's statistic, and `finding` describes any
+    sparse component that beat it. If `sample` is only a stream's pilot sample,
+    `count_cells` counts all rows into the map.
     """
     rejected = result.reject
     x, y = side_scores(sample, pair)
-    x_ranking = column_scores(x, y, rng, rejected=rejected)
-    y_ranking = column_scores(y, x, rng, rejected=rejected)
-    x_names, x_scores = _names_and_scores(sample.x, x_ranking)
-    y_names, y_scores = _names_and_scores(sample.y, y_ranking)
-
-    x_first, *x_others = _columns_to_map(sample.x, x, x_ranking, rejected=rejected)
-    y_first, *y_others = _columns_to_map(sample.y, y, y_ranking, rejected=rejected)
+    rankings, sources = [], []
+    for k, (side, other) in enumerate([(x, y), (y, x)]):
+        ranking = column_scores(side, other, rng, rejected=rejected and not finding)
+        found = finding.sources[k] if finding else ()
+        rankings.append(led_by(found, result.statistic, ranking))
+        sources.append(found or _sources_to_map(side, ranking, rejected=rejected))
+    rows = finding.rows if finding else np.arange(0)
+    x_names, x_scores, (x_first, *x_others) = _describe_side(
+        sample.x, rankings[0], sources[0], rows
+    )
+    y_names, y_scores, (y_first, *y_others) = _describe_side(
+        sample.y, rankings[1], sources[1], rows
+    )
+    others = [] if count_cells else (x_others + y_others)[:_MOST_SPLITS]
+    foci = foci_of(finding, (x_first, y_first), not count_cells) if finding else (Focus(), Focus())
+    is_faint = finding is not None and not {"column", "product"} & set(finding.families)
+    is_fine = finding is not None and any(finding.widths)
     dependence_map = build_map(
         x_first,
         y_first,
         rng,
         rejected=rejected,
-        others=[] if count_cells else (x_others + y_others)[:_MOST_SPLITS],
+        others=[] if foci[0].stretch or foci[1].stretch else others,
+        foci=foci,
+        rate=_FAINT_RATE if is_faint else FALSE_DISCOVERY_RATE,
+        n_slices=FINE_SLICES if is_fine and len(others) == 1 else 2,
         strata=pair.a.ranks.strata,
         inflation=variance_inflation(pair, x, y) if result.null == "shift" else 1.0,
         count_cells=count_cells,
@@ -290,6 +330,6 @@ def with_description(
         effect_size=effect_size(*pair),
         columns=(x_names, y_names),
         column_scores=(x_scores, y_scores),
-        lenses=(x.winning_family, y.winning_family),
+        lenses=finding.families if finding else (x.winning_family, y.winning_family),
         map=dependence_map,
     )

@@ -73,10 +73,10 @@ def _cell_log_e(
     paid = np.log1p(bets / x.runs.remaining * expected)
     return np.asarray(gained.sum(axis=1) - paid.sum(axis=1))
 
-# %% ../../nbs/api/sparse_kernels/04_cells.ipynb #c4a8625c
-_FEWEST_BINS = 27  # a coarser table holds only what the grid sees
+# %% ../../nbs/api/sparse_kernels/04_cells.ipynb #9f44b4ae
+FEWEST_BINS = 27  # a coarser table holds only what the grid sees
 _FEWEST_BIN_ROWS = 8  # with as many bins a side, 32 pairs of rows then share a cell by chance
-_WIDTH_PER_BIN = 0.5  # a Gaussian that is so wide smooths about as much as a bin does
+WIDTH_PER_BIN = 0.5  # a Gaussian that is so wide smooths about as much as a bin does
 _COST_PER_ROW = 8  # of one table, beside one window
 
 
@@ -116,7 +116,7 @@ def _components(family: str, x: Ordering, y: Ordering, tables: list[_Table]) -> 
     def finding(index: int) -> Finding:
         x_bins, y_bins = tables[index]
         x_name, y_name = ("cells" if count else "categories" for count in tables[index])
-        widths = x_bins and _WIDTH_PER_BIN / x_bins, y_bins and _WIDTH_PER_BIN / y_bins
+        widths = x_bins and WIDTH_PER_BIN / x_bins, y_bins and WIDTH_PER_BIN / y_bins
         rows = _fullest_cells(x, y, tables[index])
         return Finding((x_name, y_name), (x.sources, y.sources), widths, rows)
 
@@ -133,7 +133,7 @@ def bin_components(x: Ordering, y: Ordering) -> Components | None:
     if not can_be_binned(x) or y.n_values <= 2:  # two values have just one feature to predict
         return None
     most = min(x.runs.typical_size / _FEWEST_BIN_ROWS, x.n_values / 2)
-    counts = powers_of(SCALE_RATIO, _FEWEST_BINS, most)
+    counts = powers_of(SCALE_RATIO, FEWEST_BINS, most)
     tables = [_Table(count, count if can_be_binned(y) else 0) for count in counts]
     return _components("cells", x, y, tables) if tables else None
 

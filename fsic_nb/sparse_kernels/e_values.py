@@ -57,7 +57,7 @@ def log_e_value(gain: Floats, spread: Floats, bet: Floats | float) -> Floats:
     """
     return np.asarray(bet * (gain - bet / 2 * spread))
 
-# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #585cf22d
+# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #22493f73
 class Finding(NamedTuple):
     """Where one component looks, for the description of a result. Each pair is (for x, for y)."""
 
@@ -66,6 +66,9 @@ class Finding(NamedTuple):
     widths: tuple[float, float] = (0.0, 0.0)  # of a fine pattern, as fractions of the rows, or 0
     rows: Indices = np.arange(0)  # those that show the pattern best, the clearest first
     is_local: tuple[bool, bool] = (False, False)  # whether it is confined to those rows' range
+    points: Floats | None = (
+        None  # in place of `rows`, the (rows, 2) values of some that are not held
+    )
 
 
 class Components(NamedTuple):
@@ -88,8 +91,9 @@ def flipped(components: Components) -> Components:
         return components.log_e(inverses)
 
     def finding(index: int) -> Finding:
-        families, sources, widths, rows, is_local = components.finding(index)
-        return Finding(families[::-1], sources[::-1], widths[::-1], rows, is_local[::-1])
+        found = components.finding(index)
+        pairs = found.families[::-1], found.sources[::-1], found.widths[::-1]
+        return Finding(*pairs, found.rows, found.is_local[::-1])
 
     return components._replace(log_e=log_e, finding=finding)
 

@@ -17,8 +17,8 @@ from fsic_nb.sparse_kernels.neighbours import has_categories
 from fsic_nb.sparse_kernels.orderings import FEATURE_FAMILIES, Ordering
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/05_few_rows.ipynb #2af53d56
-_MOST_EXTREME = 256  # rows at one end; more would fill rank bins of their own, which the grid sees
+# %% ../../nbs/api/sparse_kernels/05_few_rows.ipynb #bf3450fd
+MOST_EXTREME = 256  # rows at one end; more would fill rank bins of their own, which the grid sees
 _LARGEST_TAIL = 1 / 16  # of the rows; the grid's "tail" features start at a tenth
 _ODDS_OF_OVERLAP = 0.5  # that a row of the smaller set is in the larger, if the two are linked
 
@@ -35,7 +35,7 @@ def tail_of(rows: Indices, depths: Floats, n: int) -> Tail | None:
 
     A row's depth is any measure of how far it is from the end.
     """
-    most = min(_MOST_EXTREME, _LARGEST_TAIL * n)
+    most = min(MOST_EXTREME, _LARGEST_TAIL * n)
     ends = np.flatnonzero(np.diff(depths[: int(most) + 1])) + 1  # of runs of equal depth
     wanted = ends.searchsorted(powers_of(2, 2, most))
     sizes = np.unique(ends[wanted[wanted < len(ends)]])
@@ -49,7 +49,7 @@ def _tails(side: Ordering) -> list[Tail]:
     kept = np.flatnonzero(~side.is_repeat)
     if len(side.runs.sizes) > 1:
         kept = kept[np.argsort(side.quantiles[kept], kind="stable")]
-    low, high = kept[: _MOST_EXTREME + 1], kept[: -_MOST_EXTREME - 2 : -1]
+    low, high = kept[: MOST_EXTREME + 1], kept[: -MOST_EXTREME - 2 : -1]
     both = np.union1d(low, high)
     both = both[np.argsort(-np.abs(side.quantiles[both] - 0.5), kind="stable")]
     # Rounding makes a tie of two rows that are equally far from opposite ends.

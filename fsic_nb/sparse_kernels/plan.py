@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #58883e8c
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #2d753c38
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
@@ -36,10 +36,18 @@ from fsic_nb.sparse_kernels.wide_tables import (
     product_components,
     targets_of,
 )
-from fsic_nb.utils.arrays import Floats, count_nonzeros, dense
+from fsic_nb.utils.arrays import Floats, Matrix, count_nonzeros, dense
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #a4456e83
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #bee32355
 _GLANCE = 256  # rows, which nearly always show whether a column has more than FEW_VALUES
+
+
+def column_values(encoded: Matrix, is_label: bool) -> Floats:
+    """Return one of the user's columns as (n,) numbers, from its encoded columns."""
+    if is_label:
+        return np.asarray(encoded @ np.arange(1.0, encoded.shape[1] + 1))
+    values, *missing = dense(encoded).T
+    return np.where(missing[0] > 0, np.inf, values) if missing else values
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ class Side:
 
     variable: Variable
     grid: SideFeatures
+    orderings: dict[int, Ordering] = field(default_factory=dict)  # kept, for a screen's target
 
     @cached_property
     def encoded(self) -> dict[int, list[int]]:
@@ -70,12 +79,7 @@ class Side:
 
     def values(self, source: int) -> Floats:
         """Return one of the user's columns as (n,) numbers."""
-        encoded = self.encoded[source]
-        if self.is_label(source):
-            indicators = self.variable.values[:, encoded[0] : encoded[-1] + 1]
-            return np.asarray(indicators @ np.arange(1.0, len(encoded) + 1))
-        values, *missing = dense(self.variable.values[:, encoded]).T
-        return np.where(missing[0] > 0, np.inf, values) if missing else values
+        return column_values(self.variable.values[:, self.encoded[source]], self.is_label(source))
 
     @cached_property
     def is_coarse(self) -> bool:
@@ -132,7 +136,7 @@ FAMILY_WEIGHTS = {
     **{"extremes": 1, "run": 1, "words": 0},
 }
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #6b1ea402
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #7e414aac
 _MOST_PAIRS = 64  # of columns that are each searched for fine patterns
 _MOST_AGAINST_ONE = 256  # the grid then spends more on each column, so more can be afforded
 _MOST_ORDERED_VALUES = 2**24  # an ordering takes about 60 bytes for each, so this is 1 GB
@@ -143,7 +147,7 @@ _MOST_GRAPH_WORK = 2**21  # rows × 2ᵈ, which takes about two seconds
 _MOST_COLUMN_PAIRS = 2**20  # of single columns
 _FEW_TARGETS = 8  # columns of the other side that are always tried
 _MOST_PRODUCT_COLUMNS = 256  # each row then costs 130,000 multiplications for each target
-_MOST_WORD_PRODUCTS = 4e6  # for one permutation, of which 200 then take about ten seconds
+_MOST_WORD_PRODUCTS = 2e6  # for one permutation, of which 500 then take about ten seconds
 
 
 @dataclass(frozen=True)
@@ -153,6 +157,7 @@ class Plan:
     x: Side
     y: Side
     runs: Strata  # the strata, or all rows as one
+    more: Callable[[], list[Components]] = list  # builds any that need a stream's other rows
 
     @property
     def n(self) -> int:
@@ -195,17 +200,24 @@ class Plan:
 
     @cached_property
     def _tries_words(self) -> bool:
-        """Whether both sides are wide and sparse, and the grid has too few directions for them."""
+        """Whether both sides are wide and sparse, and their linear kernels can be afforded."""
         if not (self.x.is_wide_and_sparse and self.y.is_wide_and_sparse):
             return False
-        n_directions = min(len(side.grid.feature_sets[0].features) for side in (self.x, self.y))
         x, y = (sparse.csr_array(side.variable.values) for side in (self.x, self.y))
         is_affordable = products_in_rows(x, y) <= _MOST_WORD_PRODUCTS
-        return is_affordable and len(self.runs.sizes) == 1 and n_directions < self.n - 1
+        return is_affordable and len(self.runs.sizes) == 1
 
-    @cached_property
-    def untried(self) -> tuple[str, ...]:
-        """Phrases for the parts of wide tables that neither these components nor the grid try."""
+    def untried(self, obstacle: str = "") -> tuple[str, ...]:
+        """Return phrases for what neither the grid nor these components try.
+
+        An `obstacle`, such as "with max_lag", says that these components were not used at all.
+        """
+        is_wide = self._grid_omits_columns or self.x.lacks_products or self.y.lacks_products
+        if obstacle and self.share:
+            wide = ", and some columns or their products" if is_wide else ""
+            return (f"fine patterns and extremes{wide}, {obstacle}",)
+        if not self.share:
+            return (f"some columns or their products, with under {_FEWEST_ROWS} rows",) * is_wide
         phrases = [] if self._tries_pairs else ["fine patterns and extremes in single columns"]
         for role, side, other in [("x", self.x, self.y), ("y", self.y, self.x)]:
             if side.lacks_products and len(other.ranked.sources) > _FEW_TARGETS:
@@ -223,7 +235,7 @@ class Plan:
 
     def components(self, rng: np.random.Generator) -> list[Components]:
         """Build all the components."""
-        built = [*self._of_orderings(rng), *self._of_wide_tables(rng)]
+        built = [*self._of_orderings(rng), *self._of_wide_tables(rng), *self.more()]
         return [components for components in built if components]
 
     def _of_orderings(self, rng: np.random.Generator) -> Iterator[Components | None]:
@@ -247,8 +259,13 @@ class Plan:
                 yield from map(flipped, graphs) if k else graphs
 
     def _ordering(self, side: Side, source: int, rng: np.random.Generator) -> Ordering:
-        values, is_label = side.values(source), side.is_label(source)
-        return ordering_of(values, (source,), self.runs, rng, is_label=is_label)
+        """Return the ordering by one of the user's columns, which is made only once."""
+        if source not in side.orderings:
+            values, is_label = side.values(source), side.is_label(source)
+            side.orderings[source] = ordering_of(
+                values, (source,), self.runs, rng, is_label=is_label
+            )
+        return side.orderings[source]
 
     def _of_wide_tables(self, rng: np.random.Generator) -> Iterator[Components]:
         """Yield the components for columns and products that the grid leaves out."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #37b39575
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #1c37963c
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,6 +15,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsic_nb.grid.design import Design
 from fsic_nb.grid.statistic import soft_maximum
@@ -26,7 +27,7 @@ from fsic_nb.sparse_kernels.plan import FAMILY_WEIGHTS, Plan
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #10e8df11
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #1af2d77e
 @dataclass(frozen=True)
 class Pool:
     """Some components, with weights that add up to at most 1."""
@@ -43,6 +44,12 @@ class Pool:
         weights += [member.boost for member in members]
         return cls(members, np.log(weights / share))
 
+    def take(self, is_kept: NDArray[np.bool_]) -> "Pool":
+        """Return the pool of some members, with weights that add up to 1."""
+        log_weights = self.log_weights[is_kept]
+        members = [member for member, kept in zip(self.members, is_kept, strict=True) if kept]
+        return Pool(members, log_weights - soft_maximum(log_weights.copy()))
+
     def terms(self, orders: Indices) -> Floats:
         """Return the (members, orders) logs of each member's weight times its mean e-value."""
 
@@ -52,13 +59,19 @@ class Pool:
 
         return np.asarray(list(map(log_mean, self.members)) + self.log_weights[:, None])
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #2d518d79
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #2254af05
 _PILOT_SHIFTS = 12  # they give a component's null mean to within 0.3 of its standard deviation
+_ARRAYS_HELD = 4  # by one component, each with a value for every row of every order
+_LARGEST_BATCH = 64  # orders; more would be wasted when the permutations stop early
+
+
+def _batch_size(n: int) -> int:
+    return min(batch_size(n, _ARRAYS_HELD), _LARGEST_BATCH)
 
 
 def _standardised(member: Components, pilot: Indices) -> Components:
     """Return components rescaled so that, over the `pilot` orders, they vary as e-values would."""
-    size = batch_size(pilot.shape[1], _ARRAYS_HELD)
+    size = _batch_size(pilot.shape[1])
     draws = np.vstack([member.log_e(pilot[k : k + size]) for k in range(0, len(pilot), size)])
     mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), DECIDING_Z)
 
@@ -67,26 +80,25 @@ def _standardised(member: Components, pilot: Indices) -> Components:
 
     return member._replace(log_e=log_e, is_e_value=False)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #14f8161e
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #09c748f7
 _BOUND_PART = 0.1  # of the sparse share; it costs a plain pattern only log 10 in log E
-_STEPS_PER_PERMUTATION = 5  # the sparse p-value moves in steps so many times those of the grid's
+_STEPS_PER_PERMUTATION = 5  # the sparse p-value moves in steps of at most so many of the grid's
 _MOST_COST = 6e8  # for all the permutations, which is a few seconds
-_ARRAYS_HELD = 4  # by one component, each with a value for every row of every order
 _TOLERANCE = 1e-4  # in log E, relative: some components sum in float32
 _GATE_MARGIN = 1  # in log E, by which the gate is more lenient than a normal approximation
 
 
-def _count_permutations(plan: Plan, design: Design, n_resamples: int) -> int:
-    """Return how many permutations the sparse components would like, the observed one included."""
-    steps = (max(n_resamples, DEFAULT_RESAMPLES) + 1) / _STEPS_PER_PERMUTATION
-    count = math.ceil(steps / (plan.share * (1 if design.serial else 1 - _BOUND_PART)))
-    return min(count, round(1 / design.smallest_pvalue(plan.n))) if design.serial else count
+def _count_permutations(share: float, n: int, design: Design, n_resamples: int) -> int:
+    """Return how many orders the sparse components would like, the observed one included."""
+    least = max(n_resamples, DEFAULT_RESAMPLES) + 1
+    count = max(least, math.ceil(least / _STEPS_PER_PERMUTATION / share))
+    return min(count, round(1 / design.smallest_pvalue(n))) if design.serial else count
 
 
 def _null_orders(plan: Plan, design: Design, count: int, seed: int) -> Iterator[Indices]:
     """Yield `count` orders that the design allows, in batches. One series repeats no shift."""
     rng, n = np.random.default_rng(seed), plan.n
-    size = batch_size(n, _ARRAYS_HELD)
+    size = _batch_size(n)
     draw = design.strata.permutations if design.strata else partial(random_orders, n)
     if design.serial and not design.strata:
         shifts = 1 + rng.choice(n - 1, count, replace=False)
@@ -139,33 +151,40 @@ def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat:
     log_e = float(soft_maximum(terms.copy()))
     winner = members[terms.argmax()]
 
-    count = _count_permutations(plan, design, resampling.n_resamples)
+    # Each member's weight goes to the bound, to the permutations, or in part to each.
+    weights = np.exp(pool.log_weights)
     is_e_value = np.array([member.is_e_value for member in members])
+    count = _count_permutations(share, n, design, resampling.n_resamples)
     is_affordable = count * sum(member.cost for member in members) <= _MOST_COST
-    permutes = resampling.n_resamples > 0 and (is_affordable or not is_e_value.all())
-    bound_share = 0.0 if design.serial else share * (_BOUND_PART if permutes else 1)
+    is_permuted = (is_affordable | ~is_e_value) & (resampling.n_resamples > 0)
+    to_bound = is_e_value * np.where(is_permuted, _BOUND_PART, 1.0)
+
     pvalue = 1.0
     if is_e_value.any():
-        log_bound = -float(soft_maximum(terms[is_e_value])) - math.log(bound_share)
+        log_bound = -soft_maximum(terms[is_e_value] + np.log(share * to_bound[is_e_value]))
         pvalue = max(math.exp(min(log_bound, 0)), SMALLEST_PVALUE)
-
-    large = STOP_ABOVE if resampling.stop_above == 1 else resampling.stop_above
-    useful = min(pvalue, to_beat, large) * (share - bound_share)  # before dividing by its share
-    if permutes and useful * count > 1 and _is_remarkable(log_e, useful):
-        batches = _null_orders(plan, design, count - 1, seed=int(rng.integers(2**63)))
-        total = math.ceil((count - 1) / batch_size(n, _ARRAYS_HELD))
-        batches = with_progress(batches, total, "Fine patterns", resampling.progress)
-        rank = _rank(pool, log_e, batches, most=useful * count)
-        pvalue = min(pvalue, rank / count / (share - bound_share))
+    if is_permuted.any():
+        permuted_share = share * float(weights @ (is_permuted * (1 - to_bound)))
+        large = STOP_ABOVE if resampling.stop_above == 1 else resampling.stop_above
+        useful = min(pvalue, to_beat, large) * permuted_share
+        some = pool.take(is_permuted)
+        observed = float(soft_maximum(terms[is_permuted]) - np.log(weights @ is_permuted))
+        if useful * count > 1 and _is_remarkable(observed, useful):
+            batches = _null_orders(plan, design, count - 1, seed=int(rng.integers(2**63)))
+            total = math.ceil((count - 1) / _batch_size(n))
+            batches = with_progress(batches, total, "Fine patterns", resampling.progress)
+            rank = _rank(some, observed, batches, most=useful * count)
+            pvalue = min(pvalue, rank / count / permuted_share)
 
     def finding() -> Finding:
         return winner.finding(int(winner.log_e(as_observed).argmax()))
 
     return Evidence(log_e + math.log(share), pvalue, finding)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #9ec50090
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #8c2acf4a
 _DECISIVE = 20  # the grid's statistic, from which it is also trusted to describe the dependence
 _USUAL_LEVEL = 0.05
+_SHARE_AT_THE_FLOOR = 0.1  # the most that the sparse components get of the smallest p-value
 _ROUNDING = 1e-9  # so that a whole number that was computed in floats is not rounded up
 
 
@@ -176,7 +195,9 @@ def sparse_share(plan: Plan, design: Design) -> float:
 
 def grid_resampling(plan: Plan, design: Design, resampling: Resampling) -> Resampling:
     """Return how the grid must resample, for the joint p-value to reach 1 / (1 + n_resamples)."""
-    count = (resampling.n_resamples + 1) / (1 - sparse_share(plan, design))
+    count = (resampling.n_resamples + 1) / (
+        1 - min(sparse_share(plan, design), _SHARE_AT_THE_FLOOR)
+    )
     return resampling._replace(n_resamples=math.ceil(count - _ROUNDING) - 1)
 
 
@@ -195,13 +216,18 @@ def joint_evidence(grid: Evidence, plan: Plan, design: Design, resampling: Resam
             return min(pvalue, 1.0)
         return min(max(math.ceil(pvalue * steps - _ROUNDING), 1) / steps, 1.0)
 
-    pvalue = on_lattice(grid.pvalue / (1 - share))
     if design.serial:
-        sparse_floor = 1 / (share * _count_permutations(plan, design, resampling.n_resamples))
-        pvalue = grid.pvalue if pvalue <= sparse_floor else pvalue
-    if grid.statistic > _DECISIVE and pvalue <= 1 / DEFAULT_RESAMPLES * _STEPS_PER_PERMUTATION:
+        count = _count_permutations(share, plan.n, design, resampling.n_resamples)
+        reserve = (1 - share) / (share * count)
+    else:
+        reserve = (1 - min(share, _SHARE_AT_THE_FLOOR)) / steps if steps > 1 else 0.0
+    is_in_reserve = grid.pvalue <= reserve * (1 + _ROUNDING)
+    pvalue = on_lattice(grid.pvalue if is_in_reserve else grid.pvalue / (1 - share))
+    if grid.statistic > _DECISIVE and pvalue <= _USUAL_LEVEL:
         return grid._replace(pvalue=pvalue)
     sparse = sparse_evidence(plan, design, resampling, to_beat=pvalue)
-    sparse = sparse._replace(pvalue=on_lattice(sparse.pvalue))
+    sparse = sparse._replace(pvalue=on_lattice(max(sparse.pvalue, share * sparse.pvalue + reserve)))
     sparse_wins = (sparse.pvalue, -sparse.statistic) < (pvalue, -grid.statistic)
-    return sparse if sparse_wins and sparse.pvalue < 1 else grid._replace(pvalue=pvalue)
+    if sparse_wins and sparse.pvalue < 1:
+        return sparse._replace(statistic=max(sparse.statistic, grid.statistic))
+    return grid._replace(pvalue=pvalue)
