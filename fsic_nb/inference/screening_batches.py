@@ -36,7 +36,7 @@ from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evide
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #ddd13101
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #51a19cd2
 class Batch(NamedTuple):
     """Some columns and a target, on rows where none of them has a missing value to omit."""
 
@@ -46,6 +46,7 @@ class Batch(NamedTuple):
     n_resamples: int
     seed: int
     n_sides: int  # in the whole screen, for which the check of autocorrelation allows
+    n_tests: int = 1  # in the whole screen
 
 
 class Outcome(NamedTuple):
@@ -99,10 +100,10 @@ class _Column(NamedTuple):
 
 
 def _test_group(
-    group: list[_Column], target: Side, design: Design, resampling: Resampling
+    group: list[_Column], target: Side, batch: Batch, resampling: Resampling
 ) -> list[Outcome]:
     """Test one column, or several that have one tie pattern."""
-    first, is_shared = group[0], len(group) > 1
+    design, first, is_shared = batch.design, group[0], len(group) > 1
     ranks = first.ranks.take(first.order) if is_shared else first.ranks
     features = fit_features(ranks, budget_beside(target.grid), resampling.rng)
     pair = design.pair(design.adapt(features), target.grid)
@@ -110,7 +111,8 @@ def _test_group(
         return [Outcome(note="every permutation of the rows gives the same statistic")] * len(group)
 
     def plan_of(column: _Column) -> Plan:
-        return Plan(Side(column.variable, replace(features, ranks=column.ranks)), target, runs)
+        side = Side(column.variable, replace(features, ranks=column.ranks))
+        return Plan(side, target, runs, n_tests=batch.n_tests)
 
     runs = design.runs(ranks.n)
     of_grid = max(
@@ -130,7 +132,7 @@ def _test_group(
 
     return list(map(with_sparse_components, group, outcomes))
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #5721aafc
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #cf9e4f77
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB
 
 
@@ -179,7 +181,7 @@ def run_batch(batch: Batch) -> list[Outcome]:
 
         outcomes = [Outcome(note=f"x {constant}")] * len(batch.xs)
         for group in groups.values():
-            found = _test_group(group, target, design, resampling)
+            found = _test_group(group, target, batch, resampling)
             for (i, *_, measured), outcome in zip(group, found, strict=True):
                 if measured and violates_design(measured, design, y.n, outcome.statistic):
                     outcome = outcome._replace(autocorrelations=measured)

@@ -126,7 +126,7 @@ def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptio
     times = find_times([table, target]) if options.serial else None
     return ScreenTable(xs, y, codes, None if times is None else time_order(times, codes), n)
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #f7437b8b
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #c2ce5268
 _SMALL_BATCH = 16  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
@@ -202,7 +202,8 @@ class PairTests:
             for positions in self._split(group, _BATCH_CELLS // n + 1):
                 xs = [self.pairs[k][0].take(rows) for k in positions]
                 seed = int(self.rng.integers(2**63))
-                yield positions.tolist(), Batch(xs, target, design, n_resamples, seed, n_sides)
+                batch = Batch(xs, target, design, n_resamples, seed, n_sides, len(self.pairs))
+                yield positions.tolist(), batch
 
     def run(self, which: Indices, n_resamples: int) -> Floats:
         """Test some of the pairs afresh, and return their p-values."""

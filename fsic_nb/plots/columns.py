@@ -97,7 +97,7 @@ def _column_names(variable: Variable, first: tuple[str, ...]) -> list[str]:
     own = dict.fromkeys(column.name for column in variable.columns)
     return [name for name in dict.fromkeys([*first, *own]) if name in own]
 
-# %% ../../nbs/api/plots/6_columns.ipynb #b7a8d45d
+# %% ../../nbs/api/plots/6_columns.ipynb #beab35e6
 _MOST_SUGGESTED = 10  # names that an error message lists
 
 
@@ -144,7 +144,7 @@ def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map
         rejected=result.reject,
         strata=design.strata.of_row if design.strata else None,
         inflation=inflation,
-        widths=widths,
+        foci=(Focus(widths), Focus(widths)),
     )
 
 

@@ -134,7 +134,7 @@ class Map(Scatter):
             if width
         )
 
-# %% ../../nbs/api/results/8_dependence_map.ipynb #02cebd3e
+# %% ../../nbs/api/results/8_dependence_map.ipynb #7d3a2ae5
 _MOST_REGIONS = 20  # a fine pattern has many more, which are better seen in the picture
 _PEAK_FRACTION = 0.7  # a lower one would give larger boxes, with less contrast in their counts
 _STEPS_IN_RANGE = 10  # the ends of a range are written to a tenth of its length
@@ -202,7 +202,8 @@ def _regions(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]:
     table, scores = cells.table, cells.scores
     by_sign = [_peaks(sign * scores, cells.threshold, table.x, table.y) for sign in (1, -1)]
     peaks = sorted(np.concatenate(by_sign).tolist(), key=lambda peak: -abs(scores.flat[peak]))
-    regions = (_region_at(*divmod(peak, scores.shape[1]), axes, cells) for peak in peaks)
+    places = (divmod(peak, scores.shape[1]) for peak in peaks)
+    regions = (_region_at(i, j, axes, cells) for i, j in places)
     agreeing = (r for r in regions if r.score * (r.observed - r.expected) > 0)
     return tuple(islice(agreeing, _MOST_REGIONS))
 

@@ -18,7 +18,7 @@ from fsic_nb.results.cell_scores import WIDTHS
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/7b_focus.ipynb #a17ef28f
+# %% ../../nbs/api/results/7b_focus.ipynb #b051a61a
 _MOST_BINS = 500  # on one axis; a figure has about so many pixels across
 _MOST_BINS_A_SIDE = 250  # when both axes are fine, which keeps the scores to 0.5 MB
 _FEWEST_ROWS_WIDE = 3  # a narrower kernel could never reach a score worth marking
@@ -86,6 +86,7 @@ def foci_of(
     """Return the focus of x's axis and of y's. Only if it `may_narrow` is one cut to a stretch."""
 
     def focus(k: int) -> Focus:
+        """Return the focus of x's axis for k = 0, and of y's for 1."""
         axis, positions = columns[k]
         points = positions[finding.rows] if finding.points is None else finding.points[:, k]
         if axis.kind != "label" and finding.is_local[k] and len(points):

@@ -73,7 +73,7 @@ def _cell_log_e(
     paid = np.log1p(bets / x.runs.remaining * expected)
     return np.asarray(gained.sum(axis=1) - paid.sum(axis=1))
 
-# %% ../../nbs/api/sparse_kernels/04_cells.ipynb #9f44b4ae
+# %% ../../nbs/api/sparse_kernels/04_cells.ipynb #3ef81ad8
 FEWEST_BINS = 27  # a coarser table holds only what the grid sees
 _FEWEST_BIN_ROWS = 8  # with as many bins a side, 32 pairs of rows then share a cell by chance
 WIDTH_PER_BIN = 0.5  # a Gaussian that is so wide smooths about as much as a bin does
@@ -114,6 +114,7 @@ def _components(family: str, x: Ordering, y: Ordering, tables: list[_Table]) -> 
         return np.column_stack(list(map(partial(of_table, orders), tables)))
 
     def finding(index: int) -> Finding:
+        """Describe one table by its bins, and the rows of its fullest cells."""
         x_bins, y_bins = tables[index]
         x_name, y_name = ("cells" if count else "categories" for count in tables[index])
         widths = x_bins and WIDTH_PER_BIN / x_bins, y_bins and WIDTH_PER_BIN / y_bins

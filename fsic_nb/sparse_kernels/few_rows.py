@@ -17,7 +17,7 @@ from fsic_nb.sparse_kernels.neighbours import has_categories
 from fsic_nb.sparse_kernels.orderings import FEATURE_FAMILIES, Ordering
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/05_few_rows.ipynb #bf3450fd
+# %% ../../nbs/api/sparse_kernels/05_few_rows.ipynb #56ddea1f
 MOST_EXTREME = 256  # rows at one end; more would fill rank bins of their own, which the grid sees
 _LARGEST_TAIL = 1 / 16  # of the rows; the grid's "tail" features start at a tenth
 _ODDS_OF_OVERLAP = 0.5  # that a row of the smaller set is in the larger, if the two are linked
@@ -86,6 +86,7 @@ def extreme_components(x: Ordering, y: Ordering) -> Components | None:
         is_member[slot_of_row[rows], k] = 1
 
     def of_tail(orders: Indices, tail: Tail) -> Floats:
+        """Return the log e-values of one of x's tails with all of y's sets."""
         strata, stratum = np.unique(runs.of_row[tail.rows], return_inverse=True)
         counts = (strata[:, None] == runs.of_row[y_rows]) @ is_member[:-1]
         shares = (counts / runs.sizes[strata, None])[stratum]
@@ -93,6 +94,7 @@ def extreme_components(x: Ordering, y: Ordering) -> Components | None:
         return overlap_log_e(overlaps, tail, all_y, shares, n).reshape(len(orders), -1)
 
     def finding(index: int) -> Finding:
+        """Describe an overlap by the rows that are in both sets."""
         x_sets = [tail.rows[:size] for tail in x_tails for size in tail.sizes]
         i, j = divmod(index, len(y_sets))
         rows = np.intersect1d(x_sets[i], y_sets[j])
@@ -104,7 +106,7 @@ def extreme_components(x: Ordering, y: Ordering) -> Components | None:
 
     return Components("extremes", log_e, finding, cost=len(y_rows) * len(y_sets))
 
-# %% ../../nbs/api/sparse_kernels/05_few_rows.ipynb #93088225
+# %% ../../nbs/api/sparse_kernels/05_few_rows.ipynb #a878ff59
 _LENGTH_RATIO = 9  # a burst whose length falls between two keeps at least 58% of its z
 _SHORTEST_RUN = 9
 _FEWEST_RUNS = 32  # that fit into a stratum; a longer one is seen by the grid's "spot" features
@@ -138,6 +140,7 @@ def run_components(x: Ordering, y: Ordering) -> Components | None:
     z = deciding_z(sum(len(starts) for _, starts, _ in runs))
 
     def log_e(orders: Indices) -> Floats:
+        """Return the log e-value of each look at each run, for each order."""
         sums = cumulative(y.features.take(orders[:, x.order], axis=1))
         values = []
         for (feature, sign), (length, starts, ends) in product(looks, runs):
@@ -151,6 +154,7 @@ def run_components(x: Ordering, y: Ordering) -> Components | None:
         return np.hstack(values)
 
     def finding(index: int) -> Finding:
+        """Describe a component by the rows of its run."""
         starts, ends = (np.concatenate([run[k] for run in runs]) for k in (1, 2))
         look, k = divmod(index, len(starts))
         families = "run", FEATURE_FAMILIES[looks[look][0]]

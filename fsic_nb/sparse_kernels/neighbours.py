@@ -26,7 +26,7 @@ from fsic_nb.sparse_kernels.e_values import (
 from fsic_nb.sparse_kernels.orderings import FEATURE_FAMILIES, FEW_VALUES, Ordering, coordinates
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #c55c95a6
+# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #f9664674
 _LEAST_VARIANCE = 1e-12  # stands in for that of a feature which is constant in every stratum
 _STRETCHES = 16  # the rows are cut into so many, to say in which a pattern is clearest
 
@@ -59,6 +59,7 @@ def _predictions(
         return innovations(y.features.take(orders[:, reveal], axis=1), x.runs)
 
     def log_e(orders: Indices) -> Floats:
+        """Return the log e-value of each kernel and feature, for each order."""
         r, u = innovations_of(orders)  # (features, orders, n)
         values = []
         for kernel in kernels:
@@ -68,6 +69,7 @@ def _predictions(
         return np.concatenate(values).T
 
     def finding(index: int) -> Finding:
+        """Describe a component by its kernel's width, and the rows that it predicts best."""
         k, feature = divmod(index, len(variances))
         r = innovations_of(np.arange(x.n)[None])[0][feature, 0]
         rows = _clearest_rows(x, reveal, kernels[k].predict(r) * r, family == "categories")
@@ -141,7 +143,7 @@ def category_components(x: Ordering, y: Ordering) -> Components | None:
     kernel = _Kernel(predict, float(np.sum(groups.positions / sizes**2)), width=0.0)
     return _predictions("categories", x, y, [kernel], x.order)
 
-# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #3aeeea6c
+# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #48cc61c1
 _NEIGHBOURS = (3, 9)  # for more, a window along the path does nearly as well
 _SLACK = 0.5  # a neighbour may be so much further than the true one, which speeds the search
 _JITTER = 1e-3  # of a rank, to choose at random among neighbours that are equally near
@@ -165,7 +167,7 @@ def _graph_kernels(
         later, earlier = np.maximum(rows, others)[differ], np.minimum(rows, others)[differ]
         K = sparse.csr_array((np.ones(len(later)), (later, earlier)), shape=(n, n))
         width = _WIDTH_PER_WINDOW * (k / runs.typical_size) ** (1 / len(columns)) / 2
-        kernels.append(_Kernel(partial(_multiply, K), max(K.data @ K.data, 1), width))
+        kernels.append(_Kernel(partial(_multiply, K), max(float(K.data @ K.data), 1.0), width))
     return kernels
 
 
@@ -188,6 +190,7 @@ def graph_components(
     kernels = _graph_kernels(columns, x.values, reveal, rng)
 
     def with_ranked_columns(y: Ordering) -> Components:
+        """Return the components for one target, with a finding that names x's columns."""
         components = _predictions("graph", x, y, kernels, reveal)
 
         def evidence_without(j: int) -> float:

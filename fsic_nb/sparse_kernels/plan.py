@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #2d753c38
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #9591a174
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -29,7 +29,11 @@ from fsic_nb.sparse_kernels.neighbours import (
     window_components,
 )
 from fsic_nb.sparse_kernels.orderings import FEW_VALUES, Ordering, joint_ordering, ordering_of
-from fsic_nb.sparse_kernels.shared_words import products_in_rows, shared_word_components
+from fsic_nb.sparse_kernels.shared_words import (
+    MOST_WORD_PRODUCTS,
+    products_in_rows,
+    shared_word_components,
+)
 from fsic_nb.sparse_kernels.wide_tables import (
     RankedSide,
     column_components,
@@ -123,12 +127,12 @@ class Side:
         """Whether it is a sparse matrix of many columns, such as counts of words."""
         return self.width > MOST_DENSE and sparse.issparse(self.variable.values)
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #0c1300ee
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #d3efe89d
 _FEWEST_ROWS = 32  # fewer hold no pattern that is too fine for the grid
 _BASE_SHARE = 0.05
 _SEVERAL_COLUMNS_SHARE = 0.05
 _MOST_BOOST = 0.75  # for categories, which leaves the grid enough to find a few common ones
-_WORDS_BOOST = 0.5  # as much as the grid, which is better when the topics are few
+_WORDS_BOOST = 0.35  # a little less than the grid, which is better when the topics are few
 
 # The nearest neighbours get most, since in several columns the grid's kernels are at their widest.
 FAMILY_WEIGHTS = {
@@ -136,7 +140,7 @@ FAMILY_WEIGHTS = {
     **{"extremes": 1, "run": 1, "words": 0},
 }
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #7e414aac
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #60d2564c
 _MOST_PAIRS = 64  # of columns that are each searched for fine patterns
 _MOST_AGAINST_ONE = 256  # the grid then spends more on each column, so more can be afforded
 _MOST_ORDERED_VALUES = 2**24  # an ordering takes about 60 bytes for each, so this is 1 GB
@@ -147,7 +151,6 @@ _MOST_GRAPH_WORK = 2**21  # rows × 2ᵈ, which takes about two seconds
 _MOST_COLUMN_PAIRS = 2**20  # of single columns
 _FEW_TARGETS = 8  # columns of the other side that are always tried
 _MOST_PRODUCT_COLUMNS = 256  # each row then costs 130,000 multiplications for each target
-_MOST_WORD_PRODUCTS = 2e6  # for one permutation, of which 500 then take about ten seconds
 
 
 @dataclass(frozen=True)
@@ -158,6 +161,7 @@ class Plan:
     y: Side
     runs: Strata  # the strata, or all rows as one
     more: Callable[[], list[Components]] = list  # builds any that need a stream's other rows
+    n_tests: int = 1  # in a screen, which share the time that permutations may take
 
     @property
     def n(self) -> int:
@@ -204,7 +208,7 @@ class Plan:
         if not (self.x.is_wide_and_sparse and self.y.is_wide_and_sparse):
             return False
         x, y = (sparse.csr_array(side.variable.values) for side in (self.x, self.y))
-        is_affordable = products_in_rows(x, y) <= _MOST_WORD_PRODUCTS
+        is_affordable = products_in_rows(x, y) <= MOST_WORD_PRODUCTS
         return is_affordable and len(self.runs.sizes) == 1
 
     def untried(self, obstacle: str = "") -> tuple[str, ...]:
@@ -224,8 +228,8 @@ class Plan:
                 phrases.append(f"products of two columns of {role}")
             elif side.lacks_products and len(side.ranked.sources) > _MOST_PRODUCT_COLUMNS:
                 phrases.append(f"products beyond {_MOST_PRODUCT_COLUMNS} columns of {role}")
-        narrow, wide = sorted(len(side.ranked.sources) for side in (self.x, self.y))
-        if self._grid_omits_columns and narrow > _n_targets(wide):
+        fewer, more = sorted(len(side.ranked.sources) for side in (self.x, self.y))
+        if self._grid_omits_columns and fewer > _n_targets(more):
             phrases.append("some pairs of single columns")
         return tuple(phrases)
 

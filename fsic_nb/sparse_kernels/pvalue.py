@@ -80,10 +80,11 @@ def _standardised(member: Components, pilot: Indices) -> Components:
 
     return member._replace(log_e=log_e, is_e_value=False)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #09c748f7
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #5c164ac0
 _BOUND_PART = 0.1  # of the sparse share; it costs a plain pattern only log 10 in log E
 _STEPS_PER_PERMUTATION = 5  # the sparse p-value moves in steps of at most so many of the grid's
 _MOST_COST = 6e8  # for all the permutations, which is a few seconds
+_PERMUTED_IN_A_SCREEN = 0.1  # of its tests, at most about, have an E that is remarkable
 _TOLERANCE = 1e-4  # in log E, relative: some components sum in float32
 _GATE_MARGIN = 1  # in log E, by which the gate is more lenient than a normal approximation
 
@@ -109,6 +110,11 @@ def _null_orders(plan: Plan, design: Design, count: int, seed: int) -> Iterator[
         draw = plan.runs.cyclic_shifts
     for start in range(0, count, size):
         yield draw(min(size, count - start), rng)
+
+
+def _highest_level(resampling: Resampling) -> float:
+    """Return the level above which the sparse components get no further share."""
+    return STOP_ABOVE if resampling.stop_above == 1 else resampling.stop_above
 
 
 def _is_remarkable(log_e: float, pvalue: float) -> bool:
@@ -155,18 +161,18 @@ def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat:
     weights = np.exp(pool.log_weights)
     is_e_value = np.array([member.is_e_value for member in members])
     count = _count_permutations(share, n, design, resampling.n_resamples)
-    is_affordable = count * sum(member.cost for member in members) <= _MOST_COST
+    most_cost = _MOST_COST / max(1, plan.n_tests * _PERMUTED_IN_A_SCREEN)
+    is_affordable = count * sum(member.cost for member in members) <= most_cost
     is_permuted = (is_affordable | ~is_e_value) & (resampling.n_resamples > 0)
     to_bound = is_e_value * np.where(is_permuted, _BOUND_PART, 1.0)
 
     pvalue = 1.0
     if is_e_value.any():
         log_bound = -soft_maximum(terms[is_e_value] + np.log(share * to_bound[is_e_value]))
-        pvalue = max(math.exp(min(log_bound, 0)), SMALLEST_PVALUE)
+        pvalue = max(math.exp(min(float(log_bound), 0.0)), SMALLEST_PVALUE)
     if is_permuted.any():
         permuted_share = share * float(weights @ (is_permuted * (1 - to_bound)))
-        large = STOP_ABOVE if resampling.stop_above == 1 else resampling.stop_above
-        useful = min(pvalue, to_beat, large) * permuted_share
+        useful = min(pvalue, to_beat, _highest_level(resampling)) * permuted_share
         some = pool.take(is_permuted)
         observed = float(soft_maximum(terms[is_permuted]) - np.log(weights @ is_permuted))
         if useful * count > 1 and _is_remarkable(observed, useful):
@@ -181,7 +187,7 @@ def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat:
 
     return Evidence(log_e + math.log(share), pvalue, finding)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #8c2acf4a
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #aff3b7d9
 _DECISIVE = 20  # the grid's statistic, from which it is also trusted to describe the dependence
 _USUAL_LEVEL = 0.05
 _SHARE_AT_THE_FLOOR = 0.1  # the most that the sparse components get of the smallest p-value
@@ -222,12 +228,14 @@ def joint_evidence(grid: Evidence, plan: Plan, design: Design, resampling: Resam
     else:
         reserve = (1 - min(share, _SHARE_AT_THE_FLOOR)) / steps if steps > 1 else 0.0
     is_in_reserve = grid.pvalue <= reserve * (1 + _ROUNDING)
-    pvalue = on_lattice(grid.pvalue if is_in_reserve else grid.pvalue / (1 - share))
+    highest = _highest_level(resampling)
+    adjusted = min(grid.pvalue / (1 - share), grid.pvalue + share * highest)
+    pvalue = on_lattice(grid.pvalue if is_in_reserve else adjusted)
     if grid.statistic > _DECISIVE and pvalue <= _USUAL_LEVEL:
         return grid._replace(pvalue=pvalue)
     sparse = sparse_evidence(plan, design, resampling, to_beat=pvalue)
     sparse = sparse._replace(pvalue=on_lattice(max(sparse.pvalue, share * sparse.pvalue + reserve)))
     sparse_wins = (sparse.pvalue, -sparse.statistic) < (pvalue, -grid.statistic)
-    if sparse_wins and sparse.pvalue < 1:
+    if sparse_wins and sparse.pvalue <= highest:
         return sparse._replace(statistic=max(sparse.statistic, grid.statistic))
     return grid._replace(pvalue=pvalue)

@@ -5,24 +5,56 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/07_shared_words.ipynb #b0cc48aa
+# %% ../../nbs/api/sparse_kernels/07_shared_words.ipynb #3c3d0668
 import numpy as np
 from scipy import sparse
 
+from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.e_values import DECIDING_Z, Components, Finding
-from fsic_nb.utils.arrays import Floats, Indices, count_nonzeros, scale_columns
+from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/07_shared_words.ipynb #ae457194
+# %% ../../nbs/api/sparse_kernels/07_shared_words.ipynb #1b47ee0c
 _COST_PER_PRODUCT = 2  # of two stored values, beside one row of one window
 _LEAST_VARIANCE = 1e-12
+_COMMON = 4  # times the frequency of a typical word; a topic's own words seldom reach it
+_MOST_WORD_PAIRS = 4e6  # in all rows; listing them takes a second and 200 MB
+MOST_WORD_PRODUCTS = 2e6  # for one permutation, of which 500 then take about ten seconds
 
 
-def _presences(table: sparse.csr_array) -> sparse.csr_array:
-    """Return the signs of a table's values, with its commoner columns scaled down."""
-    signs = sparse.csr_array(table.sign())
-    counts = count_nonzeros(signs)
-    typical = np.median(counts[signs.indices])
-    return sparse.csr_array(scale_columns(signs, np.sqrt(typical / np.maximum(counts, typical))))
+def _word_weights(table: sparse.csr_array) -> sparse.csr_array:
+    """Return ±1 or ±√2 for each stored value, with the commonest columns scaled down."""
+    by_column = sparse.csc_array(table, dtype=float, copy=True)
+    by_column.eliminate_zeros()
+    counts, sizes = np.diff(by_column.indptr), np.abs(by_column.data)
+    column = np.repeat(np.arange(len(counts)), counts)
+    medians = sizes[np.lexsort((sizes, column))][(by_column.indptr[:-1] + counts // 2)[column]]
+    common = _COMMON * np.median(counts[column])
+    scale = np.sqrt(common / np.maximum(counts[column], common))
+    by_column.data = np.sign(by_column.data) * np.sqrt(1 + (sizes > medians)) * scale
+    return sparse.csr_array(by_column)
+
+
+def _word_pairs(table: sparse.csr_array) -> sparse.csr_array:
+    """Return a table whose linear kernel between different rows is the square of this one's."""
+    table = table.sorted_indices()
+    rows = Strata(np.diff(table.indptr))  # runs of stored values
+    partners = Strata(rows.remaining.astype(np.intp))  # each pairs with itself and the later ones
+    first, second = partners.of_row, partners.of_row + partners.positions
+    values = table.data[first] * table.data[second] * np.where(first == second, 1, 2**0.5)
+    pairs = table.indices[first].astype(np.int64) * table.shape[1] + table.indices[second]
+    _, column, counts = np.unique(pairs, return_inverse=True, return_counts=True)
+    shape = table.shape[0], len(counts)
+    of_pairs = sparse.csr_array((values, (rows.of_row[first], column)), shape)
+    return sparse.csr_array(of_pairs[:, np.flatnonzero(counts > 1)])
+
+
+def _prepared(x: sparse.csr_array, y: sparse.csr_array) -> list[sparse.csr_array]:
+    """Return the two tables of pairs of words; or of words, if pairs would cost too much."""
+    words = [_word_weights(table) for table in (x, y)]
+    if max(np.sum(np.diff(table.indptr) ** 2.0) / 2 for table in words) > _MOST_WORD_PAIRS:
+        return words
+    pairs = [_word_pairs(table) for table in words]
+    return pairs if products_in_rows(*pairs) <= MOST_WORD_PRODUCTS else words
 
 
 def _off_diagonal_sum(X: sparse.csr_array, Y: sparse.csr_array) -> float:
@@ -46,8 +78,8 @@ def products_in_rows(x: sparse.csr_array, y: sparse.csr_array) -> float:
 
 
 def shared_word_components(x: sparse.csr_array, y: sparse.csr_array) -> Components:
-    """Return the one component of the linear kernel between two sparse tables."""
-    X, Y, n = _presences(x), _presences(y), x.shape[0]
+    """Return the one component of the kernel of shared words, between two sparse tables."""
+    (X, Y), n = _prepared(x, y), x.shape[0]
     traces = [t.data @ t.data - np.sum(t.sum(axis=0) ** 2) / n for t in (X, Y)]
     mean = traces[0] * traces[1] / (n * (n - 1))
     variance = 2 * _off_diagonal_sum(X, X) * _off_diagonal_sum(Y, Y) / n**2
@@ -58,5 +90,5 @@ def shared_word_components(x: sparse.csr_array, y: sparse.csr_array) -> Componen
         return np.asarray(DECIDING_Z * z - DECIDING_Z**2 / 2)
 
     finding = Finding(("linear", "linear"), ((), ()))
-    cost = _COST_PER_PRODUCT * products_in_rows(x, y)
+    cost = _COST_PER_PRODUCT * products_in_rows(X, Y)
     return Components("words", log_e, lambda _: finding, cost, is_e_value=False)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/10_streamed.ipynb #a0233655
+# %% ../../nbs/api/sparse_kernels/10_streamed.ipynb #56238014
+import math
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from fsic_nb.sparse_kernels.few_rows import MOST_EXTREME, overlap_log_e, tail_of
 from fsic_nb.sparse_kernels.neighbours import SCALE_RATIO
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/10_streamed.ipynb #ab4a5956
+# %% ../../nbs/api/sparse_kernels/10_streamed.ipynb #77dc2db5
 FINEST_BINS = SCALE_RATIO**9  # the pilot sample has few more rows than this
 _SQUARE_BINS = SCALE_RATIO**6  # a side of the largest square table, whose two halves take 4 MB
 _COARSE_BINS = SCALE_RATIO**2  # beside the finest; they show a change of mean or of spread
@@ -81,7 +82,7 @@ def _cross_z(halves: Indices) -> float:
     residuals = halves - expected
     is_used = (expected > 0).all(axis=0)
     terms = residuals.prod(axis=0)[is_used] / expected.sum(axis=0)[is_used]
-    df = np.prod([max(np.count_nonzero(is_used.any(axis=k)) - 1, 0) for k in (0, 1)])
+    df = math.prod(max(int(is_used.any(axis=k).sum()) - 1, 0) for k in (0, 1))
     variance = terms @ terms * len(terms) / max(df, 1)
     return float(terms.sum() / variance**0.5) if df and variance else 0.0
 

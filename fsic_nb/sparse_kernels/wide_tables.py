@@ -22,7 +22,7 @@ from fsic_nb.sparse_kernels.e_values import (
 from fsic_nb.sparse_kernels.orderings import FEATURE_FAMILIES
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 
-# %% ../../nbs/api/sparse_kernels/06_wide_tables.ipynb #c112aaf7
+# %% ../../nbs/api/sparse_kernels/06_wide_tables.ipynb #05e81efe
 _LEAST_SQUARES = 1e-6  # stands in for the sum of squares of a constant feature
 _MULTIPLIES_PER_STEP = 100  # that a matrix product does in the time of one row of one window
 _SCORES = NORMAL_SCORES.astype(np.float32)
@@ -81,6 +81,7 @@ def column_components(x: RankedSide, y: Targets) -> Components:
     pieces = tiles(n, d) if is_dense else [slice(None)]
 
     def of_table(table: Floats, r: Floats, u: Floats) -> Floats:
+        """Return the log e-values of one function of the rank bins, in every column."""
         gain, spread, squares = np.zeros((d, n_targets)), np.zeros((d, n_targets)), np.zeros(d)
         for rows in pieces:
             A = ranks.take(rows).look_up(table)
@@ -116,6 +117,7 @@ def product_components(x: RankedSide, n_columns: int, y: Targets) -> Components:
     table = table.astype(np.float32)
 
     def of_order(order: Indices) -> Floats:
+        """Return the log e-value of every product and target, for one pairing."""
         r, u = y.innovations(order)
         gain, spread = np.zeros((2, len(y.features), n_columns, n_columns))
         for rows in tiles(n, n_columns):
@@ -127,6 +129,7 @@ def product_components(x: RankedSide, n_columns: int, y: Targets) -> Components:
         return _either_sign(gain[:, first, second], spread[:, first, second], bet).ravel()
 
     def finding(index: int) -> Finding:
+        """Describe a component by the two columns of its product, and its target."""
         target, pair = divmod(index, len(first))
         of_x = tuple(dict.fromkeys(x.sources[[first[pair], second[pair]]].tolist()))
         families = "product", FEATURE_FAMILIES[y.degrees[target]]

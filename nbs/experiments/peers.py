@@ -17,7 +17,7 @@ SIMULATIONS = [
 ]
 
 
-def _arrays(x, y):
+def as_arrays(x, y):
     """These tests take only dense numbers, so labels become 0/1 columns and dates seconds."""
     sample = read_sample(x, y)
     return (np.array(dense(side.values)) for side in (sample.x, sample.y))
@@ -29,12 +29,14 @@ def hyppo_test(x, y, rng, name, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of few permutations, and of repeated rows
         test = getattr(independence, name)().test
-        return float(test(*_arrays(x, y), random_state=int(rng.integers(2**31)), **options).pvalue)
+        return float(
+            test(*as_arrays(x, y), random_state=int(rng.integers(2**31)), **options).pvalue
+        )
 
 
 def chatterjee(x, y):
     """For one column a side. It asks whether y is a function of x."""
-    return stats.chatterjeexi(*(side[:, 0] for side in _arrays(x, y))).pvalue
+    return stats.chatterjeexi(*(side[:, 0] for side in as_arrays(x, y))).pvalue
 
 
 def simulation(n, rng, name, p):

@@ -75,10 +75,10 @@ def seasons(n, rng):
     return np.datetime64("2020-01-01") + day, rng.poisson(3 + 0.7 * np.cos(2 * np.pi * day / 365))
 
 
-def words(n, rng, topics=10, vocabulary=2000):
-    """Two texts of 20 words on one topic. A tenth of the words are among the topic's own 20."""
+def words(n, rng, topics=10, vocabulary=2000, share=0.1):
+    """Two texts of 20 words on one topic. A `share` of the words are among the topic's own 20."""
     own = 20 * rng.integers(topics, size=(n, 1)) + rng.integers(20, size=(2, n, 20))
-    texts = np.where(rng.random(own.shape) < 0.1, own, rng.integers(vocabulary, size=own.shape))
+    texts = np.where(rng.random(own.shape) < share, own, rng.integers(vocabulary, size=own.shape))
     rows, ones = np.repeat(np.arange(n), 20), np.ones(20 * n)
     return [sparse.csr_array((ones, (rows, text.ravel())), (n, vocabulary)) for text in texts]
 

@@ -191,3 +191,11 @@ def test_results_saved_in_format_4_still_open():
     assert (included.regions[0].x, included.regions[0].y) == ("high", "(missing)")
     assert lagged.lag == 2
     assert "1 day" in str(lagged)
+
+
+def test_results_saved_in_format_5_still_open():
+    path = Path(__file__).parents[1] / "data" / "result-format-5.pickle"
+    wave, lagged = pickle.loads(path.read_bytes())
+    assert (wave.lenses[0], wave.untried) == ("neighbours", ())
+    assert "max_lag" in lagged.untried[0]
+    assert "not tried" in str(lagged)

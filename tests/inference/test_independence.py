@@ -49,7 +49,8 @@ def test_a_clear_non_rejection_stops_early_unless_resamples_are_given():
     x, y = same_gaussian(200, d=4, rng=0)
     early, full = run(x, y).pvalue, run(x, y, n_resamples=498).pvalue
     assert early > 0.2
-    assert early * 50 == pytest.approx(round(early * 50))
+    # A multiple of 1/50, and the 0.1 × 0.2 of alpha that the sparse components hold.
+    assert (early - 0.02) * 50 == pytest.approx(round((early - 0.02) * 50))
     assert full * 499 == pytest.approx(round(full * 499))
 
 
