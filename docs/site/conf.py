@@ -38,7 +38,7 @@ html_copy_source = False
 html_static_path, html_css_files = ["static"], ["tables.css"]
 
 CONTENTS = {
-    "Tutorials": ["nbs/tutorials/*"],
+    "Tutorials": ["nbs/tutorials/*", "nbs/gallery"],
     "Manual": [
         f"docs/{page}"
         for page in (

@@ -19,7 +19,7 @@ from fsic_nb.utils.validation import warn
 # %% ../../nbs/api/adapters/1_scikit_learn.ipynb #6c8f79e9
 _MOST_NAMED = 20  # columns that a warning lists, so that it stays readable
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #2daf4302
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #ee80c992
 def dependence_scores(
     X: Any, y: Any, *, alpha: float = 0.01, rng: Seed = 0
 ) -> tuple[Floats, Floats]:
@@ -74,7 +74,7 @@ def dependence_scores(
         raise ValueError("dependence_scores needs a target: fit the selector with y.")
     # A screen could take a bare list for the names of columns.
     target = {"y": y} if isinstance(y, list | tuple) else y
-    found = run_screen(X, target, None, ScreenOptions(alpha), rng)
+    found = run_screen(X, target, None, ScreenOptions(alpha, describes=False), rng)
     notes = dict(zip(found.x, found.note, strict=True))
     unread = [name for name, note in notes.items() if note.startswith(f"x {UNREADABLE}")]
     if unread:

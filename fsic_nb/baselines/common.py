@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/1_common.ipynb #218cfac9
+# %% ../../nbs/api/baselines/1_common.ipynb #f638c87d
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from fsic_nb.inputs.sample import read_sample, warn_of_rows
 from fsic_nb.kernels.scaling import Scaled, scale_variable
 from fsic_nb.nulls.options import Options
-from fsic_nb.results.base import Result
+from fsic_nb.results.base import Result, is_at_floor
 from fsic_nb.utils.arrays import Floats, Matrix, row_size, tiles
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 from fsic_nb.utils.validation import check_count
@@ -35,13 +35,14 @@ def centred_features(side: Scaled, of_rows: Callable[[Matrix], Floats], count: i
     features -= features.mean(axis=1, keepdims=True)
     return features
 
-# %% ../../nbs/api/baselines/1_common.ipynb #9d4c780f
+# %% ../../nbs/api/baselines/1_common.ipynb #2d919b91
 class Outcome(NamedTuple):
     """What a baseline finds. The defaults are for a side that does not vary."""
 
     statistic: float = 0.0  # larger is more evidence of dependence
     pvalue: float = 1.0  # never 0
     null: str = "constant"  # or what gave the p-value: "permutation" or "chi2"
+    n_resamples: int = 0  # the permutations that were drawn, if more than were asked for
 
 
 class Baseline(NamedTuple):
@@ -76,6 +77,7 @@ def run_baseline(baseline: Baseline, x: Any, y: Any, nan_policy: str, options: O
 
     def result(outcome: Outcome) -> Result:
         """Return the outcome, with the facts of this call."""
+        count = outcome.n_resamples or options.resampling.n_resamples
         return Result(
             statistic=outcome.statistic,
             pvalue=outcome.pvalue,
@@ -84,6 +86,7 @@ def run_baseline(baseline: Baseline, x: Any, y: Any, nan_policy: str, options: O
             null=outcome.null,
             n=sample.n,
             n_dropped=sample.n_dropped,
+            _at_floor=outcome.null == "permutation" and is_at_floor(outcome.pvalue, count),
         )
 
     sides = []

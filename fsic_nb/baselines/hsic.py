@@ -185,7 +185,7 @@ def _shifted_hsic(
     r_dot_c = by_shift(spectrum(r).conj() * spectrum(c), n)
     return _hsic(entrywise, r_dot_c, r, c)[shifts]
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #9e9fa7af
+# %% ../../nbs/api/baselines/2_hsic.ipynb #f05db404
 # The three terms of HSIC are each about 1 in size, and nearly cancel. So its rounding error is
 # absolute, and this allows for some hundreds of times float64's precision.
 _TOLERANCE = 1e-13
@@ -199,7 +199,7 @@ def _test(x: Scaled, y: Scaled, options: Options, *, whole_orbits: bool) -> Outc
         resampling = resampling._replace(n_resamples=n_orbits * x.n - 1)
     statistics = partial(_shifted_hsic, x, y, progress=options.progress)
     statistic, pvalue = shift_pvalue(statistics, x.n, resampling, tolerance=_TOLERANCE)
-    return Outcome(statistic, pvalue, "permutation")
+    return Outcome(statistic, pvalue, "permutation", resampling.n_resamples)
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #ad4591c9
 def hsic_test(

@@ -21,7 +21,7 @@ from fsic_nb.nulls.cyclic_shifts import by_shift, spectrum
 from fsic_nb.utils.arrays import Floats, Indices, check_features_fit
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/12_lags.ipynb #7934244a
+# %% ../../nbs/api/grid/12_lags.ipynb #7c326fb4
 class Lags(NamedTuple):
     """The lags to try, and where the rows stand in time."""
 
@@ -46,8 +46,23 @@ def _overlaps(present: NDArray[np.bool_]) -> Floats:
     return np.asarray(counts / counts[0])
 
 
-def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> tuple[float, float, int]:
-    """Return the largest statistic over the lags, its p-value, and its lag.
+class LagTest(NamedTuple):
+    """The outcome of a test at many lags."""
+
+    statistic: float  # the largest over the lags
+    pvalue: float
+    lag: int  # at which it is largest
+    profile: Floats  # the statistic at each lag, from the most negative
+    draws: Floats  # of the largest statistic, under the null
+
+    @property
+    def is_at_floor(self) -> bool:
+        """Whether only the windows that hold the best lag reach its statistic."""
+        return round(self.pvalue * len(self.draws)) <= len(self.profile)
+
+
+def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> LagTest:
+    """Return the largest statistic over the lags, with its p-value and its lag.
 
     The null draws are the largest statistics in windows of the same width round every other shift.
     """
@@ -70,7 +85,8 @@ def lagged_pvalue(pair: Pair, lags: Lags, progress: bool = False) -> tuple[float
     maxima = maximum_filter1d(statistics, 2 * lags.most + 1, mode="wrap")
     tried = np.array(sorted(range(-lags.most, lags.most + 1), key=abs))  # a tie goes to the shorter
     best_lag = int(tried[statistics[tried].argmax()])
-    return float(maxima[0]), pvalue_of_first(maxima), best_lag
+    profile = statistics[np.sort(tried)]
+    return LagTest(float(maxima[0]), pvalue_of_first(maxima), best_lag, profile, maxima)
 
 
 def rows_at_lag(complete: NDArray[np.bool_], lag: int) -> tuple[Indices, Indices]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/2_independence.ipynb #54eb6f6f
+# %% ../../nbs/api/inference/2_independence.ipynb #6327a8fa
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -22,7 +22,10 @@ from fsic_nb.grid.time_series import check_length
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options, check_options
-from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
+from fsic_nb.results.base import is_at_floor
+from fsic_nb.results.description import no_dependence, with_description
+from fsic_nb.results.independence import IndependenceResult
+from fsic_nb.results.tail_pvalue import joint_bound
 from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence, sparse_share
 from fsic_nb.streaming.source import exact_options, open_stratified
@@ -30,7 +33,7 @@ from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/2_independence.ipynb #8beb256f
+# %% ../../nbs/api/inference/2_independence.ipynb #f19a799c
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -58,8 +61,10 @@ def fit_pair(
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
 
 
-def _evidence(pair: Pair, plan: Plan, design: Design, options: Options) -> tuple[Evidence, str]:
-    """Return the evidence of the grid and the sparse components, and the name of the null."""
+def _test_at_once(
+    result: IndependenceResult, pair: Pair, plan: Plan, design: Design, options: Options
+) -> tuple[IndependenceResult, Evidence]:
+    """Return the result with the p-value of the grid and the sparse components, and the winner."""
     resampling = options.resampling
     has_many_rows = pair.sums.n >= _ROWS_A_FEATURE * (pair.a.size + pair.b.size)
     may_choose = options.null == "auto" and design == EXCHANGEABLE and has_many_rows
@@ -70,7 +75,43 @@ def _evidence(pair: Pair, plan: Plan, design: Design, options: Options) -> tuple
     else:
         pvalue = design.pvalue(pair, grid_resampling(plan, design, resampling))
         null = "shift" if design.serial else "permutation"
-    return joint_evidence(Evidence(pair.statistic, pvalue), plan, design, resampling), null
+    found = joint_evidence(Evidence(pair.statistic, pvalue), plan, design, resampling)
+    count = resampling.n_resamples
+    if design.serial:  # a short series has fewer shifts than were asked for
+        count = min(count, round(1 / design.smallest_pvalue(plan.n)) - 1)
+    at_floor = is_at_floor(found.pvalue, count)
+    is_bounded = at_floor and not design.serial
+    return replace(
+        result,
+        statistic=found.statistic,
+        pvalue=found.pvalue,
+        null=null,
+        untried=plan.untried("" if sparse_share(plan, design) else "with so short a series"),
+        _at_floor=at_floor,
+        _bound=joint_bound(pair, plan, found, options.rng) if is_bounded else 1.0,
+    ), found
+
+
+def _test_at_lags(
+    result: IndependenceResult, pair: Pair, plan: Plan, lags: Lags, progress: bool
+) -> IndependenceResult:
+    """Return the result with the p-value of the grid's best lag, and the profile over the lags."""
+    found = lagged_pvalue(pair, lags, progress)
+    return replace(
+        result,
+        statistic=found.statistic,
+        pvalue=found.pvalue,
+        null="shift",
+        lag=found.lag,
+        lag_profile=tuple(found.profile.tolist()),
+        untried=plan.untried("with max_lag"),
+        _at_floor=found.is_at_floor,
+        _lag_threshold=float(np.quantile(found.draws, 1 - result.alpha, method="inverted_cdf")),
+    )
+
+
+def _plan(sample: Sample, pair: Pair, design: Design) -> Plan:
+    return Plan(Side(sample.x, pair.a), Side(sample.y, pair.b), design.runs(sample.n))
 
 
 def run_test(
@@ -82,28 +123,21 @@ def run_test(
     with limit_blas_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
             return result
-        plan = Plan(Side(sample.x, pair.a), Side(sample.y, pair.b), design.runs(sample.n))
+        plan, finding = _plan(sample, pair, design), None
         if lags and lags.most:
-            statistic, pvalue, lag = lagged_pvalue(pair, lags, progress)
-            found, null, obstacle = Evidence(statistic, pvalue), "shift", "with max_lag"
+            result = _test_at_lags(result, pair, plan, lags, progress)
         else:
-            (found, null), lag = _evidence(pair, plan, design, options), 0
-            obstacle = "" if sparse_share(plan, design) else "with so short a series"
-        result = replace(
-            result,
-            statistic=found.statistic,
-            pvalue=found.pvalue,
-            null=null,
-            lag=lag if lags else None,
-            untried=plan.untried(obstacle),
-        )
-        if lags and lag:
-            sample = sample.take(*rows_at_lag(lags.present, lag))
-            pair = fit_pair(sample, design, rng, progress, quiet=True)
-        finding = found.finding() if found.finding and result.reject else None
-        return with_description(result, sample, pair, rng, finding=finding) if pair else result
+            result, found = _test_at_once(result, pair, plan, design, options)
+            result = replace(result, lag=0 if lags else None)
+            finding = found.finding() if found.finding and result.reject else None
+        if lags and result.lag:
+            sample = sample.take(*rows_at_lag(lags.present, result.lag))
+            if (pair := fit_pair(sample, design, rng, progress, quiet=True)) is None:
+                return result
+            plan = _plan(sample, pair, design)
+        return with_description(result, sample, pair, plan, rng, finding=finding)
 
-# %% ../../nbs/api/inference/2_independence.ipynb #e180c381
+# %% ../../nbs/api/inference/2_independence.ipynb #b1902233
 def independence_test(
     x: Any,
     y: Any,
@@ -179,7 +213,7 @@ def independence_test(
     sets gives a sum of squared covariances, and the statistic is a weighted soft maximum of
     their approximate -log p. A small share of `alpha` goes to sparse components, which look at
     neighbouring rows, categories, extremes, and every column and product of a wide table. So with
-    enough rows any dependence is found. Only the p-value is inference; the rest describes.
+    enough rows any dependence is found. The columns and the map only describe.
 
     References
     ----------

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #9db829d1
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #9e8eabac
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -25,7 +25,8 @@ from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.binning import Bins, CellCounts
-from fsic_nb.results.independence import IndependenceResult, no_dependence, with_description
+from fsic_nb.results.description import no_dependence, with_description
+from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.sparse_kernels.e_values import Components
 from fsic_nb.sparse_kernels.plan import Plan, Side, column_values
 from fsic_nb.sparse_kernels.pvalue import Evidence, joint_evidence
@@ -123,7 +124,7 @@ def _untried(plan: Plan) -> tuple[str, ...]:
         phrases.append("the rarer labels of a stream, which count as one")
     return tuple(phrases)
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #30bd1ecd
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #33ac2ae2
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
 
 
@@ -185,10 +186,8 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
     if pair.is_constant:
         return result
     pvalue = guarded_pvalue(pair, (covariance_from(x_gram), covariance_from(y_gram)), options)
-    plan, no_permutations = (
-        _plan(stream, pilot_sample, pair),
-        options.resampling._replace(n_resamples=0),
-    )
+    plan = _plan(stream, pilot_sample, pair)
+    no_permutations = options.resampling._replace(n_resamples=0)
     found = joint_evidence(Evidence(pair.statistic, pvalue), plan, EXCHANGEABLE, no_permutations)
     result = replace(
         result, statistic=found.statistic, pvalue=found.pvalue, null="chi2", untried=_untried(plan)
@@ -203,4 +202,6 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
     warn_of_rows(sample, result.reject)
     x, y = replace(sample.x, values=first_rows[0]), replace(sample.y, values=first_rows[1])
     warn_of_order_in_stream(x, y, result.statistic)
-    return with_description(result, sample, pair, rng, finding=finding, count_cells=count_cells)
+    return with_description(
+        result, sample, pair, plan, rng, finding=finding, count_cells=count_cells
+    )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #873c587c
+# %% ../../nbs/api/inference/1_nfsic.ipynb #6df40e65
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -30,6 +30,7 @@ from fsic_nb.optimiser.tuning import (
     scale_sides,
     tune_sides,
 )
+from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.nfsic import NFSICResult, with_locations
 from fsic_nb.statistic.moments import FeatureFunction, FeaturePair, Moments, moments_of
 from fsic_nb.statistic.normalised import (
@@ -164,7 +165,7 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _O
     pvalue = _permutation_pvalue(k, l, basis, options.resampling)
     return _Outcome(moments, basis, pvalue, "permutation")
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #6f40aac1
+# %% ../../nbs/api/inference/1_nfsic.ipynb #5c71d892
 def nfsic_test(
     x: Any,
     y: Any,
@@ -294,6 +295,8 @@ def nfsic_test(
         nfsic_of(moments, basis),
         pvalue,
         null=null_used,
+        _at_floor=null_used == "permutation"
+        and is_at_floor(pvalue, options.resampling.n_resamples),
         n=n,
         n_dropped=data.n_given - n,
         df=basis.df,

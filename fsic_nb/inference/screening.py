@@ -80,7 +80,7 @@ def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats)
             " use more rows, or rank by effect_size."
         )
 
-# %% ../../nbs/api/inference/7_screening.ipynb #feb41a29
+# %% ../../nbs/api/inference/7_screening.ipynb #9639200a
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
 
@@ -99,6 +99,9 @@ def _note(tests: PairTests, k: int) -> str:
     )
 
 
+_CONFIDENCE = 0.95  # of the intervals for the effect sizes
+
+
 class ScreenColumns(NamedTuple):
     """The columns of a screen's result, with one entry for each pair."""
 
@@ -111,6 +114,11 @@ class ScreenColumns(NamedTuple):
     effect_size: Floats
     n: NDArray[np.int64]
     note: list[str]
+    tail_pvalue: Floats
+    effect_low: Floats
+    effect_high: Floats
+    direction: list[str]  # "" for none
+    lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
 
 def run_screen(
@@ -130,7 +138,7 @@ def run_screen(
     if len(counted):
         pvalue[counted] = refine_pvalues(
             np.array([tests.outcomes[k].pvalue for k in counted]),
-            n_resamples,
+            MOST_DRAWS if options.max_lag else n_resamples,  # a test of lags has used every shift
             tests.smallest_pvalue[counted],
             lambda some, count: tests.run(counted[some], count),
             alpha=alpha,
@@ -146,16 +154,25 @@ def run_screen(
 
         message = f"No pair could be tested. In the first, {tests.outcomes[0].note}"
         warn(message, ConstantInputWarning)
+    reject = at_most(qvalue, alpha).astype(bool)
+    described = [outcome.description for outcome in tests.outcomes]
+    bounds = [o.description.bound if o.at_floor else 1.0 for o in tests.outcomes]
+    low, high = np.transpose([each.effect.interval(_CONFIDENCE) for each in described])
     return ScreenColumns(
         x=[x.name for x, _ in tests.pairs],
         y=[y.name for _, y in tests.pairs],
         statistic=np.array([outcome.statistic for outcome in tests.outcomes]),
         pvalue=pvalue,
         qvalue=qvalue,
-        reject=at_most(qvalue, alpha).astype(bool),
-        effect_size=np.array([outcome.effect_size for outcome in tests.outcomes]),
+        reject=reject,
+        effect_size=np.array([each.effect.size for each in described]),
         n=tests.n_rows,
         note=[_note(tests, k) for k in range(len(tests.pairs))],
+        tail_pvalue=np.minimum(pvalue, bounds),
+        effect_low=low,
+        effect_high=high,
+        direction=[each.direction or "" if reject[k] else "" for k, each in enumerate(described)],
+        lag=np.array([outcome.lag for outcome in tests.outcomes], np.int64),
     )
 
 
@@ -171,7 +188,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/7_screening.ipynb #79eda5d6
+# %% ../../nbs/api/inference/7_screening.ipynb #ace16101
 def screen(
     table: Any,
     target: Any = None,
@@ -180,6 +197,7 @@ def screen(
     method: Literal["bh", "by"] = "bh",
     strata: Any = None,
     serial: bool = False,
+    max_lag: int | None = None,
     nan_policy: Literal["raise", "omit", "include"] = "omit",
     rng: Seed = None,
     executor: Executor | None = None,
@@ -203,6 +221,8 @@ def screen(
         Labels within which to test, as in `independence_test`.
     serial : bool, default False
         Whether the rows are a stationary time series, as in `independence_test`.
+    max_lag : int, optional
+        With `serial`, also compare each pair up to this many steps earlier and later.
     nan_policy : {"omit", "include", "raise"}, default "omit"
         Whether to test each pair on its own complete rows, to treat a missing value as a value of
         its own, or to refuse it.
@@ -217,7 +237,8 @@ def screen(
     -------
     DataFrame
         A table of the same kind as `table`, or else of pandas, with the strongest pair first. Its
-        columns are x, y, statistic, pvalue, qvalue, reject, effect_size, n and note. A pair that
+        columns are x, y, statistic, pvalue, qvalue, reject, effect_size, n, note, tail_pvalue,
+        effect_low and effect_high (a 95% interval), direction, and with `max_lag`, lag. A pair that
         could not be tested has p = q = 1 and the reason as its note, and does not count as a test.
         A pair that lost a fifth of its rows or more has a note too, which begins "tested on".
 
@@ -235,7 +256,7 @@ def screen(
     Notes
     -----
     Each pair gets the statistic of `independence_test`. Small p-values are resampled only until
-    the discoveries are settled, so strong pairs tie: rank those by effect size.
+    the discoveries are settled, so strong pairs tie. Their `tail_pvalue` goes further.
 
     References
     ----------
@@ -249,12 +270,13 @@ def screen(
     [['b', True], ['a', False]]
     """
     make = _frame_maker(table)
-    options = ScreenOptions(alpha, method, serial, nan_policy, executor, progress)
+    options = ScreenOptions(alpha, method, serial, nan_policy, executor, progress, max_lag)
     found = run_screen(table, target, strata, options, rng)
     untested = np.array([not was_tested(note) for note in found.note])
     order = np.lexsort((-found.statistic, found.pvalue, untested))
     columns = {
         name: column[order] if isinstance(column, np.ndarray) else [column[k] for k in order]
         for name, column in found._asdict().items()
+        if name != "lag" or max_lag is not None
     }
     return make(columns)

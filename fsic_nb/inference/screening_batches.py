@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #d099814a
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #2ac3b39a
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from fsic_nb.grid.assumptions import Sides, violates_design
 from fsic_nb.grid.autocorrelation import UNCORRELATED, measure_autocorrelation
 from fsic_nb.grid.budget import FEATURE_BUDGET, budget_beside, fit_features, rank_side
 from fsic_nb.grid.design import Design
+from fsic_nb.grid.lags import Lags, lagged_pvalue, rows_at_lag
 from fsic_nb.grid.permutation import (
     bin_and_stratum,
     exact_pvalues,
@@ -22,7 +24,6 @@ from fsic_nb.grid.permutation import (
     products_by_order,
 )
 from fsic_nb.grid.statistic import Pair
-from fsic_nb.grid.sums import margin_of
 from fsic_nb.grid.within_strata import rank_within_strata
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import Variable, encode
@@ -30,13 +31,18 @@ from fsic_nb.inputs.ranks import RANK_BINS, Ranks
 from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.nulls.options import STOP_ABOVE
 from fsic_nb.nulls.permutation import Resampling
-from fsic_nb.results.effect_size import effect_size
+from fsic_nb.results.attribution import column_scores, side_scores
+from fsic_nb.results.base import is_at_floor
+from fsic_nb.results.description import leading_sources
+from fsic_nb.results.direction import FOUND, Direction, measure
+from fsic_nb.results.effect_size import Effect
+from fsic_nb.results.tail_pvalue import joint_bound
 from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 
-# %% ../../nbs/api/inference/5_screening_batches.ipynb #51a19cd2
+# %% ../../nbs/api/inference/5_screening_batches.ipynb #cd8e7b72
 class Batch(NamedTuple):
     """Some columns and a target, on rows where none of them has a missing value to omit."""
 
@@ -47,6 +53,16 @@ class Batch(NamedTuple):
     seed: int
     n_sides: int  # in the whole screen, for which the check of autocorrelation allows
     n_tests: int = 1  # in the whole screen
+    lags: Lags | None = None  # to try, for time series
+    describes: bool = True  # whether to work out effect sizes and bounds, besides p-values
+
+
+class Description(NamedTuple):
+    """How strong one pair's dependence is."""
+
+    effect: Effect = Effect()
+    direction: Direction | None = None
+    bound: float = 1.0  # on the p-value, if that was at its floor
 
 
 class Outcome(NamedTuple):
@@ -54,39 +70,60 @@ class Outcome(NamedTuple):
 
     statistic: float = 0.0
     pvalue: float = 1.0
-    effect_size: float = 0.0
+    at_floor: bool = False  # whether no permutation reached the statistic
+    lag: int = 0
+    description: Description = Description()
     note: str = ""  # why there was no test
     autocorrelations: Sides | None = None  # of both sides, if they speak against the design
 
 
 def _test_with_shared_null(
     pair: Pair, pairings: Indices, design: Design, resampling: Resampling
-) -> list[Outcome]:
-    """Test columns that all equal the x of `pair` once they are sorted.
+) -> list[Evidence]:
+    """Return the grid's evidence on columns that all equal the x of `pair` once they are sorted.
 
     Each row of `pairings` is the order that sorts one column, and so an order of y's rows.
     """
-    a, b, sums, aggregator = pair
     products, batch_size = products_by_order(pair), orders_at_once(pair)
-    x_diagonals, y_diagonals = (margin_of(side, side.features(slice(None)))[1] for side in (a, b))
-    centring = sums.products - sums.centred_products
 
-    def effect_of(centred_products: Floats, order: Indices) -> float:
-        diagonals = np.vecdot(x_diagonals, y_diagonals.take(order, axis=1))
-        own_sums = replace(sums, products=centred_products + centring, diagonal_products=diagonals)
-        return effect_size(a, b, own_sums, aggregator)
-
-    def statistics_and_effects(start: int) -> Floats:
-        """Return both, as two rows, for one batch of the pairings."""
+    def statistics_from(start: int) -> Floats:
         orders = pairings[start : start + batch_size]
-        C = products(orders)(slice(None))
-        statistics = aggregator.statistics(lambda some: C[:, some].copy(), len(orders))
-        return np.array([statistics, list(map(effect_of, C.T, orders))])
+        return pair.aggregator.statistics(products(orders), len(orders))
 
-    starts = range(0, len(pairings), batch_size)
-    statistics, effects = np.hstack(list(thread_map(statistics_and_effects, starts)))
+    statistics = np.hstack(list(thread_map(statistics_from, range(0, len(pairings), batch_size))))
     pvalues = exact_pvalues(pair, pairings, statistics, design.strata, resampling)
-    return list(map(Outcome, statistics.tolist(), pvalues, effects.tolist()))
+    return list(map(Evidence, statistics.tolist(), pvalues))
+
+
+def _describe(
+    plan: Plan, design: Design, found: Evidence, at_floor: bool, seed: int
+) -> Description:
+    """Return the effect size, the direction and the bound of a pair that has been tested."""
+    rng, bound = np.random.default_rng(seed), 1.0
+    is_bounded, has_choice = at_floor and not design.serial, plan.y.width > 1
+    leading: Sequence[int] = ()
+    if is_bounded or (has_choice and found.pvalue <= FOUND):
+        pair = design.pair(design.adapt(plan.x.grid), plan.y.grid)
+        bound = joint_bound(pair, plan, found, rng) if is_bounded else 1.0
+        if has_choice:
+            x, y = side_scores(plan.x.variable, plan.y.variable, pair)
+            leading = leading_sources(column_scores(y, x, rng, rejected=False))
+    return Description(*measure(plan, design.serial, found.pvalue, ((), leading)), bound)
+
+
+def _test_at_lags(pair: Pair, plan: Plan, batch: Batch, lags: Lags) -> Outcome:
+    """Test a pair of series at every lag, and describe it at the best."""
+
+    def at_lag(side: Side, rows: Indices) -> Side:
+        variable = replace(side.variable, values=side.variable.values[rows])
+        return Side(variable, replace(side.grid, ranks=side.grid.ranks.take(rows)))
+
+    test = lagged_pvalue(pair, lags)
+    x_rows, y_rows = rows_at_lag(lags.present, test.lag)
+    lagged = Plan(at_lag(plan.x, x_rows), at_lag(plan.y, y_rows), batch.design.runs(len(x_rows)))
+    found = Evidence(test.statistic, test.pvalue)
+    description = _describe(lagged, batch.design, found, test.is_at_floor, batch.seed)
+    return Outcome(test.statistic, test.pvalue, test.is_at_floor, test.lag, description)
 
 
 class _Column(NamedTuple):
@@ -115,22 +152,29 @@ def _test_group(
         return Plan(side, target, runs, n_tests=batch.n_tests)
 
     runs = design.runs(ranks.n)
+    if batch.lags and batch.lags.most:
+        return [_test_at_lags(pair, plan_of(first), batch, batch.lags)]
     of_grid = max(
         (grid_resampling(plan_of(column), design, resampling) for column in group),
         key=lambda each: each.n_resamples,
     )
     if is_shared:
         pairings = np.array([column.order for column in group])
-        outcomes = _test_with_shared_null(pair, pairings, design, of_grid)
+        of_columns = _test_with_shared_null(pair, pairings, design, of_grid)
     else:
-        outcomes = [Outcome(pair.statistic, design.pvalue(pair, of_grid), effect_size(*pair))]
+        of_columns = [Evidence(pair.statistic, design.pvalue(pair, of_grid))]
 
-    def with_sparse_components(column: _Column, outcome: Outcome) -> Outcome:
-        grid = Evidence(outcome.statistic, outcome.pvalue)
-        statistic, pvalue, _ = joint_evidence(grid, plan_of(column), design, resampling)
-        return outcome._replace(statistic=statistic, pvalue=pvalue)
+    def finish(column: _Column, grid: Evidence) -> Outcome:
+        """Add the sparse components' evidence, and the description."""
+        plan = plan_of(column)
+        found = joint_evidence(grid, plan, design, resampling)
+        at_floor = is_at_floor(found.pvalue, resampling.n_resamples)
+        outcome = Outcome(found.statistic, found.pvalue, at_floor)
+        if not batch.describes:
+            return outcome
+        return outcome._replace(description=_describe(plan, design, found, at_floor, batch.seed))
 
-    return list(map(with_sparse_components, group, outcomes))
+    return list(map(finish, group, of_columns))
 
 # %% ../../nbs/api/inference/5_screening_batches.ipynb #cf9e4f77
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #9ca897ac
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #8133a1f2
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -13,9 +13,11 @@ from itertools import chain, combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from fsic_nb.grid.design import Design
+from fsic_nb.grid.lags import Lags, check_lag_options, plan_lags
 from fsic_nb.inference.screening_batches import Batch, Outcome, run_batch
 from fsic_nb.inputs.columnwise import (
     Entry,
@@ -27,7 +29,7 @@ from fsic_nb.inputs.columnwise import (
 )
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, check_nan_policy, read_blocks, shape_of
 from fsic_nb.inputs.strata import group_by_stratum, read_strata
-from fsic_nb.inputs.time_index import find_times, time_order
+from fsic_nb.inputs.time_index import Times, find_times, time_order
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import ordered_map, with_progress
 from fsic_nb.utils.validation import (
@@ -36,7 +38,7 @@ from fsic_nb.utils.validation import (
     check_fraction,
 )
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #2deb4085
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #6763a5ea
 _MOST_PAIRS = 2_000_000  # at some milliseconds a pair, more would take many hours
 _MOST_NAMED = 5  # of a target's columns, in its name
 
@@ -50,6 +52,8 @@ class ScreenOptions(NamedTuple):
     nan_policy: str = "omit"
     executor: Executor | None = None
     progress: bool = False
+    max_lag: int | None = None
+    describes: bool = True  # whether effect sizes and bounds are wanted
 
     def checked(self) -> "ScreenOptions":
         """Return the options as plain values, or raise if any is out of range."""
@@ -70,6 +74,7 @@ class ScreenTable(NamedTuple):
     strata: Indices | None  # each row's stratum, or -1 if it has none
     order: Indices | None  # of the rows in time, if they are not in it
     n: int
+    times: Times | None = None  # of the rows, once they are in that order
 
     def pairs(self) -> list[tuple[Entry, Entry]]:
         """Return the pairs to test."""
@@ -107,6 +112,7 @@ def _check_pair_count(count: int, has_target: bool) -> None:
 
 def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptions) -> ScreenTable:
     """Read the table, with the target and the strata taken out if they name its columns."""
+    check_lag_options(options.max_lag, options.serial, strata)
     columns, n = list_columns(table)
     codes, y = None, None
     taken: set[int] = set()
@@ -124,9 +130,12 @@ def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptio
     keep = not sparse.issparse(table)
     xs = [read_entry(c, keep, options.nan_policy) for j, c in enumerate(columns) if j not in taken]
     times = find_times([table, target]) if options.serial else None
-    return ScreenTable(xs, y, codes, None if times is None else time_order(times, codes), n)
+    order = None if times is None else time_order(times, codes)
+    return ScreenTable(
+        xs, y, codes, order, n, times if times is None or order is None else times[order]
+    )
 
-# %% ../../nbs/api/inference/6_screening_pairs.ipynb #c2ce5268
+# %% ../../nbs/api/inference/6_screening_pairs.ipynb #d8398947
 _SMALL_BATCH = 16  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
@@ -145,6 +154,16 @@ class PairTests:
         self.outcomes = [Outcome(note=_unreadable_note(x, y)) for x, y in self.pairs]
         self.n_rows = np.zeros(len(self.pairs), np.int64)  # that each pair was tested on
         self.smallest_pvalue = np.ones(len(self.pairs))  # that its design allows
+        self.describes = options.describes  # until the first round has done so
+        self.lags_of_all = self._lags(np.ones(table.n, dtype=bool))  # raises if there are too many
+
+    def _lags(self, complete: NDArray[np.bool_]) -> Lags | None:
+        """Return the lags to try on the `complete` rows, if the screen has a `max_lag`."""
+        table, options = self.table, self.options
+        if not options.max_lag:
+            return None
+        in_time = complete if table.order is None else complete[table.order]
+        return plan_lags(in_time, table.times, int(options.max_lag), options.alpha)
 
     @property
     def testable(self) -> Indices:
@@ -188,22 +207,30 @@ class PairTests:
             x, y = self.pairs[k]
             groups.setdefault((id(y), x.omitted), []).append(k)
         n_sides = len({id(side) for pair in self.pairs for side in pair})
-        too_few = Outcome(note=f"x and y have fewer than {FEWEST_ROWS} usable rows in common")
+        too_few = f"x and y have fewer than {FEWEST_ROWS} usable rows in common"
         for group in groups.values():
             x, y = self.pairs[group[0]]
             rows, n, design = self.arranged(x, y)
             self.n_rows[group] = n
-            if n < FEWEST_ROWS:
+            lags, note = self.lags_of_all, too_few * (n < FEWEST_ROWS)
+            if lags and not note and n < self.table.n:
+                try:
+                    lags = self._lags(complete_rows(self.table.n, x.omitted, y.omitted))
+                except ValueError as error:  # this pair has too many missing values
+                    note = str(error)
+            if note:
                 for k in group:
-                    self.outcomes[k] = too_few
+                    self.outcomes[k] = Outcome(note=note)
                 continue
-            self.smallest_pvalue[group] = design.smallest_pvalue(n)
+            self.smallest_pvalue[group] = design.smallest_pvalue(n) * (
+                2 * lags.most + 1 if lags else 1
+            )
             target = y.take(rows)
             for positions in self._split(group, _BATCH_CELLS // n + 1):
                 xs = [self.pairs[k][0].take(rows) for k in positions]
                 seed = int(self.rng.integers(2**63))
                 batch = Batch(xs, target, design, n_resamples, seed, n_sides, len(self.pairs))
-                yield positions.tolist(), batch
+                yield positions.tolist(), batch._replace(lags=lags, describes=self.describes)
 
     def run(self, which: Indices, n_resamples: int) -> Floats:
         """Test some of the pairs afresh, and return their p-values."""
@@ -217,7 +244,9 @@ class PairTests:
         for k, outcome in with_progress(
             chain.from_iterable(done), len(which), label, self.options.progress
         ):
-            self.outcomes[k] = outcome
+            description = (outcome if self.describes else self.outcomes[k]).description
+            self.outcomes[k] = outcome._replace(description=description)
+        self.describes = False
         return np.array([self.outcomes[k].pvalue for k in which])
 
 

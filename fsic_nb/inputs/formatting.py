@@ -15,12 +15,13 @@ import numpy as np
 
 from fsic_nb.inputs.column_types import Kind
 
-# %% ../../nbs/api/inputs/13_formatting.ipynb #a3b9bb21
+# %% ../../nbs/api/inputs/13_formatting.ipynb #7cc4098e
 _USUAL_DIGITS = 4  # significant digits, unless a resolution asks for more
 _ALL_DIGITS = 17  # these tell any two floats apart
 _GROUPED_FROM = 10**_USUAL_DIGITS  # from here four digits would need an exponent; write 12,346
 _GROUPED_BELOW = 1e12  # from here an exponent is easier to read than the digits
 _WHOLE_BELOW = 1e16  # with a resolution, digits are written about as far as a float holds them
+SECONDS_IN = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 _MINUTE = 60  # seconds; a shorter duration is written as a plain number
 _LONGEST_TIME = 9e12  # seconds; NumPy's dates cannot count more microseconds than that
 

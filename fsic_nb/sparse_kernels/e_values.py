@@ -15,12 +15,19 @@ import numpy as np
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #accd9fc9
+# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #5971f404
 def cumulative(values: Floats) -> Floats:
     """Return the n + 1 sums of the first 0, 1, ..., n entries along the last axis."""
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     np.cumsum(values, axis=-1, out=sums[..., 1:])
     return sums
+
+
+def mean_of_hidden(terms: Floats, runs: Strata) -> Floats:
+    """Return, for each of (..., n) terms, the mean of those from it to the end of its stratum."""
+    sums = cumulative(terms)
+    at_end = np.repeat(sums[..., runs.starts + runs.sizes], runs.sizes, axis=-1)
+    return np.asarray((at_end - sums[..., :-1]) / runs.remaining)
 
 
 def innovations(values: Floats, runs: Strata) -> tuple[Floats, Floats]:
@@ -29,14 +36,8 @@ def innovations(values: Floats, runs: Strata) -> tuple[Floats, Floats]:
     r is a value less the mean of those still hidden in its stratum, itself included. With σ² the
     variance of those, u = (r² + 2σ²) / 3.
     """
-
-    def mean_of_hidden(terms: Floats) -> Floats:
-        sums = cumulative(terms)
-        at_end = np.repeat(sums[..., runs.starts + runs.sizes], runs.sizes, axis=-1)
-        return np.asarray((at_end - sums[..., :-1]) / runs.remaining)
-
-    mean = mean_of_hidden(values)
-    variance = np.maximum(mean_of_hidden(values * values) - mean * mean, 0)
+    mean = mean_of_hidden(values, runs)
+    variance = np.maximum(mean_of_hidden(values * values, runs) - mean * mean, 0)
     r = values - mean
     return r, (r * r + 2 * variance) / 3
 

@@ -80,7 +80,7 @@ def _standardised(member: Components, pilot: Indices) -> Components:
 
     return member._replace(log_e=log_e, is_e_value=False)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #5c164ac0
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #2356e45d
 _BOUND_PART = 0.1  # of the sparse share; it costs a plain pattern only log 10 in log E
 _STEPS_PER_PERMUTATION = 5  # the sparse p-value moves in steps of at most so many of the grid's
 _MOST_COST = 6e8  # for all the permutations, which is a few seconds
@@ -139,6 +139,7 @@ class Evidence(NamedTuple):
     statistic: float  # on about the scale of -log p
     pvalue: float
     finding: Callable[[], Finding] | None = None  # describes the sparse component that won
+    bound: float = 1.0  # the sparse components' p-value from 1 / E alone, over their share
 
 
 def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat: float) -> Evidence:
@@ -170,6 +171,7 @@ def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat:
     if is_e_value.any():
         log_bound = -soft_maximum(terms[is_e_value] + np.log(share * to_bound[is_e_value]))
         pvalue = max(math.exp(min(float(log_bound), 0.0)), SMALLEST_PVALUE)
+    bound = pvalue
     if is_permuted.any():
         permuted_share = share * float(weights @ (is_permuted * (1 - to_bound)))
         useful = min(pvalue, to_beat, _highest_level(resampling)) * permuted_share
@@ -185,9 +187,9 @@ def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat:
     def finding() -> Finding:
         return winner.finding(int(winner.log_e(as_observed).argmax()))
 
-    return Evidence(log_e + math.log(share), pvalue, finding)
+    return Evidence(log_e + math.log(share), pvalue, finding, bound)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #aff3b7d9
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #215eaefd
 _DECISIVE = 20  # the grid's statistic, from which it is also trusted to describe the dependence
 _USUAL_LEVEL = 0.05
 _SHARE_AT_THE_FLOOR = 0.1  # the most that the sparse components get of the smallest p-value
@@ -238,4 +240,4 @@ def joint_evidence(grid: Evidence, plan: Plan, design: Design, resampling: Resam
     sparse_wins = (sparse.pvalue, -sparse.statistic) < (pvalue, -grid.statistic)
     if sparse_wins and sparse.pvalue <= highest:
         return sparse._replace(statistic=max(sparse.statistic, grid.statistic))
-    return grid._replace(pvalue=pvalue)
+    return grid._replace(pvalue=pvalue, bound=sparse.bound)

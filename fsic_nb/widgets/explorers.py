@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['witness_explorer', 'problem_playground', 'optimiser_replay', 'null_explorer', 'result_explorer']
 
-# %% ../../nbs/api/widgets/3_explorers.ipynb #591def98
+# %% ../../nbs/api/widgets/3_explorers.ipynb #7d1ae7aa
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, Literal
@@ -24,8 +24,8 @@ from fsic_nb.kernels.median_heuristic import median_width
 from fsic_nb.optimiser.ascent import STEPS
 from fsic_nb.plots.ascent import draw_objectives, objectives_of, plot_ascent
 from fsic_nb.plots.columns import Tested, draw_columns
+from fsic_nb.plots.findings import plot_findings
 from fsic_nb.plots.null import draw_null, null_draws
-from fsic_nb.plots.points import plot_findings
 from fsic_nb.plots.pvalues import plot_pvalues
 from fsic_nb.plots.witness import draw_witness, read_plane
 from fsic_nb.results.axes import Axis

@@ -22,6 +22,7 @@ import fsic_nb as fs
 
 run = partial(fs.screen, rng=0, progress=False)
 COLUMNS = ["x", "y", "statistic", "pvalue", "qvalue", "reject", "effect_size", "n", "note"]
+COLUMNS += ["tail_pvalue", "effect_low", "effect_high", "direction"]
 
 
 @pytest.fixture
