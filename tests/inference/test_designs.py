@@ -36,8 +36,10 @@ def test_a_link_within_far_apart_levels_is_found_and_mapped(grouped):
     assert (result.pvalue, result.n_strata, result.null) == (0.002, 20, "permutation")
     assert result.map.x.name == "x percentile"
     assert result.columns == (("x",), ("y",))
-    middle = next(r for r in result.regions if r.x[0] < 50 < r.x[1] and r.y[0] < 20)
-    assert middle.observed > middle.expected
+    i, j = (
+        edges.searchsorted(at) - 1 for edges, at in zip(result.map.edges, (48, 10), strict=True)
+    )
+    assert result.map.marks[i, j] == 1  # the foot of the parabola
 
 
 def test_only_the_order_within_each_level_matters(grouped):

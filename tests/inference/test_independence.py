@@ -125,7 +125,7 @@ def test_regions_are_in_the_datas_own_terms():
     inside = (top.x[0] <= day) & (day <= top.x[1])
     assert top.observed == np.sum(inside & (shop == "pier"))
     assert top.expected == pytest.approx(inside.sum() * np.mean(shop == "pier"))
-    assert 5 * 86400 < result.scale[0] < 40 * 86400
+    assert 86400 < result.scale[0] < 15 * 86400  # well within the month, to show its edges
     assert result.scale[1] is None
 
 
@@ -143,9 +143,9 @@ def test_nothing_is_named_without_a_rejection():
 
 
 def test_the_effect_size_does_not_grow_with_n():
-    sizes = [run(*gaussian_sign(n, rng=0), n_resamples=19).effect_size for n in (500, 20_000)]
-    assert sizes[0] > 0.1
-    assert sizes[1] == pytest.approx(sizes[0], abs=0.04)
+    sizes = [run(*sinusoid(n, rng=0), n_resamples=19).effect_size for n in (2000, 20_000)]
+    assert sizes == pytest.approx([0.25, 0.25], abs=0.04)  # the exact value for this density
+    assert run(*gaussian_sign(500, rng=0), n_resamples=19).effect_size > 0.7  # where it is 1
     assert run(*same_gaussian(500, d=5, rng=0)).effect_size < 0.02
 
 
