@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/14_arrangement.ipynb #08707942
+# %% ../../nbs/api/grid/14_arrangement.ipynb #a3b333db
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,11 +19,12 @@ from fsic_nb.inputs.sample import (
     read_sides,
     shape_of,
 )
-from fsic_nb.inputs.strata import group_by_stratum, read_strata
+from fsic_nb.inputs.strata import Strata, group_by_stratum, read_strata
 from fsic_nb.inputs.tables import check_aligned
 from fsic_nb.inputs.time_index import Times, find_times, time_order
+from fsic_nb.utils.arrays import Indices
 
-# %% ../../nbs/api/grid/14_arrangement.ipynb #738c3c7f
+# %% ../../nbs/api/grid/14_arrangement.ipynb #2d9dae91
 class Arrangement(NamedTuple):
     """A sample in the order that its design needs."""
 
@@ -55,12 +56,18 @@ def arrange_rows(x: Any, y: Any, strata: Any, serial: bool, nan_policy: str) -> 
     if stratum is None:
         return Arrangement(sample, Design(None, serial), times)
 
+    return stratified(sample, stratum, serial)._replace(times=times)
+
+
+def ranked_within(sample: Sample, strata: Strata) -> Sample:
+    """Return a sample whose rows are sorted by stratum, with each side ranked within the strata."""
+    x, y = (rank_within_strata(side, strata) for side in (sample.x, sample.y))
+    return replace(sample, x=x, y=y)
+
+
+def stratified(sample: Sample, stratum: Indices, serial: bool) -> Arrangement:
+    """Arrange a sample by the stratum of each of the user's rows, which is -1 if it has none."""
     rows, strata, n_singletons = group_by_stratum(stratum[sample.complete])
-    grouped = sample.take(rows, rows)
-    ranked = replace(
-        grouped,
-        x=rank_within_strata(grouped.x, strata),
-        y=rank_within_strata(grouped.y, strata),
-        complete=sample.complete & (stratum >= 0),
-    )
-    return Arrangement(ranked, Design(strata, serial), times, n_singletons)
+    ranked = ranked_within(sample.take(rows, rows), strata)
+    ranked = replace(ranked, complete=sample.complete & (stratum >= 0))
+    return Arrangement(ranked, Design(strata, serial), None, n_singletons)

@@ -19,7 +19,7 @@ from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/16_assumptions.ipynb #d5dffc72
+# %% ../../nbs/api/grid/16_assumptions.ipynb #e1244685
 Sides: TypeAlias = tuple[Autocorrelation, Autocorrelation]  # of x and of y
 
 _LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
@@ -72,7 +72,10 @@ def _advice(time_like: str, design: Design, streamed: bool) -> str:
             "If each stratum is a time series, pass serial=True; if it holds batches, split it."
         )
     else:
-        remedy = "For a time series, pass serial=True; for batches or repeated measures, strata=."
+        remedy = (
+            "For a time series, pass serial=True; for batches or repeated measures, clusters=,"
+            " or strata= to compare rows only within each."
+        )
     if streamed:
         remedy += " Both need the rows in memory, so use a part of them."
     return f"{remedy} If the rows are separate cases that were only sorted, the p-value stands."
@@ -110,7 +113,7 @@ def warn_of_order(
     if violates_design((x, y), design, n, statistic):
         warn(order_message("x and y", (x, y), design, n, streamed), AssumptionWarning)
 
-# %% ../../nbs/api/grid/16_assumptions.ipynb #1a5a95c7
+# %% ../../nbs/api/grid/16_assumptions.ipynb #d820beac
 _FEWEST_ROWS = 100  # of a first chunk; fewer say little of a whole stream
 _ROWS_PER_SAMPLE = 2**14  # more would only slow the check
 _SLIGHT_AUTOCORRELATION = 0.3  # in an AR(1) series, this about doubles the variance of a mean
@@ -138,7 +141,7 @@ def warn_of_order_in_samples(pooled: Variable, sizes: Indices, statistic: float)
             f"Neighbouring rows are alike within the samples: their autocorrelation reaches"
             f" {found.high:.2f}, and about {found.time:,.0f} rows tell as much as one independent"
             " row would. So the samples can differ by chance far more often than the p-value says."
-            " Compare one average for each subject, or for each block of time that is longer than"
-            " that. If the rows are separate cases that were only sorted, the p-value stands.",
+            " Pass clusters= to say which rows share a subject, or a block of time that is longer"
+            " than that. If the rows are separate cases that were only sorted, the p-value stands.",
             AssumptionWarning,
         )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/14_pooling.ipynb #38222fcd
+# %% ../../nbs/api/inputs/14_pooling.ipynb #97ad74ba
 from collections import Counter
 from typing import Any
 
@@ -22,11 +22,12 @@ from fsic_nb.inputs.sample import (
     RANK_SCHEME,
     Sample,
     read_nonempty,
+    shape_of,
 )
-from fsic_nb.inputs.tables import named_columns
+from fsic_nb.inputs.tables import check_aligned, named_columns, read_table
 from fsic_nb.utils.arrays import Indices, dense, stack
 
-# %% ../../nbs/api/inputs/14_pooling.ipynb #16cafc61
+# %% ../../nbs/api/inputs/14_pooling.ipynb #c68c2cb1
 _MOST_NAMED = 20  # columns in one message
 
 
@@ -177,8 +178,10 @@ def _pooled(tables: dict[str, list[Block]], named: list[str]) -> list[Block]:
     ]
 
 
-def read_samples(samples: list[Any], labels: list[Any], nan_policy: str) -> tuple[Sample, Indices]:
-    """Return the pooled rows as x and their samples' labels as y, and the rows kept of each."""
+def read_samples(
+    samples: list[Any], labels: list[Any], nan_policy: str
+) -> tuple[Sample, Indices, list[int]]:
+    """Return the pooled rows as x and their labels as y; and each sample's rows, kept and all."""
     roles = [f"sample {label}" for label in labels]
     tables = {
         r: read_nonempty(data, r, _name_of(data)) for r, data in zip(roles, samples, strict=True)
@@ -216,4 +219,31 @@ def read_samples(samples: list[Any], labels: list[Any], nan_policy: str) -> tupl
         uneven_loss=loss and f"a value is missing in {loss}",
         copies=describe_copies(find_copies(x, y)),
     )
-    return sample, sizes
+    return sample, sizes, [len(lost) for lost in lost_by_sample]
+
+
+def read_sample_clusters(clusters: Any, samples: list[Any], lengths: list[int]) -> Indices:
+    """Return a number for the cluster of each pooled row, from one column of labels a sample."""
+    if not isinstance(clusters, list | tuple) or len(clusters) != len(samples):
+        raise ValueError(
+            f"clusters must be a tuple of {len(samples)} columns of labels, one for each sample."
+        )
+    numbers: dict[Any, int] = {}
+    of_rows = []
+    for k, (own, sample, n) in enumerate(zip(clusters, samples, lengths, strict=True)):
+        role = f"clusters[{k}]"
+        blocks = read_table(own, role, labels=True)
+        if shape_of(blocks) != (n, 1):
+            raise ValueError(
+                f"{role} must be one column, with a label for each of its sample's {n:,} rows;"
+                f" it has shape {shape_of(blocks)}."
+            )
+        check_aligned({"its sample": sample, role: own})
+        (block,) = blocks
+        if np.isnan(values := dense(block.values)[:, 0]).any():
+            raise ValueError(f"{role} has a missing label. Give that row one, or leave it out.")
+        labels = (
+            [block.levels[int(v)] for v in values] if block.kind == "label" else values.tolist()
+        )
+        of_rows += [numbers.setdefault(label, len(numbers)) for label in labels]
+    return np.array(of_rows, np.intp)

@@ -18,24 +18,25 @@ from fsic_nb.inputs.sample import FEWEST_ROWS, shape_of
 from fsic_nb.inputs.tables import read_table
 from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #916d7e4d
-def read_strata(strata: Any, n: int, nan_policy: str) -> Indices:
+# %% ../../nbs/api/inputs/10_strata.ipynb #13b7385a
+def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> Indices:
     """Return a number for the stratum of each of `n` rows, or -1 where `nan_policy` omits the row.
 
-    `strata` is a column or a table of labels. Each combination of labels is one stratum.
+    `strata` is a column or a table of labels. Each combination of labels is one stratum. `role` is
+    the name of the argument, which may also be "clusters".
     """
     if isinstance(strata, str):
         raise TypeError(
-            f"strata must hold a label for each row. Pass table[{strata!r}], not its name."
+            f"{role} must hold a label for each row. Pass table[{strata!r}], not its name."
         )
-    blocks = read_table(strata, "strata", labels=True)
+    blocks = read_table(strata, role, labels=True)
     n_labelled, _ = shape_of(blocks)
     if n_labelled != n:
         raise ValueError(
-            f"strata must have a label for each of the {n:,} rows, but has {n_labelled:,} rows."
+            f"{role} must have a label for each of the {n:,} rows, but has {n_labelled:,} rows."
             " Give several columns of labels as one table."
         )
-    omitted = rows_to_omit(blocks, "strata", nan_policy)
+    omitted = rows_to_omit(blocks, role, nan_policy)
     stratum_of_row = np.zeros(n, np.intp)
     for column in np.hstack([dense(block.values) for block in blocks]).T:
         _, label_of_row = np.unique(column, return_inverse=True)
@@ -43,7 +44,7 @@ def read_strata(strata: Any, n: int, nan_policy: str) -> Indices:
         _, stratum_of_row = np.unique(stratum_of_row * n + label_of_row, return_inverse=True)
     return np.where(omitted, -1, stratum_of_row)
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #72f71399
+# %% ../../nbs/api/inputs/10_strata.ipynb #6374b53b
 @dataclass(frozen=True)
 class Strata:
     """The strata of n rows that are sorted by stratum, so that each is a run of adjacent rows."""
@@ -128,7 +129,9 @@ def group_by_stratum(stratum_of_row: Indices) -> tuple[Indices, Strata, int]:
             if n
             else "Every stratum has only one row, so there is nothing to compare"
         )
-        raise ValueError(f"{fault}. Use coarser strata: cut a number into a few bins, for example.")
+        raise ValueError(
+            f"{fault}. Use coarser strata; or, to allow for a number, pass it as given=."
+        )
     order = np.argsort(first_rows[stratum][shared], kind="stable")
     sizes = sizes[np.argsort(first_rows)]
     return rows[shared][order], Strata(sizes[sizes > 1]), int(np.sum(sizes == 1))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_columns']
 
-# %% ../../nbs/api/plots/09_columns.ipynb #5789abd1
+# %% ../../nbs/api/plots/09_columns.ipynb #c92b691f
 import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.grid.lags import lay_out, rows_at_lag
-from fsic_nb.inference.independence import fit_pair
+from fsic_nb.inference.plain import fit_pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample
 from fsic_nb.inputs.time_index import time_steps
@@ -34,7 +34,7 @@ from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, take_columns
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
-# %% ../../nbs/api/plots/09_columns.ipynb #59e454a4
+# %% ../../nbs/api/plots/09_columns.ipynb #1ca9d6a4
 class Tested(NamedTuple):
     """A finished test, with its data arranged as its own map saw them."""
 
@@ -47,6 +47,11 @@ class Tested(NamedTuple):
         """Arrange the data that gave `result`, or raise if they cannot be the same."""
         if not isinstance(result, Result):
             raise TypeError(f"result must be what a test returned; got {type(result).__name__}.")
+        if getattr(result, "_given", ()) or getattr(result, "n_clusters", 0):
+            raise ValueError(
+                "A map of other columns cannot allow for given or clusters. Test that pair of"
+                " columns alone, with the same options, and call the result's plot()."
+            )
         stratified = bool(getattr(result, "n_strata", 0))
         serial = result.null == "shift"
         if stratified != (strata is not None):

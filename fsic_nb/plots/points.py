@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/01_points.ipynb #08d54066
+# %% ../../nbs/api/plots/01_points.ipynb #037b1934
 import textwrap
 from typing import Any, Literal, TypeAlias
 
@@ -20,6 +20,7 @@ from fsic_nb.inputs.formatting import SECONDS_IN
 from fsic_nb.results.axes import Axis, Scatter
 from fsic_nb.results.base import Result, printable
 from fsic_nb.results.dependence_map import Map
+from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats
 
@@ -201,7 +202,7 @@ def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
     ax.set(xlabel=x_title, ylabel=y_title)
     return ax, (x_unit, y_unit)
 
-# %% ../../nbs/api/plots/01_points.ipynb #388e360e
+# %% ../../nbs/api/plots/01_points.ipynb #e910d78e
 SIGNED = "RdBu_r"  # the colour map of signed values: red for an excess of rows, blue for a deficit
 SCORE_LABEL = "fewer ← rows than expected → more\n(standard errors)"
 NOTHING_TO_DRAW = (
@@ -211,11 +212,12 @@ NOTHING_TO_DRAW = (
 
 
 def verdict_of(result: Result) -> str:
-    """Return a title that gives the verdict, at any lag, and the p-value."""
+    """Return a title that gives the verdict, with any lag or condition, and the p-value."""
     words = result._verdict().capitalize()
     if result.reject and (lag := getattr(result, "lag", None)) is not None:
         words += f" at lag {lag}"
-    return f"{words} (p {result._pvalue_text()})"
+    given = result._given_text() if isinstance(result, IndependenceResult) else ""
+    return f"{wrapped(words + given)} (p {result._pvalue_text()})"
 
 # %% ../../nbs/api/plots/01_points.ipynb #7ef7ca05
 def positions_of(

@@ -57,7 +57,7 @@ def _as_html(text: str) -> str:
     """Return the text as HTML in which Jupyter finds neither markup nor mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../../nbs/api/results/01_base.ipynb #8cac5e4b
+# %% ../../nbs/api/results/01_base.ipynb #0b66aea6
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence, which unpacks as ``statistic, pvalue``.
@@ -74,9 +74,9 @@ class Result:
         The significance level that was asked for.
     method : str
         The name of the test.
-    null : {"permutation", "shift", "chi2", "bound", "constant"}
-        What gave the p-value: permutations, cyclic shifts of a time series, the asymptotic null,
-        a conservative bound, or data on which every permutation gives the same statistic.
+    null : {"permutation", "shift", "flip", "chi2", "bound", "constant"}
+        What gave the p-value: permutations, cyclic shifts of a time series, sign flips of
+        residuals, the asymptotic null, a conservative bound, or data that leave nothing to test.
     n : int
         The number of rows used.
     n_dropped : int
@@ -145,12 +145,15 @@ class Result:
         """Return the text of each line of the printed summary, under its heading."""
         pvalue = Result._pvalue_text(self).removeprefix("= ")
         lines = {"statistic": f"{self.statistic:.4g}", "p-value": pvalue}
-        if not self._at_floor:
+        count = round(1 / self.pvalue) - 1 if self._at_floor else 0
+        if self.null == "flip":
+            lines["p-value"] += f", the least that {count:,} draws can give" * self._at_floor
+            lines["null"] = "sign flips of residuals, so the p-value is approximate"
+        elif not self._at_floor:
             lines["null"] = self.null
         elif self.null == "shift":
             lines["p-value"] += ", the least that these shifts in time can give"
         else:
-            count = round(1 / self.pvalue) - 1
             lines["p-value"] += f", the least that {count:,} permutations can give"
         dropped = f" ({self.n_dropped:,} dropped for missing values)" if self.n_dropped else ""
         return lines | {"rows": f"{self.n:,}{dropped}"}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/05_bases.ipynb #a9808bea
+# %% ../../nbs/api/results/05_bases.ipynb #60a851a6
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,8 +18,9 @@ from scipy import sparse
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.plan import Side
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, subsample
+from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/results/05_bases.ipynb #f8b569e1
+# %% ../../nbs/api/results/05_bases.ipynb #7cc560fe
 N_FOLDS = 5
 _MOST_ROWS = 2**16
 _MANY_STRATA = 2 * N_FOLDS  # so that no fold is a single stratum
@@ -36,13 +37,15 @@ class Folds:
     strata: Indices  # for each of `rows`, its stratum
 
     @classmethod
-    def of(cls, strata: Strata, serial: bool) -> "Folds":
-        """Deal the rows of a sample that has these strata, or one for all rows."""
+    def of(cls, strata: Strata, serial: bool, clusters: Indices | None = None) -> "Folds":
+        """Deal the rows of a sample that has these strata, and any `clusters`."""
         n, rng = int(strata.sizes.sum()), np.random.default_rng(0)
         rows = subsample(n, _MOST_ROWS, rng)
         stratum = strata.starts.searchsorted(rows, "right") - 1
         units = np.arange(len(rows))
-        if len(strata.sizes) >= _MANY_STRATA:
+        if clusters is not None:
+            units = clusters[rows]
+        elif len(strata.sizes) >= _MANY_STRATA:
             units = stratum
         elif serial:
             units = rows * min(_STRETCHES, n) // n
@@ -72,8 +75,7 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/results/05_bases.ipynb #cd66c815
-_JITTER = 1e-5  # added to variances, so that a function in the span of earlier ones becomes 0
+# %% ../../nbs/api/results/05_bases.ipynb #94691131
 _MOST_DENSE_LABELS = 64
 
 
@@ -132,11 +134,7 @@ class RankedColumn(NamedTuple):
 
 def orthonormal(functions: Floats, folds: Folds) -> Floats:
     """Return centred, uncorrelated functions of variance 1, whose first k span the first k."""
-    centred = folds.centred(functions).astype(float)
-    covariance = centred.T @ centred / len(centred)
-    jitter = _JITTER * (np.diag(covariance) + _JITTER)
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(jitter))).T
-    return np.asarray(centred @ whitener, np.float32)
+    return orthonormal_columns(folds.centred(functions)) * np.float32(len(functions) ** 0.5)
 
 
 def _indicators(column: RankedColumn, prior_rows: float, folds: Folds) -> Matrix:

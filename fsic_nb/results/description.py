@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/15_description.ipynb #5e0e3575
+# %% ../../nbs/api/results/15_description.ipynb #4f1de285
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,7 @@ from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample
 from fsic_nb.results.attribution import ColumnScores, SideScores, column_scores, led_by, side_scores
 from fsic_nb.results.axes import PlacedColumn, place_column, with_labels_sorted
+from fsic_nb.results.bases import Folds
 from fsic_nb.results.binning import CellCounter
 from fsic_nb.results.cell_scores import FALSE_DISCOVERY_RATE
 from fsic_nb.results.dependence_map import FINE_SLICES, build_map
@@ -29,7 +31,7 @@ from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/results/15_description.ipynb #62db6927
+# %% ../../nbs/api/results/15_description.ipynb #bc541fd6
 _JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
 _MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
 _FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
@@ -94,6 +96,13 @@ def _describe_side(
     return names, read_only(list(scores.by_source.values())), placed
 
 
+class Clustering(NamedTuple):
+    """What a description must know of rows that come in clusters."""
+
+    of_row: Indices
+    inflation: float  # the factor by which they raise the variance of a count
+
+
 def with_description(
     result: IndependenceResult,
     sample: Sample,
@@ -103,6 +112,7 @@ def with_description(
     *,
     finding: Finding | None = None,
     count_cells: CellCounter | None = None,
+    clustering: Clustering | None = None,
 ) -> IndependenceResult:
     """Return `result` with the fields that say how strong the dependence is, and where.
 
@@ -131,6 +141,7 @@ def with_description(
     foci = foci_of(finding, (x_first, y_first), not count_cells) if finding else (Focus(), Focus())
     is_faint = finding is not None and not {"column", "product"} & set(finding.families)
     is_fine = finding is not None and any(finding.widths)
+    inflation = variance_inflation(pair, x, y) if result.null == "shift" else 1.0
     dependence_map = build_map(
         x_first,
         y_first,
@@ -141,13 +152,14 @@ def with_description(
         rate=_FAINT_RATE if is_faint else FALSE_DISCOVERY_RATE,
         n_slices=FINE_SLICES if is_fine and len(others) == 1 else 2,
         strata=pair.a.ranks.strata,
-        inflation=variance_inflation(pair, x, y) if result.null == "shift" else 1.0,
+        inflation=clustering.inflation if clustering else inflation,
         count_cells=count_cells,
     )
     x_leading, y_leading = (
         finding.sources[k] if finding else leading_sources(rankings[k]) for k in (0, 1)
     )
-    effect, direction = measure(plan, result.null == "shift", result.pvalue, (x_leading, y_leading))
+    folds = Folds.of(plan.runs, result.null == "shift", clustering.of_row if clustering else None)
+    effect, direction = measure(plan, folds, result.pvalue, (x_leading, y_leading))
     return replace(
         result,
         effect_size=effect.size,

@@ -16,7 +16,7 @@ from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/07_direction.ipynb #63e0016d
+# %% ../../nbs/api/results/07_direction.ipynb #11858a39
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
@@ -63,13 +63,13 @@ FOUND = 0.05  # a p-value up to this supports fine bases, whatever level the use
 
 
 def measure(
-    plan: Plan, serial: bool, pvalue: float, leading: tuple[Sequence[int], Sequence[int]] = ((), ())
+    plan: Plan, folds: Folds, pvalue: float, leading: tuple[Sequence[int], Sequence[int]] = ((), ())
 ) -> tuple[Effect, Direction | None]:
     """Return the effect size and the direction of the dependence between the sides of a `plan`.
 
     `leading` lists, for each side, the user's columns that carry it, the likeliest first.
     """
-    folds, is_found = Folds.of(plan.runs, serial), pvalue <= FOUND
+    is_found = pvalue <= FOUND
     x, y = (
         SideBases.of(side, sources if is_found else (), folds, in_full=is_found)
         for side, sources in zip((plan.x, plan.y), leading, strict=True)

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #dfac19ea
+# %% ../../nbs/api/results/06_effect_size.ipynb #d77f0dbc
 import math
 from itertools import product
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from scipy import sparse
 from fsic_nb.results.bases import MOST_PAIRED_LABELS, Folds, SideBases
 from fsic_nb.utils.arrays import Floats, Matrix, dense
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #9a321823
+# %% ../../nbs/api/results/06_effect_size.ipynb #2a782683
 _MOST_EXACT = 64  # features of the smaller basis; for more, iteration beats a full decomposition
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
 _TINY = 1e-12
@@ -43,7 +43,7 @@ def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
     parts = (
         slice(start, start + size) for start, size in zip(runs.starts, runs.sizes, strict=True)
     )
-    C = np.array([dense(A[rows].T @ B[rows]) for rows in parts])
+    C = np.array([dense(cast(Matrix, A[rows].T @ B[rows])) for rows in parts])
     if sparse.issparse(A) and sparse.issparse(B):  # otherwise one of them is centred already
         S = folds.stratum_basis
         of_means = sparse.csr_array((A.T @ S) @ (S.T @ B)).toarray()

@@ -23,7 +23,7 @@ from fsic_nb.utils.validation import check_fraction
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/14_independence.ipynb #85acbb9a
+# %% ../../nbs/api/results/14_independence.ipynb #f00a1beb
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -34,7 +34,8 @@ class IndependenceResult(Result):
     ----------
     effect_size : float
         The squared maximal correlation, from 0 to 1, scored on held-out rows. It is near 0 under
-        independence, about r² for a straight trend, and near 1 for any noiseless curve.
+        independence, about r² for a straight trend, and near 1 for any noiseless curve. With
+        `given`, it and the columns and the map describe what those columns leave unexplained.
     direction : {"increasing", "decreasing"} or None
         Which way the link goes, if the test rejects and the link is monotone. It speaks of the
         first of each side's `columns`. Unordered labels have no direction.
@@ -59,6 +60,8 @@ class IndependenceResult(Result):
         With `strata`, the number of strata used.
     n_singletons : int
         With `strata`, the number of strata left out for having one row.
+    n_clusters : int
+        With `clusters`, their number.
     lag : int or None
         With `max_lag`, the k at which ``y[t + k]`` goes most with ``x[t]``. All the rest
         describes the dependence at that lag.
@@ -74,7 +77,7 @@ class IndependenceResult(Result):
 
     Notes
     -----
-    The columns, the map and the regions are description: they were chosen by looking at the same rows.
+    The columns, the map and the regions only describe: they were chosen on the rows tested.
 
     Examples
     --------
@@ -100,6 +103,8 @@ class IndependenceResult(Result):
     _lag_threshold: float = 0.0  # the statistic that the best lag had to pass
     _effect: tuple[float, float, float, int] | None = None  # an Effect's fields, if there is one
     _bound: float = 1.0  # on the p-value
+    n_clusters: int = 0
+    _given: tuple[str, ...] = ()  # the names of the columns that were conditioned on
 
     @property
     def tail_pvalue(self) -> float:
@@ -175,17 +180,24 @@ class IndependenceResult(Result):
         """Return the attributes that `to_dict` gives."""
         names = (
             *("tail_pvalue", "effect_size", "direction", "columns", "column_scores", "lenses"),
-            *("scale", "n_strata", "n_singletons", "lag", "lag_profile", "untried"),
+            *("scale", "n_strata", "n_singletons", "n_clusters", "lag", "lag_profile", "untried"),
         )
         return (
             super()._reported()
             | {name: getattr(self, name) for name in names}
             | {
                 "confidence_interval": self._effect and self.confidence_interval(),
+                "given": self._given,
                 "among": self.map.among if self.map else "",
                 "regions": [region._asdict() for region in self.regions],
             }
         )
+
+    def _headline(self) -> str:
+        return super()._headline() + self._given_text()
+
+    def _given_text(self) -> str:
+        return f", given {_listed(self._given, _MOST_GIVEN)}" if self._given else ""
 
     def _pvalue_text(self) -> str:
         is_bounded = self.tail_pvalue < self.pvalue
@@ -212,6 +224,8 @@ class IndependenceResult(Result):
             lines["strata"] = f"{self.n_strata:,}"
             if self.n_singletons:
                 lines["strata"] += f" ({self.n_singletons:,} more left out for having one row)"
+        if self.n_clusters:
+            lines["clusters"] = f"{self.n_clusters:,}"
         if self.tail_pvalue < self.pvalue:
             lines["tail p"] = f"{bound_text(self.tail_pvalue)}, by a conservative bound"
         lines = {key: lines[key] for key in _FIRST_LINES if key in lines} | lines
@@ -274,8 +288,9 @@ class TwoSampleResult(IndependenceResult):
         lines["rows"] = f"{sizes} = {lines['rows']}"
         return {key.replace("in x", "columns"): text for key, text in lines.items()}
 
-# %% ../../nbs/api/results/14_independence.ipynb #6a9fb01e
+# %% ../../nbs/api/results/14_independence.ipynb #129da378
 _MOST_NAMED = 6  # columns that a summary lists, so that they fit on a line
+_MOST_GIVEN = 3  # and that a headline does
 _CHANCE_MARGIN = 2  # above log d, for d columns: Bonferroni's rule at a level of exp(-2) ≈ 0.14
 _DWARFED = 5  # a column is not worth naming beside one that scores so many times as much
 
@@ -295,8 +310,13 @@ def _leading_columns_text(names: tuple[str, ...], scores: Floats) -> str:
     count = count_standing_out(scores)
     if not count:
         return "no one column stands out"
-    listed = ", ".join(names[: min(count, _MOST_NAMED)])
-    return f"{listed} and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else listed
+    return _listed(names[:count], _MOST_NAMED)
+
+
+def _listed(names: tuple[str, ...], most: int) -> str:
+    """Return at most so many names, and the number of the rest."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
 
 # %% ../../nbs/api/results/14_independence.ipynb #1c1bcc91
 _FIRST_LINES = ("statistic", "p-value", "tail p")

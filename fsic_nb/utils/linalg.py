@@ -12,7 +12,7 @@ import numpy as np
 
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/utils/4_linalg.ipynb #a93da1b8
+# %% ../../nbs/api/utils/4_linalg.ipynb #8576e9f6
 class PrincipalAxes(NamedTuple):
     """The eigenvectors of a covariance matrix that were kept, and the variance along each."""
 
@@ -35,7 +35,7 @@ def principal_axes(covariance: Floats, relative: float = 0, absolute: float = 0)
     An axis is kept if its variance is above `absolute`, and above `relative` times the largest.
     """
     variances, axes = np.linalg.eigh(covariance)
-    keep = variances > max(relative * variances[-1], absolute)
+    keep = variances > max(relative * variances.max(initial=0), absolute)
     return PrincipalAxes(variances[keep], axes[:, keep])
 
 # %% ../../nbs/api/utils/4_linalg.ipynb #7004437b
@@ -54,3 +54,14 @@ def orthonormalise(f: Floats, earlier: Floats, weights: Floats | float, toleranc
     f -= (projections.mT @ earlier)[:, 0]
     norms = np.sqrt(np.vecdot(f * weights, f))
     f /= np.where(norms > tolerance, norms, np.inf)[:, None]
+
+# %% ../../nbs/api/utils/4_linalg.ipynb #4e643fa3
+_RIDGE = 1e-6  # of each column's squared length; a little above float32's rounding error
+
+
+def orthonormal_columns(values: Floats) -> Floats:
+    """Return float32 columns of length 1 or 0, whose first k span the first k of `values`."""
+    exact = values.astype(float)
+    gram = exact.T @ exact
+    gram[np.diag_indices_from(gram)] += _RIDGE * (np.diag(gram) + _RIDGE * len(values))
+    return np.asarray(exact @ np.linalg.inv(np.linalg.cholesky(gram)).T, np.float32)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/widgets/2_playground.ipynb #cd5cf8f9
+# %% ../../nbs/api/widgets/2_playground.ipynb #ec135f07
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from scipy import stats
 
 from fsic_nb import problems
 from fsic_nb.baselines import fourier_hsic_test, hsic_test, nystrom_hsic_test, rdc_test
-from fsic_nb.inference.independence import run_test
 from fsic_nb.inference.nfsic import nfsic_test
+from fsic_nb.inference.plain import run_test
 from fsic_nb.inputs.sample import Sample, read_sample
 from fsic_nb.nulls.options import check_options
 from fsic_nb.results.base import Result

@@ -6,6 +6,7 @@
 
 import pickle
 import shutil
+import sys
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -196,6 +197,25 @@ def resumes_on_workers_a_file_from_another_python(study):
     tests = {"RDC": partial(fs.rdc_test, n_features=3), "uniform": uniform}
     table = study(tests, fs.problems.sinusoid, 40, 8, results=path, workers=2, progress=False)
     assert table.trials.tolist() == [8, 8]
+
+
+@checks("adapters.pvalue")
+def conditions_on_an_array(pvalue):
+    noisy = X + np.random.default_rng(1).normal(size=X.shape)
+    assert pvalue(noisy, Y) < 0.001 < pvalue(noisy, Y, X)
+
+
+@checks("adapters.pgmpy")
+def answers_by_name(pgmpy):
+    assert not pgmpy(TABLE, rng=0)("x", "y", ["side"], significance_level=0.01)
+
+
+@checks("adapters.causal_learn")
+def says_what_to_install(causal_learn):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "causallearn.utils", None)
+        with pytest.raises(ModuleNotFoundError, match="pip install causal-learn"):
+            causal_learn()
 
 
 @checks("power.rejection_rate")
