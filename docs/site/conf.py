@@ -42,7 +42,8 @@ CONTENTS = {
     "Manual": [
         f"docs/{page}"
         for page in (
-            *("reference", "reading", "questions", "inputs", "large", "power", "widgets"),
+            *("reference", "reading", "questions", "given", "inputs", "large", "power"),
+            "widgets",
             *("equivalents", "glossary", "site/interface", "results", "performance", "development"),
         )
     ],

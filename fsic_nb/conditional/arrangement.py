@@ -33,7 +33,7 @@ from fsic_nb.inputs.time_index import find_times, time_order
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.validation import check_memory
 
-# %% ../../nbs/api/conditional/8_arrangement.ipynb #5403e55a
+# %% ../../nbs/api/conditional/8_arrangement.ipynb #6f6d2623
 _FEW_VALUES = 12  # a column of numbers with more is better served by a regression
 _MOST_ALONE = 0.05  # of the rows; a row that is alone in its stratum is lost
 _FEWEST_PER_STRATUM = 5  # on average, with several columns; pairs and triples show little
@@ -71,7 +71,8 @@ def read_given(given: Any, n: int) -> list[Block]:
         raise TypeError(
             f"given must hold values for each row. Pass table[{given!r}], not its name."
         )
-    blocks = read_blocks(given, "given", "z")
+    is_named = isinstance(name := getattr(given, "name", None), str) and name
+    blocks = read_blocks(given, "given", None if is_named else "z")
     n_given, width = shape_of(blocks)
     if n_given != n:
         raise ValueError(

@@ -20,10 +20,10 @@ from fsic_nb.sparse_kernels.plan import Side
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, subsample
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/results/05_bases.ipynb #7cc560fe
+# %% ../../nbs/api/results/05_bases.ipynb #3e31525e
 N_FOLDS = 5
 _MOST_ROWS = 2**16
-_MANY_STRATA = 2 * N_FOLDS  # so that no fold is a single stratum
+MANY_STRATA = 2 * N_FOLDS  # so that no fold is a single stratum
 _STRETCHES = 4 * N_FOLDS  # more would be shorter than the memory of many real series
 
 
@@ -45,7 +45,7 @@ class Folds:
         units = np.arange(len(rows))
         if clusters is not None:
             units = clusters[rows]
-        elif len(strata.sizes) >= _MANY_STRATA:
+        elif len(strata.sizes) >= MANY_STRATA:
             units = stratum
         elif serial:
             units = rows * min(_STRETCHES, n) // n

@@ -16,7 +16,7 @@ from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/07_direction.ipynb #11858a39
+# %% ../../nbs/api/results/07_direction.ipynb #9091594c
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
@@ -40,7 +40,7 @@ def _monotone_share(x: RankedColumn, y_ranks: Floats, increasing: bool) -> float
     return float(between / total) if misfit <= by_chance + _MOST_MISFIT * between else None
 
 
-def _direction(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) -> Direction | None:
+def direction_of(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) -> Direction | None:
     """Return the direction of the link between two ordered columns, if it is monotone."""
     known = np.ones(len(folds.rows), dtype=bool)
     for column in (x, y):
@@ -77,4 +77,4 @@ def measure(
     effect = estimate_effect(x, y, folds)
     if not (is_found and x.first and y.first) or x.first.is_label or y.first.is_label:
         return effect, None
-    return effect, _direction(x.first, y.first, folds, effect.size)
+    return effect, direction_of(x.first, y.first, folds, effect.size)

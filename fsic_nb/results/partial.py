@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/16_partial.ipynb #a49c51bb
+# %% ../../nbs/api/results/16_partial.ipynb #6e842bbb
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,18 +21,15 @@ from fsic_nb.inputs.sample import Sample
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.results.axes import PlacedColumn, place_column, with_labels_sorted
-from fsic_nb.results.bases import Folds, RankedColumn, SideBases, orthonormal
+from fsic_nb.results.bases import MANY_STRATA, Folds, RankedColumn, SideBases, orthonormal
 from fsic_nb.results.dependence_map import build_map
-from fsic_nb.results.direction import FOUND, Direction
+from fsic_nb.results.direction import FOUND, Direction, direction_of
 from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, read_only
 
-# %% ../../nbs/api/results/16_partial.ipynb #0e3ca6dc
+# %% ../../nbs/api/results/16_partial.ipynb #5d566a8b
 Columns = tuple[Sequence[Covariate], Sequence[Covariate]]  # of x, and of y
-
-_MOSTLY_LINEAR = 0.6  # of the effect size
-_LEAST_Z = 2
 
 
 def _column_scores(
@@ -80,7 +77,10 @@ def partial_effect(
 ) -> tuple[Effect, Direction | None]:
     """Return the effect size and the direction of what Z leaves."""
     n, is_found = rows.dictionary.n, pvalue <= FOUND
-    folds = Folds.of(Strata(np.array([n])), False, rows.units.of_row if rows.units else None)
+    # Rows that were centred together have opposed residuals, so many small groups are units too.
+    groups = rows.dictionary.groups
+    units = rows.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
+    folds = Folds.of(Strata(np.array([n])), False, units.of_row if units else None)
     sources = [next(iter(ranking)) for ranking in column_rankings(columns, fit)]
     firsts = [side[source] for side, source in zip(columns, sources, strict=True)]
     sides = fit.pair.x, fit.pair.y
@@ -91,10 +91,9 @@ def partial_effect(
         c.scores is None or not s.size for c, s in zip(firsts, scores, strict=True)
     ):
         return effect, None
-    r = float(np.mean(scores[0] * scores[1]))
-    if r * r < _MOSTLY_LINEAR * effect.size or abs(r) * n**0.5 < _LEAST_Z:
-        return effect, None
-    return effect, "increasing" if r > 0 else "decreasing"
+    ranked = (np.unique(s[folds.rows, 0], return_inverse=True, return_counts=True) for s in scores)
+    across, up = (RankedColumn(codes, counts, False, False) for _, codes, counts in ranked)
+    return effect, direction_of(across, up, folds, effect.size)
 
 # %% ../../nbs/api/results/16_partial.ipynb #f1b20c78
 _MOST_BINS = 10  # of each side's fitted value

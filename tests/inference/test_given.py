@@ -96,6 +96,19 @@ def test_the_columns_that_z_leaves_are_named():
     assert result.effect_size == pytest.approx(0.5, abs=0.08)
 
 
+def test_the_summary_names_what_was_given():
+    assert "given weight" in str(run(E, F, given=pd.Series(Z, name="weight")))
+    assert "given name" in str(run(E, F, given=pd.DataFrame({"name": Z})))
+
+
+def test_small_groups_do_not_inflate_the_effect_size(rng):
+    pairs = labels(np.arange(N) // 2)
+    sizes = [
+        run(*rng.normal(size=(2, N)), given={"pair": pairs, "z": Z}).effect_size for _ in "abc"
+    ]
+    assert np.mean(sizes) < 0.02
+
+
 def test_a_link_that_changes_sign_is_found():
     assert run(E, np.sign(Z) * E + 2 * F, given=Z).reject
     site = np.arange(N) % 2

@@ -156,13 +156,14 @@ def test_an_older_result_prints_and_plots_without_the_new_fields(version):
 
 
 def test_results_saved_in_format_6_still_open():
-    rates, lagged = pickle.loads((DATA / "result-format-6.pickle").read_bytes())
+    rates, lagged, conditional = pickle.loads((DATA / "result-format-6.pickle").read_bytes())
     assert rates.direction == "increasing"
     assert rates.tail_pvalue < rates.pvalue == 0.002
     assert rates.confidence_interval()[0] < rates.effect_size
     assert rates.map.counts.sum() == rates.n
     assert len(lagged.lag_profile) == 5
-    for result in (rates, lagged):
+    assert (conditional.n_clusters, conditional.to_dict()["given"]) == (50, ["z"])
+    for result in (rates, lagged, conditional):
         assert "effect size" in result.plot(Figure().subplots()).get_title()
 
 

@@ -106,6 +106,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
         "README.md",
         "docs/reference.md",
         "docs/reading.md",
+        "docs/given.md",
         "docs/inputs.md",
         "docs/power.md",
         "docs/questions.md",
