@@ -20,9 +20,9 @@ from fsic_nb.sparse_kernels.plan import Side
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, subsample
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/results/05_bases.ipynb #3e31525e
+# %% ../../nbs/api/results/05_bases.ipynb #5694fa36
 N_FOLDS = 5
-_MOST_ROWS = 2**16
+_MOST_ROWS = 2**15
 MANY_STRATA = 2 * N_FOLDS  # so that no fold is a single stratum
 _STRETCHES = 4 * N_FOLDS  # more would be shorter than the memory of many real series
 
@@ -75,7 +75,7 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/results/05_bases.ipynb #94691131
+# %% ../../nbs/api/results/05_bases.ipynb #d9ba051c
 _MOST_DENSE_LABELS = 64
 
 
@@ -137,6 +137,23 @@ def orthonormal(functions: Floats, folds: Folds) -> Floats:
     return orthonormal_columns(folds.centred(functions)) * np.float32(len(functions) ** 0.5)
 
 
+class Basis(NamedTuple):
+    """The first `size` columns of a matrix, which other bases may share."""
+
+    matrix: Matrix  # (rows, features): uncorrelated, with variances of 1 or less; centred if dense
+    size: int
+
+    @classmethod
+    def whole(cls, matrix: Matrix) -> "Basis":
+        """Return the basis of all the columns."""
+        return cls(matrix, matrix.shape[1])
+
+    @property
+    def features(self) -> Matrix:
+        """Its own columns."""
+        return self.matrix if self.size == self.matrix.shape[1] else self.matrix[:, : self.size]
+
+
 def _indicators(column: RankedColumn, prior_rows: float, folds: Folds) -> Matrix:
     """Return the shrunken indicators of a column's values: centred if few, or else sparse."""
     n = len(column.codes)
@@ -148,34 +165,34 @@ def _indicators(column: RankedColumn, prior_rows: float, folds: Folds) -> Matrix
 # Each is about 2½ times the last. A pattern between two is fitted by the larger, at little cost.
 _SIZES = (1, 2, 5, 12, 30, 75, 190)
 _COARSE_SIZE = 5
-_MOST_CELLS = 2**19  # rows × functions, beyond 30 functions; with more rows, bins do as well
+_MOST_CELLS = 2**18  # rows × functions, beyond 30 functions; with more rows, bins do as well
 _ROWS_PER_FUNCTION = 4  # at least; with fewer, the fit is mostly noise
 _BINS = (128, 512, 2048, 8192)
 _HEAVY_PRIOR = 0.02  # of the rows, as m₀; the common labels then decide the fit
 MOST_PAIRED_LABELS = 512  # against many labels of the other side, so that their table is small
 
 
-def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Matrix]:
+def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Basis]:
     """Return the bases of one column; only the coarse ones unless `in_full`."""
     n, n_values = len(column.codes), len(column.counts)
     if column.is_label and n_values > 2:
         bases = [_indicators(column, prior, folds) for prior in (1, _HEAVY_PRIOR * n)]
         if n_values > MOST_PAIRED_LABELS:
             bases.append(_indicators(column.binned(MOST_PAIRED_LABELS), 1, folds))
-        return bases
+        return list(map(Basis.whole, bases))
     most = min(n // _ROWS_PER_FUNCTION, max(_MOST_CELLS // n, 30) if in_full else _COARSE_SIZE)
     sizes = sorted({min(size, max(n_values - 1, 1)) for size in _SIZES if size <= max(most, 1)})
     functions = orthonormal(column.functions(sizes[-1]), folds)
     bins = {min(count, n_values) for count in _BINS if in_full and sizes[-1] + 1 < n_values}
     bins = {count for count in bins if 2 * sizes[-1] < count <= n / _ROWS_PER_FUNCTION}
     fine = [_indicators(column.binned(count), 1, folds) for count in sorted(bins)]
-    return [*(functions[:, :size] for size in sizes), *fine]
+    return [*(Basis(functions, size) for size in sizes), *map(Basis.whole, fine)]
 
-# %% ../../nbs/api/results/05_bases.ipynb #0d00eb5d
+# %% ../../nbs/api/results/05_bases.ipynb #7ee41517
 _TREND_FAMILIES = ("linear", "whitened", "leading", "spread")
 _MOST_SUMMED = 16  # columns; the trends cover the sum of more
 _MOST_MULTIPLIED = 6  # columns, which then get 2⁶ products
-_PRODUCT_COUNTS = (16, 144)  # about how many products a coarse basis has, and a fine one
+_PRODUCT_COUNTS = (16, 100)  # about how many products a coarse basis has, and a fine one
 
 
 def _of_grid(side: Side, folds: Folds, in_full: bool) -> list[Matrix]:
@@ -210,7 +227,7 @@ def _of_leading_columns(columns: Sequence[RankedColumn], folds: Folds) -> list[M
         each = [c.functions(_MOST_DENSE_LABELS // 2 if c.is_label else size) for c in columns]
         if sum(functions.shape[1] for functions in each) * _ROWS_PER_FUNCTION <= n:
             bases.append(orthonormal(np.hstack(each), folds))
-    for d in range(2, min(len(columns), _MOST_MULTIPLIED) + 1):
+    for d in sorted({min(len(columns), most) for most in (2, 3, _MOST_MULTIPLIED)}):
         for degree in sorted({max(round(count ** (1 / d)) - 1, 1) for count in _PRODUCT_COUNTS}):
             if (degree + 1) ** d * _ROWS_PER_FUNCTION <= n:
                 bases.append(_products(columns[:d], degree, folds))
@@ -218,10 +235,15 @@ def _of_leading_columns(columns: Sequence[RankedColumn], folds: Folds) -> list[M
 
 
 class SideBases(NamedTuple):
-    """The bases of one side. The features of each are uncorrelated, with variances of 1 or less."""
+    """The bases of one side."""
 
-    bases: list[Matrix]  # each is (rows, features); a sparse one is not centred
+    bases: list[Basis]
     first: RankedColumn | None  # its only column or its leading one, if it has either
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether that column holds labels."""
+        return bool(self.first and self.first.is_label)
 
     @classmethod
     def of(cls, side: Side, leading: Sequence[int], folds: Folds, in_full: bool) -> "SideBases":
@@ -233,7 +255,7 @@ class SideBases(NamedTuple):
         columns = [RankedColumn.of(side, source, folds.rows) for source in sources]
         bases = _of_one_column(columns[0], folds, in_full) if columns else []
         if side.width > 1:
-            bases += _of_grid(side, folds, in_full)
+            bases += map(Basis.whole, _of_grid(side, folds, in_full))
         if len(columns) > 1:
-            bases += _of_leading_columns(columns, folds)
+            bases += map(Basis.whole, _of_leading_columns(columns, folds))
         return cls(bases, columns[0] if columns else None)

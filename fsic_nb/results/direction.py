@@ -16,7 +16,7 @@ from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/07_direction.ipynb #9091594c
+# %% ../../nbs/api/results/07_direction.ipynb #1691c5a5
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
@@ -74,7 +74,7 @@ def measure(
         SideBases.of(side, sources if is_found else (), folds, in_full=is_found)
         for side, sources in zip((plan.x, plan.y), leading, strict=True)
     )
-    effect = estimate_effect(x, y, folds)
+    effect = estimate_effect(x, y, folds)._replace(is_found=is_found)
     if not (is_found and x.first and y.first) or x.first.is_label or y.first.is_label:
         return effect, None
     return effect, direction_of(x.first, y.first, folds, effect.size)

@@ -5,8 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #d77f0dbc
+# %% ../../nbs/api/results/06_effect_size.ipynb #cf0ffffa
 import math
+from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from statistics import NormalDist
 from typing import NamedTuple, cast
@@ -14,10 +16,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.results.bases import MOST_PAIRED_LABELS, Folds, SideBases
+from fsic_nb.results.bases import MOST_PAIRED_LABELS, Basis, Folds, SideBases
 from fsic_nb.utils.arrays import Floats, Matrix, dense
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #2a782683
+# %% ../../nbs/api/results/06_effect_size.ipynb #9ccc209b
 _MOST_EXACT = 64  # features of the smaller basis; for more, iteration beats a full decomposition
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
 _TINY = 1e-12
@@ -38,16 +40,22 @@ def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
 
 
 def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
-    """Return the (folds, p, q) sums of the two bases' centred products, over each fold's rows."""
+    """Return each fold's part of two matrices' mean centred products, as (folds, p, q)."""
     n, runs = len(folds.rows), folds.runs
-    parts = (
-        slice(start, start + size) for start, size in zip(runs.starts, runs.sizes, strict=True)
-    )
-    C = np.array([dense(cast(Matrix, A[rows].T @ B[rows])) for rows in parts])
-    if sparse.issparse(A) and sparse.issparse(B):  # otherwise one of them is centred already
+    if sparse.issparse(B) and not sparse.issparse(A):
+        return _fold_products(B, A, folds).mT
+    if isinstance(A, np.ndarray):
+        parts = (
+            slice(start, start + size) for start, size in zip(runs.starts, runs.sizes, strict=True)
+        )
+        return np.asarray(np.array([A[rows].T @ B[rows] for rows in parts]) / n)
+    # A has one entry in each row. Give each fold a copy of its columns, and multiply once.
+    n_folds, p = len(runs.sizes), A.shape[1]
+    by_fold = sparse.csc_array((A.data, A.indices + p * runs.of_row, A.indptr), (n_folds * p, n))
+    C = dense(cast(Matrix, by_fold @ B)).reshape(n_folds, p, -1)
+    if sparse.issparse(B):  # otherwise B is centred already, which is enough
         S = folds.stratum_basis
-        of_means = sparse.csr_array((A.T @ S) @ (S.T @ B)).toarray()
-        C -= (runs.sizes / n)[:, None, None] * of_means
+        C -= (runs.sizes / n)[:, None, None] * sparse.csr_array((A.T @ S) @ (S.T @ B)).toarray()
     return np.asarray(C / n)
 
 
@@ -62,19 +70,37 @@ class _Scores(NamedTuple):
         return float(self.u @ self.v / np.sqrt((self.u @ self.u) * (self.v @ self.v) + _TINY))
 
 
-def _fit(A: Matrix, B: Matrix, folds: Folds) -> tuple[_Scores, _Scores]:
-    """Return the scores of rows when they are held out, and when they are not."""
-    C = _fold_products(A, B, folds)
-    total = C.sum(axis=0, keepdims=True)
-    held_out, fitted = [], []
-    fits = _first_singular_vectors(np.concatenate([total - C, total]))
-    for basis, coefficients in zip((A, B), fits, strict=True):
-        scores = basis @ coefficients.T  # (rows, fits)
-        scores = (folds.centred(scores) if sparse.issparse(basis) else scores).astype(float)
-        scores /= np.sqrt(np.einsum("nk,nk->k", scores, scores) / len(scores) + _TINY)
-        held_out.append(scores[np.arange(len(scores)), folds.runs.of_row])
-        fitted.append(scores[:, -1])
-    return _Scores(*held_out), _Scores(*fitted)
+class _Fit(NamedTuple):
+    """The functions that two bases give: for each fold without its rows, and last on all rows."""
+
+    x: Basis
+    y: Basis
+    alpha: Floats  # (folds + 1, x's size)
+    beta: Floats  # (folds + 1, y's size)
+    covariance: float  # of the held-out scores, if each has a variance of 1
+
+    @classmethod
+    def of(cls, x: Basis, y: Basis, C: Floats, variances: tuple[Floats, Floats]) -> "_Fit":
+        """Fit them from their products `C` in each fold, and their features' variances."""
+        total = C.sum(axis=0, keepdims=True)
+        alpha, beta = (
+            vectors / np.sqrt(np.square(vectors) @ own + _TINY)[:, None]
+            for vectors, own in zip(
+                _first_singular_vectors(np.concatenate([total - C, total])), variances, strict=True
+            )
+        )
+        return cls(x, y, alpha, beta, float((alpha[:-1, None] @ C @ beta[:-1, :, None]).sum()))
+
+    def scores(self, folds: Folds) -> tuple[_Scores, _Scores]:
+        """Return the scores of rows when they are held out, and when they are not."""
+        held_out, fitted = [], []
+        for basis, coefficients in [(self.x.features, self.alpha), (self.y.features, self.beta)]:
+            scores = basis @ coefficients.T.astype(np.float32)  # (rows, fits)
+            scores = folds.centred(scores) if sparse.issparse(basis) else scores
+            own = scores[np.arange(len(scores)), folds.runs.of_row]
+            held_out.append(own.astype(float))
+            fitted.append(scores[:, -1].astype(float))
+        return _Scores(*held_out), _Scores(*fitted)
 
 # %% ../../nbs/api/results/06_effect_size.ipynb #f854ce18
 _LEAST_SHARE = 0.03  # a normal variable rests on a third of its rows, and its square on 7%
@@ -87,7 +113,7 @@ def _breadth(scores: Floats, side: SideBases) -> float:
     n_informative = len(scores) - (side.first.counts.max() if side.first else 0)
     return float(min(1, n_rested_on / max(_LEAST_SHARE * n_informative, _TINY)))
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #538a08a6
+# %% ../../nbs/api/results/06_effect_size.ipynb #7e5c977d
 _MOST_CORRELATION = 1 - 1e-9  # so that its artanh is finite
 _UNFITTED = 0.2  # over √n: added to the upper end, for detail too fine for any basis to fit
 
@@ -99,6 +125,7 @@ class Effect(NamedTuple):
     fitted: float = 0.0  # that on the rows which were fitted
     standard_error: float = 0.0  # of the artanh of either
     n: int = 1  # the rows behind them
+    is_found: bool = True  # whether the test found a dependence; if not, the interval starts at 0
 
     @property
     def size(self) -> float:
@@ -113,7 +140,7 @@ class Effect(NamedTuple):
             for r, step in [(self.held_out, -margin), (max(self.held_out, self.fitted), margin)]
         )
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
-        return max(low, 0.0) ** 2, min(high * high + allowance, 1.0)
+        return max(low, 0.0) ** 2 * self.is_found, min(high * high + allowance, 1.0)
 
 
 def _standard_error(scores: _Scores, folds: Folds) -> float:
@@ -124,39 +151,72 @@ def _standard_error(scores: _Scores, folds: Folds) -> float:
     from_influences = np.sqrt(by_unit @ by_unit) / n / max(1 - r * r, _TINY)
     return float(max(from_influences, max(n - 3, 1) ** -0.5))  # at least that of Gaussian data
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #f7cb24db
+# %% ../../nbs/api/results/06_effect_size.ipynb #5d81aad9
 _ANCHOR_SIZES = (1, 5)  # a line, and a few smooth functions; these serve against any basis
+_SHRINKAGE_PER_FEATURE = 3  # over n: at most about what each takes from a held-out covariance
+_SLACK = 0.005  # for the folds' own variances, which differ from 1 by chance
 _LIKE_SIZE = 2  # the ratio within which two bases are paired, if neither is an anchor
 
 
-def _pairs(x: SideBases, y: SideBases) -> list[tuple[Matrix, Matrix]]:
-    """Return the pairs of bases that are worth trying."""
+def _pairs(x: SideBases, y: SideBases) -> Iterator[tuple[Basis, Basis]]:
+    """Yield the pairs of bases that have an anchor or a like size, and a table of modest size."""
+    x_anchors, y_anchors = (
+        {min((basis.size for basis in side.bases), key=lambda s: abs(s - k)) for k in _ANCHOR_SIZES}
+        for side in (x, y)
+    )
+    for A, B in product(x.bases, y.bases):
+        small, large = sorted([A.size, B.size])
+        are_labels = sparse.issparse(A.matrix) and sparse.issparse(B.matrix)
+        if are_labels and not (
+            x.has_labels or y.has_labels
+        ):  # two sets of fine bins fit only noise
+            continue
+        is_suitable = A.size in x_anchors or B.size in y_anchors or large <= _LIKE_SIZE * small
+        if (is_suitable or are_labels) and (small <= _MOST_EXACT or large <= MOST_PAIRED_LABELS):
+            yield A, B
 
-    def is_anchor(basis: Matrix, side: SideBases) -> bool:
-        sizes = [each.shape[1] for each in side.bases]
-        return any(basis.shape[1] == min(sizes, key=lambda s: abs(s - k)) for k in _ANCHOR_SIZES)
 
-    def is_worth_trying(A: Matrix, B: Matrix) -> bool:
-        """Return whether they have an anchor or a like size, and a table that is not too large."""
-        small, large = sorted([A.shape[1], B.shape[1]])
-        if small > _MOST_EXACT and large > MOST_PAIRED_LABELS:
-            return False
-        is_pooled = large <= MOST_PAIRED_LABELS and sparse.issparse(A) and sparse.issparse(B)
-        return is_anchor(A, x) or is_anchor(B, y) or large <= _LIKE_SIZE * small or is_pooled
+def _fits(x: SideBases, y: SideBases, folds: Folds) -> Iterator[_Fit]:
+    """Yield the fit of each pair of bases. Those that share matrices share their products."""
+    pairs, variances = list(_pairs(x, y)), {}
+    for matrix in {id(b.matrix): b.matrix for b in x.bases + y.bases}.values():
+        variances[id(matrix)] = np.asarray((matrix * matrix).sum(axis=0)) / len(folds.rows)
+    by_matrices: dict[tuple[int, int], list[tuple[Basis, Basis]]] = {}
+    for A, B in pairs:
+        by_matrices.setdefault((id(A.matrix), id(B.matrix)), []).append((A, B))
+    for (i, j), shared in by_matrices.items():
+        widest = (max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True))
+        C = _fold_products(next(widest).features, next(widest).features, folds)
+        for A, B in shared:
+            own = variances[i][: A.size], variances[j][: B.size]
+            yield _Fit.of(A, B, C[:, : A.size, : B.size], own)
 
-    return [pair for pair in product(x.bases, y.bases) if is_worth_trying(*pair)]
+
+def _adjusted(r: float, fit: _Fit, n: int) -> float:
+    """Return the square of a held-out correlation, less what chance would give."""
+    r = min(max(r, 0), 1)
+    return r * r - (1 - r * r) * (1 + math.log(fit.x.size + fit.y.size)) / n
+
+
+def _promise(fit: _Fit, n: int) -> float:
+    """Return about the most that `_adjusted` could give a fit, from its covariance alone.
+
+    A rich basis has held-out scores of a variance below 1, and so a higher correlation.
+    """
+    shrinkage = _SHRINKAGE_PER_FEATURE * (fit.x.size + fit.y.size) / n
+    return _adjusted(fit.covariance * (1 + shrinkage) + _SLACK, fit, n)
 
 
 def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
     """Return the maximal correlation between two sides, from their best pair of bases."""
     n = len(folds.rows)
     best, to_beat = None, -math.inf
-    for A, B in _pairs(x, y):
-        held_out, fitted = _fit(A, B, folds)
+    for fit in sorted(_fits(x, y, folds), key=partial(_promise, n=n), reverse=True):
+        if _promise(fit, n) <= to_beat:
+            break
+        held_out, fitted = fit.scores(folds)
         damping = (_breadth(held_out.u, x) * _breadth(held_out.v, y)) ** 0.25
-        r = damping * held_out.correlation
-        merit = max(r, 0) ** 2 - (1 - r * r) * (1 + math.log(A.shape[1] + B.shape[1])) / n
-        if merit > to_beat:
+        if (merit := _adjusted(damping * held_out.correlation, fit, n)) > to_beat:
             best, to_beat = (held_out, damping * fitted.correlation), merit
     if best is None:
         return Effect()

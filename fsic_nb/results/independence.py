@@ -23,7 +23,7 @@ from fsic_nb.utils.validation import check_fraction
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/14_independence.ipynb #f00a1beb
+# %% ../../nbs/api/results/14_independence.ipynb #53e0cee4
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -101,7 +101,7 @@ class IndependenceResult(Result):
     direction: Direction | None = None
     lag_profile: tuple[float, ...] = ()
     _lag_threshold: float = 0.0  # the statistic that the best lag had to pass
-    _effect: tuple[float, float, float, int] | None = None  # an Effect's fields, if there is one
+    _effect: tuple[float, float, float, int, bool] | None = None  # an Effect's fields
     _bound: float = 1.0  # on the p-value
     n_clusters: int = 0
     _given: tuple[str, ...] = ()  # the names of the columns that were conditioned on

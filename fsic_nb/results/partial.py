@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/16_partial.ipynb #6e842bbb
+# %% ../../nbs/api/results/16_partial.ipynb #c0b15be9
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,14 +21,14 @@ from fsic_nb.inputs.sample import Sample
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.results.axes import PlacedColumn, place_column, with_labels_sorted
-from fsic_nb.results.bases import MANY_STRATA, Folds, RankedColumn, SideBases, orthonormal
+from fsic_nb.results.bases import MANY_STRATA, Basis, Folds, RankedColumn, SideBases, orthonormal
 from fsic_nb.results.dependence_map import build_map
 from fsic_nb.results.direction import FOUND, Direction, direction_of
 from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.results.independence import IndependenceResult
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, read_only
+from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/results/16_partial.ipynb #5d566a8b
+# %% ../../nbs/api/results/16_partial.ipynb #2d5cc734
 Columns = tuple[Sequence[Covariate], Sequence[Covariate]]  # of x, and of y
 
 
@@ -64,10 +64,10 @@ def _bases(
     """Return a side's features up to each degree; and, if `is_found`, its leading column's own."""
     features = side.features[folds.rows]
     sizes = np.unique(side.degrees.searchsorted([0, 1, 2], "right"))
-    bases: list[Matrix] = [features[:, :size] for size in sizes if size]
+    bases = [Basis(features, size) for size in sizes.tolist() if size]
     if is_found and 0 < (is_own := side.sources == source).sum() < len(is_own):
         own = orthonormal(side.by_source[folds.rows][:, is_own], folds)
-        bases += [own[:, :1], own]
+        bases += [Basis(own, 1), Basis.whole(own)]
     codes = column.codes[folds.rows]
     return SideBases(bases, RankedColumn(codes, np.bincount(codes), column.scores is None, False))
 
@@ -85,7 +85,7 @@ def partial_effect(
     firsts = [side[source] for side, source in zip(columns, sources, strict=True)]
     sides = fit.pair.x, fit.pair.y
     x, y = (_bases(*each, folds, is_found) for each in zip(sides, firsts, sources, strict=True))
-    effect = estimate_effect(x, y, folds)
+    effect = estimate_effect(x, y, folds)._replace(is_found=is_found)
     scores = [s.by_source[:, s.sources == k][:, :1] for s, k in zip(sides, sources, strict=True)]
     if not is_found or any(
         c.scores is None or not s.size for c, s in zip(firsts, scores, strict=True)

@@ -19,7 +19,7 @@ from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.sparse_kernels.pvalue import Evidence
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #3e3de1c8
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #cccaf0ce
 _SPREAD_RATIO = 8  # between one value of g and the next; one between two loses little
 
 
@@ -28,11 +28,11 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
     (p, _), q = A.shape, len(B)
     mean = mean_of_hidden(B, runs)
     r = B - mean
-    U = np.empty((p, q, p, q))
+    U, single = np.empty((p, q, p, q)), A.astype(np.float32)
     for k in range(q):
         covariances = mean_of_hidden(B[k] * B[: k + 1], runs) - mean[k] * mean[: k + 1]
         for l, u in enumerate((r[k] * r[: k + 1] + 2 * covariances) / 3):
-            U[:, k, :, l] = U[:, l, :, k] = (A * u) @ A.T
+            U[:, k, :, l] = U[:, l, :, k] = (single * u.astype(np.float32)) @ single.T
     return (A @ r.T).ravel(), U.reshape(p * q, p * q)
 
 
