@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['dependence_scores']
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #3c8370e6
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #10628a73
 from typing import Any
 
 import numpy as np
 
 from fsic_nb.inference.screening import run_screen
-from fsic_nb.inference.screening_pairs import ScreenOptions
+from fsic_nb.inference.screening_table import ScreenOptions
 from fsic_nb.inputs.columnwise import UNREADABLE
 from fsic_nb.utils.arrays import Floats, Seed
 from fsic_nb.utils.validation import warn

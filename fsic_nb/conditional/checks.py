@@ -15,7 +15,7 @@ from fsic_nb.conditional.dictionary import MOST_ACTIVE, Dictionary, Groups, coor
 from fsic_nb.conditional.residuals import ResidualPair
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/conditional/6_checks.ipynb #3b86f797
+# %% ../../nbs/api/conditional/6_checks.ipynb #5e1780b2
 _EACH_SIDE = 3  # standard errors, for each side's own residuals
 _BOTH_SIDES = 2.5  # for x's against y's
 _MOST_CHECKED = 4  # features of each side, of the lowest degrees
@@ -60,12 +60,16 @@ def _neighbours(
 def missed_function(pair: ResidualPair, dictionary: Dictionary, units: Groups | None) -> str:
     """Return a warning if Z still predicts both sides' residuals, and otherwise ""."""
     a, b = (side.features[dictionary.rows, :_MOST_CHECKED] for side in pair[:2])
+    noise = pair.fitted_noise
     for names, first, second in _neighbours(dictionary, np.random.default_rng(0)):
         if units:  # rows of one unit are alike for other reasons
             unit = units.of_row[dictionary.rows]
             first, second = (rows[unit[first] != unit[second]] for rows in (first, second))
-        x_own, y_own = (np.diag(_z_scores(side[first], side[second])) for side in (a, b))
+        # The fit makes neighbours' residuals opposed, by about their entry of the hat matrix.
+        opposed = np.sum(noise[first] * noise[second]) / noise.shape[1] / max(len(first), 1) ** 0.5
+        x_own, y_own = (np.diag(_z_scores(s[first], s[second])) + opposed for s in (a, b))
         across = (_z_scores(a[first], b[second]) + _z_scores(a[second], b[first])) / 2**0.5
+        across += 2**0.5 * opposed * (a.T @ b) / len(a)
         if (
             np.outer(x_own > _EACH_SIDE, y_own > _EACH_SIDE) & (np.abs(across) > _BOTH_SIDES)
         ).any():
@@ -82,7 +86,7 @@ def autocorrelated_residuals(pair: ResidualPair) -> str:
     """Return a warning if both sides' residuals are alike in neighbouring rows; otherwise ""."""
     a, b = (side.features[:, 0] for side in pair[:2])
     r_x, r_y = (float(side[1:] @ side[:-1] / len(side)) for side in (a, b))
-    if r_x * r_y <= _LARGEST_PRODUCT or min(abs(r_x), abs(r_y)) * len(a) ** 0.5 < _EACH_SIDE:
+    if r_x * r_y <= _LARGEST_PRODUCT or min(r_x, r_y) * len(a) ** 0.5 < _EACH_SIDE:
         return ""
     return (
         f"Neighbouring rows have residuals that are alike in both x and y: their autocorrelations"

@@ -21,8 +21,9 @@ from fsic_nb.sparse_kernels.plan import column_values
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/conditional/1_dictionary.ipynb #b2817e19
-_AXIS_SCALE = 3  # in normal scores
+# %% ../../nbs/api/conditional/1_dictionary.ipynb #cf4347c4
+_AXIS_SCALE = 3  # in scores
+_MOST_SKEWNESS, _MOST_KURTOSIS = 0.7, 5  # of a column that is near enough to normal as it is
 _PAIR_DEGREES = (1, 2, 4, 7)  # how many functions of each column a product may use
 _MOST_CHOOSING_ROWS = 2**15  # on which the dictionary is held, in about 100 MB
 
@@ -32,6 +33,12 @@ def normal_scores(values: Floats) -> Floats:
     from scipy.special import ndtri  # slow to import
 
     return np.asarray(ndtri((midranks(values) - 0.5) / len(values)), np.float32)
+
+
+def _standardised(values: Floats) -> Floats:
+    """Return finite values with mean 0 and variance 1, or 0 if they are constant."""
+    scaled = values / (np.abs(values).max() or 1)  # so that no square overflows
+    return np.asarray((scaled - scaled.mean()) / (scaled.std() or 1), np.float32)
 
 
 def smooth_functions(z: Floats, count: int, ends: tuple[float, float]) -> Floats:
@@ -51,8 +58,9 @@ class Covariate:
 
     name: str
     codes: Indices  # by row: the value's number; for labels the commonest is 0, and numbers rise
-    scores: Floats | None  # by row: the normal score, or 0 where it is missing; None for labels
+    scores: Floats | None  # by row: the score, or 0 where it is missing; None for labels
     missing: Floats | None = None  # by row: 1 where a number is missing, if any is
+    raw: Floats | None = None  # by row: the standardised number, if that is not its score
 
     @classmethod
     def of(cls, name: str, values: Floats, is_label: bool) -> "Covariate":
@@ -60,9 +68,16 @@ class Covariate:
         _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
         if is_label:
             return cls(name, np.argsort(np.argsort(-counts, kind="stable"))[codes], None)
-        is_known, scores = np.isfinite(values), np.zeros(len(values), np.float32)
-        scores[is_known] = normal_scores(values[is_known]) if is_known.any() else 0
-        return cls(name, codes, scores, None if is_known.all() else np.float32(1) * ~is_known)
+        is_known, (scores, raw) = np.isfinite(values), np.zeros((2, len(values)), np.float32)
+        missing = None if is_known.all() else np.float32(1) * ~is_known
+        if not is_known.any():
+            return cls(name, codes, scores, missing)
+        raw[is_known] = known = _standardised(values[is_known])
+        is_tame = abs(np.mean(known**3)) <= _MOST_SKEWNESS and np.mean(known**4) <= _MOST_KURTOSIS
+        if is_tame or len(counts) <= 2:
+            return cls(name, codes, raw, missing)
+        scores[is_known] = normal_scores(values[is_known])
+        return cls(name, codes, scores, missing, raw)
 
     def take(self, rows: Indices) -> "Covariate":
         """Return some of its rows, ranked among themselves."""
@@ -85,7 +100,11 @@ class Covariate:
     @property
     def n_linear(self) -> int:
         """How many of its functions a linear model would use."""
-        return self.n_values - 1 if self.scores is None else 1 + (self.missing is not None)
+        return self.n_values - 1 if self.scores is None else 1 + len(self._extras)
+
+    @property
+    def _extras(self) -> list[Floats]:
+        return [each for each in (self.missing, self.raw) if each is not None]
 
     @cached_property
     def _first_of_all_rows(self) -> Floats:
@@ -102,10 +121,13 @@ class Covariate:
         count = max(min(count, self.n_values - 1), 1)
         if self.scores is None:
             return np.asarray(self.codes[rows, None] == np.arange(count), np.float32)
-        functions = smooth_functions(self.scores[rows], count, self._ends)
-        if self.missing is None or count == 1:
-            return functions if self.n_values > 2 else self.codes[rows, None].astype(np.float32)
-        return np.insert(functions[:, :-1], 1, self.missing[rows], axis=1)
+        if self.n_values == 2:
+            return self.codes[rows, None].astype(np.float32)
+        extras = [each[rows] for each in self._extras[: count - 1]]
+        functions = smooth_functions(self.scores[rows], count - len(extras), self._ends)
+        return (
+            np.column_stack([functions[:, 0], *extras, functions[:, 1:]]) if extras else functions
+        )
 
 
 def covariates_of(variable: Variable) -> list[Covariate]:

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/2_learners.ipynb #c6084f2d
+# %% ../../nbs/api/conditional/2_learners.ipynb #382c8a5e
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,11 @@ from fsic_nb.conditional.dictionary import (
 )
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/conditional/2_learners.ipynb #df6d17fc
+# %% ../../nbs/api/conditional/2_learners.ipynb #4ffb2752
 _MOST_CUTS = 3
 _SWEEPS = 2  # over the cuts; the second moves them by a row or two, and a third seldom at all
 _FEWEST_BOX_ROWS = 5
+_CLEAR_GAIN = 25  # to start a search; the best of 128 waves gains it on noise once in 2,000 times
 
 
 class Proposal(NamedTuple):
@@ -83,16 +85,34 @@ class Learners:
         side, column, k = np.unravel_index(gains.argmax(), gains.shape)
         return float(gains.max()), _Cut(int(column), float(values[column, k]), bool(side))
 
-    def box(self, residual: Floats) -> Proposal | None:
-        """Return the box in which a residual's mean differs most from 0, if any is promising."""
-        chance_per_cut = 2 * math.log(self.points.size)
-        cuts: list[_Cut] = []
+    def _seeds(self, residual: Floats) -> list[list[_Cut]]:
+        """Return a cut at one column's median, if two columns' halves matter only together."""
+        medians = np.median(self.points, axis=0)
+        signs = np.where(self.points > medians, np.float32(1), np.float32(-1))
+        gains = np.triu(((signs.T * residual) @ signs) ** 2, 1) / len(residual)
+        column = int(gains.max(axis=1).argmax())
+        return [[_Cut(column, float(medians[column]), True)]] * bool(gains.max() > _CLEAR_GAIN)
+
+    def _grown(
+        self, residual: Floats, cuts: list[_Cut], chance_per_cut: float
+    ) -> tuple[float, list[_Cut]]:
+        """Add cuts to a box while each gains enough, and return its gain and its cuts."""
         best = 0.0
         while len(cuts) < _MOST_CUTS:
             gain, cut = self._best_cut(residual, _inside(cuts, self.points))
             if gain < best + chance_per_cut / 2:
                 break
             cuts, best = [*cuts, cut], gain
+        return best, cuts
+
+    def box(self, residual: Floats) -> Proposal | None:
+        """Return the box in which a residual's mean differs most from 0, if any is promising."""
+        chance_per_cut = 2 * math.log(self.points.size)
+        starts: list[list[_Cut]] = [[], *self._seeds(residual)]
+        best, cuts = max(
+            (self._grown(residual, start, chance_per_cut) for start in starts),
+            key=lambda grown: grown[0],
+        )
         if best < chance_per_cut * max(len(cuts), 1):
             return None
         for k in list(range(len(cuts))) * _SWEEPS * (len(cuts) > 1):
@@ -117,17 +137,17 @@ class Learners:
         if len(self.columns) < 2:
             return None
         powers = ((self._waves @ residual) ** 2).reshape(2, -1).sum(axis=0) * 2 / len(residual)
-        chance_gain = 2 * math.log(len(powers)) + _RIDGE_SIZE + 2 * len(self.columns)
-        if powers.max() < _CLEAR_WAVE:
+        chance_gain = 2 * math.log(len(powers)) + _RIDGE_SIZES[0] + 2 * len(self.columns)
+        if powers.max() < _CLEAR_GAIN:
             return None
         direction = frequencies_of(len(self.columns))[:, powers.argmax()]
         return Proposal(_ridge_term(self, direction, residual), chance_gain)
 
-# %% ../../nbs/api/conditional/2_learners.ipynb #62b0c472
-_CLEAR_WAVE = 25  # a χ²(2), which the best of 128 waves reaches on noise once in 2,000 times
-_RIDGE_SIZE = 16  # functions of the index
-_STEPS = 5
-_NUDGE = 0.01  # of the index, for its derivative
+# %% ../../nbs/api/conditional/2_learners.ipynb #5ee06417
+_RIDGE_SIZES = 16, 40, 80  # functions of the index; a kink or a step needs the finer ones
+_ROWS_PER_FUNCTION = 10
+_STEPS = 4  # at each size
+_NUDGE = 0.002  # of the index, for its derivative
 _ENDS = -3.5, 3.5  # of an index of variance 1
 
 
@@ -141,23 +161,42 @@ def _least_squares(design: Floats, target: Floats) -> Floats:
 def _curve_and_turns(points: Floats, direction: Floats, curve: Floats) -> Floats:
     """Return the functions of the index, and then the `curve`'s slope times each coordinate."""
     index = points @ direction
-    functions = smooth_functions(index, _RIDGE_SIZE, _ENDS)
-    slope = (smooth_functions(index + _NUDGE, _RIDGE_SIZE, _ENDS) - functions) @ curve / _NUDGE
+    functions = smooth_functions(index, len(curve), _ENDS)
+    slope = (smooth_functions(index + _NUDGE, len(curve), _ENDS) - functions) @ curve / _NUDGE
     return np.hstack([functions, slope[:, None] * points], dtype=np.float32)
 
 
+def _fit_curve(index: Floats, residual: Floats, size: int) -> tuple[Floats, float]:
+    """Return the coefficients of so many functions of an index, and the sum of squares left."""
+    functions = smooth_functions(index, size, _ENDS)
+    curve = _least_squares(functions, residual)
+    return curve, float(np.var(residual - functions @ curve)) * len(index)
+
+
+def _turned(points: Floats, direction: Floats, residual: Floats, size: int) -> Floats:
+    """Return the direction after one Gauss-Newton step, scaled to give an index of variance 1."""
+    curve, _ = _fit_curve(points @ direction, residual, size)
+    turn = _least_squares(_curve_and_turns(points, direction, curve), residual)[size:]
+    # The turn's part along the direction would only rescale the index.
+    turned = direction + turn - direction * (direction @ turn) / (direction @ direction)
+    return np.asarray(turned / ((points @ turned).std() or 1), np.float32)
+
+
 def _ridge_term(learners: Learners, direction: Floats, residual: Floats) -> Term:
-    """Return the term of a ridge, after Gauss-Newton steps from this direction."""
-    points = learners.points
-    for step in range(_STEPS):
-        direction = (direction / ((points @ direction).std() or 1)).astype(np.float32)
-        curve = _least_squares(smooth_functions(points @ direction, _RIDGE_SIZE, _ENDS), residual)
-        if step < _STEPS - 1:
-            fit = _least_squares(_curve_and_turns(points, direction, curve), residual)
-            turn = fit[_RIDGE_SIZE:]  # its part along the direction would only rescale the index
-            direction = direction + turn - direction * (direction @ turn) / (direction @ direction)
+    """Return the term of a ridge that starts from this direction, as fine as the residual needs."""
+    points, n = learners.points, len(residual)
+    direction = direction / ((points @ direction).std() or 1)
+    for size, finer in pairwise((*_RIDGE_SIZES, 0)):
+        for _ in range(_STEPS):
+            direction = _turned(points, direction, residual, size)
+        curve, left = _fit_curve(points @ direction, residual, size)
+        if not 0 < finer * _ROWS_PER_FUNCTION <= n:
+            break
+        gain = n * (1 - _fit_curve(points @ direction, residual, finer)[1] / (left or 1))
+        if gain < finer - size + 2 * (2 * (finer - size)) ** 0.5:  # two standard deviations
+            break
 
     def functions(rows: Indices | slice, size: int) -> Floats:
         return _curve_and_turns(coordinates(learners.columns, rows), direction, curve)
 
-    return Term(object(), functions, _RIDGE_SIZE + len(direction))
+    return Term(object(), functions, len(curve) + len(direction))

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/4_residuals.ipynb #b738e2b4
+# %% ../../nbs/api/conditional/4_residuals.ipynb #c2f30cb5
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -25,13 +26,14 @@ from fsic_nb.conditional.regression import Selection, project_out
 from fsic_nb.utils.arrays import Floats, Indices, subsample, tiles
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/conditional/4_residuals.ipynb #91c0c957
+# %% ../../nbs/api/conditional/4_residuals.ipynb #e95f3e16
 _MOST_RESPONSES = 32
 _MOST_INDICATORS = 64  # of one column's labels
 _FEATURES_BY_WIDTH = {1: 6, 2: 4, 3: 4}  # of each column of a side; a wider side's get 2
 _MOST_MULTIPLIED = 5  # columns, whose residuals are multiplied in pairs
 _MOST_LINKS = 3  # responses whose fitted values get functions
 _LINK_SIZE = 6
+_CLEARLY_BETTER = 0.95  # of the variance that is left; in doubt, normal scores are the safer
 _STRICT = 1.0  # for the terms that features choose; their skewness would let in many by chance
 _FEW_VALUES = 12
 _HEAP = 0.2  # of the rows, at one value
@@ -48,12 +50,13 @@ class Regression(NamedTuple):
     terms: list[Term]
     fitted: Floats  # (rows, responses): the scores and indicators that Z predicts
     fitted_sources: Indices  # the user's column behind each of those, or -1
+    responses: Floats  # what they predict
 
 
 def _responses(columns: Sequence[Covariate]) -> tuple[Floats, Indices]:
     """Return the (rows, count) scores and indicators of a side's columns, and their sources."""
     varying = [j for j, column in enumerate(columns) if column.n_values > 1]
-    sizes = [min(columns[j].n_linear, _MOST_INDICATORS) for j in varying]
+    sizes = [min(replace(columns[j], raw=None).n_linear, _MOST_INDICATORS) for j in varying]
 
     def of_rows(rows: Indices | slice) -> Floats:
         each = (columns[j].functions(rows, size) for j, size in zip(varying, sizes, strict=True))
@@ -99,6 +102,7 @@ def _features(
         if is_indicator:
             functions = responses[:, [k]]
         elif column and is_discrete(column):
+            column = replace(column, raw=None)
             functions = column.functions(slice(None), count + column.n_linear - 1)
             functions = np.delete(
                 functions, np.arange(1, min(column.n_linear, functions.shape[1])), 1
@@ -116,6 +120,26 @@ def _features(
     return sorted(features, key=lambda feature: feature[0])
 
 
+def _on_best_scale(
+    columns: Sequence[Covariate], responses: Floats, sources: Indices, selection: Selection
+) -> Floats:
+    """Return the responses, with a skewed column's own values wherever Z predicts those better."""
+    raw = responses.copy()
+    for source, k in zip(*np.unique(sources, return_index=True), strict=True):
+        if (
+            source >= 0
+            and (own := columns[source].raw) is not None
+            and not is_discrete(columns[source])
+        ):
+            raw[:, k] = own
+    if np.array_equal(raw, responses):
+        return responses
+    both = np.hstack([raw, responses])
+    left = project_out(selection.terms, both, selection.dictionary.groups).residuals.var(axis=0)
+    of_raw, of_scores = np.split(left / both.var(axis=0), 2)
+    return np.where(of_raw < _CLEARLY_BETTER * of_scores, raw, responses)
+
+
 def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression | None:
     """Return a side's features and its terms; or None if Z determines it, or it is constant."""
     responses, sources = _responses(columns)
@@ -123,6 +147,7 @@ def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression 
         return None
     selection, groups = Selection(dictionary), dictionary.groups
     selection.grow(responses)
+    responses = _on_best_scale(columns, responses, sources, selection)
     residuals = project_out(selection.terms, responses, groups).residuals
     if len(dictionary.used) > 1:
         for fitted in (responses - residuals).T[:_MOST_LINKS]:
@@ -140,10 +165,10 @@ def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression 
     selection.grow(features[:, np.array(degrees) < 2], rounds=1, strictness=_STRICT)
     fitted = responses - residuals
     return Regression(
-        features, np.array(degrees), np.array(owners), selection.terms, fitted, sources
+        features, np.array(degrees), np.array(owners), selection.terms, fitted, sources, responses
     )
 
-# %% ../../nbs/api/conditional/4_residuals.ipynb #2b427d8e
+# %% ../../nbs/api/conditional/4_residuals.ipynb #c6cfd5b7
 class Residuals(NamedTuple):
     """One side's features, after Z has been taken out of them."""
 
@@ -160,10 +185,12 @@ class ResidualPair(NamedTuple):
     y: Residuals
     leverage: Floats  # of each unit
     modifiers: Floats  # (rows, count): uncorrelated functions of Z, on which a link may depend
+    fitted_noise: Floats  # (choosing rows, count): what the same terms fit of pure noise
 
 
 _MOST_MODIFIERS = 10  # columns of Z
 _MODIFIER_BOUND = 1.5  # in normal scores, so that no one row rules a product
+_PROBES = 6  # columns of noise, from which the checks learn how much the fit overfits
 _IN_SPAN = 0.5  # an orthonormal column has a squared length of 1, or else near 0
 
 
@@ -178,7 +205,9 @@ def _modifiers(x: Regression, y: Regression, dictionary: Dictionary) -> Floats:
     """Return bounded functions of Z: each side's fitted value, and the columns' coordinates."""
     raw = [normal_scores(side.fitted[:, 0])[:, None] for side in (x, y)]
     columns = [dictionary.table[j] for j in dictionary.columns[:_MOST_MODIFIERS]]
-    raw = [c.functions(slice(None), min(c.n_linear, 3)) for c in columns] + raw * bool(columns)
+    raw = [c.functions(slice(None), 3 if c.scores is None else 1) for c in columns] + raw * bool(
+        columns
+    )
     if dictionary.strata.any():
         raw.append(
             Covariate.of("", dictionary.strata * 1.0, True).functions(slice(None), _MOST_MODIFIERS)
@@ -192,7 +221,14 @@ def residual_pair(
 ) -> ResidualPair | None:
     """Take both sides' terms out of each. Return None if nothing is left of one."""
     both = np.hstack([x.features, y.features])
-    residuals, leverage = project_out(x.terms + y.terms, both, dictionary.groups, units)
+    noise = np.random.default_rng(0).standard_normal((len(both), _PROBES), np.float32)
+    residuals, leverage = project_out(
+        x.terms + y.terms, np.hstack([both, noise]), dictionary.groups, units
+    )
+    fitted_noise, residuals = (
+        (noise - residuals[:, -_PROBES:])[dictionary.rows],
+        residuals[:, :-_PROBES],
+    )
     is_left = residuals.var(axis=0) > DETERMINED * both.var(axis=0)
     sides = []
     for side, own in [(x, slice(len(x.degrees))), (y, slice(len(x.degrees), None))]:
@@ -203,4 +239,4 @@ def residual_pair(
         features, is_kept = _standardised(values)
         kept, scaled = left[is_kept], values[:, is_kept] / values[:, is_kept].std(axis=0)
         sides.append(Residuals(features, side.degrees[kept], side.sources[kept], scaled))
-    return ResidualPair(sides[0], sides[1], leverage, _modifiers(x, y, dictionary))
+    return ResidualPair(sides[0], sides[1], leverage, _modifiers(x, y, dictionary), fitted_noise)

@@ -95,7 +95,7 @@ def partial_effect(
     across, up = (RankedColumn(codes, counts, False, False) for _, codes, counts in ranked)
     return effect, direction_of(across, up, folds, effect.size)
 
-# %% ../../nbs/api/results/16_partial.ipynb #f1b20c78
+# %% ../../nbs/api/results/16_partial.ipynb #6cec28e3
 _MOST_BINS = 10  # of each side's fitted value
 _ROWS_PER_STRATUM = 20
 
@@ -104,15 +104,14 @@ def _placed(
     variable: Variable, source: int, column: Covariate, side: Regression
 ) -> tuple[PlacedColumn, Floats]:
     """Return a column on its axis, as a residual if it is continuous, and its fitted score."""
-    from scipy.special import ndtr  # slow to import
-
     axis, positions = placed = place_column(variable, source)
     own = np.flatnonzero(side.fitted_sources == source)
     fitted = side.fitted[:, own[0] if len(own) else 0]
     if not len(own) or is_discrete(column) or axis.kind == "label":
         return placed, fitted
-    known = np.sort(positions[np.isfinite(positions)])
-    medians = np.interp(ndtr(fitted) * len(known) - 0.5, np.arange(len(known)), known / 2)
+    is_known = np.isfinite(positions)
+    scale = np.sort(side.responses[is_known, own[0]])  # which rises with the values
+    medians = np.interp(fitted, scale, np.sort(positions[is_known]) / 2)
     kind = axis.kind if axis.kind == "number" else "duration"
     with np.errstate(over="ignore"):  # halves cannot overflow, but their double can
         residuals = np.nan_to_num(2 * (positions / 2 - medians))

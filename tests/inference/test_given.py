@@ -82,10 +82,17 @@ def test_more_columns_than_rows_can_be_given(rng):
     assert run(shared + E[:200], shared + F[:200] + E[:200], given=z).reject
 
 
+@pytest.mark.parametrize("draw", ["normal", "exponential"])
+def test_a_strong_linear_effect_of_many_columns_is_taken_out(rng, draw):
+    samples = getattr(rng, draw)(size=(15, 1000, 20))
+    alarms = sum(run(*(z.sum(1) + rng.normal(size=(2, 1000)) / 2), given=z).reject for z in samples)
+    assert alarms <= stats.binom.isf(1e-3, 15, 0.05)
+
+
 def test_the_answer_is_symmetric_and_ignores_units():
     x, y = Z + E, Z + F + 0.1 * E
     statistic = run(x, y, given=Z).statistic
-    assert run(np.exp(x), y**3, given=1e9 * Z).statistic == pytest.approx(statistic)
+    assert run(x + 1e6, -1e200 * y, given=1e-9 * Z).statistic == pytest.approx(statistic, rel=0.01)
     assert run(y, x, given=Z).statistic == pytest.approx(statistic, rel=0.01)
 
 
@@ -244,8 +251,8 @@ def test_a_screen_can_be_conditioned(table):
     assert found.effect_size[0] == pytest.approx(alone.effect_size)
 
 
-def test_a_partial_screen_of_all_pairs_finds_the_direct_links(table):
-    table = table.drop(columns=["subject", "cause"]).assign(y=Z**2 + F)
+def test_a_partial_screen_of_all_pairs_finds_the_direct_links(table, rng):
+    table = table.drop(columns=["subject", "cause"]).assign(y=Z**2 + rng.normal(size=N))
     table.loc[:9, "proxy"] = np.nan
     with ThreadPoolExecutor(2) as executor:
         found = screen(table, partial=True, executor=executor)
