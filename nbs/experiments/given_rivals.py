@@ -3,12 +3,12 @@
 import time
 import warnings
 
+import given_samples
 import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import fsic_nb as fs
-import given_samples
 
 
 def ours(x, y, z, rng, **options):
