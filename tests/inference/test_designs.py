@@ -36,10 +36,10 @@ def test_a_link_within_far_apart_levels_is_found_and_mapped(grouped):
     assert (result.pvalue, result.n_strata, result.null) == (0.002, 20, "permutation")
     assert result.map.x.name == "x percentile"
     assert result.columns == (("x",), ("y",))
-    i, j = (
-        edges.searchsorted(at) - 1 for edges, at in zip(result.map.edges, (48, 10), strict=True)
-    )
-    assert result.map.marks[i, j] == 1  # the foot of the parabola
+    left, right = sorted(result.regions[:2])  # the arms of the parabola
+    assert left.x[1] < 10 < 90 < right.x[0]
+    assert min(left.y[0], right.y[0]) > 80
+    assert result.map.scores[15:25, :10].mean() > 1  # and its foot
 
 
 def test_only_the_order_within_each_level_matters(grouped):

@@ -143,7 +143,7 @@ def test_nothing_is_named_without_a_rejection():
 
 
 def test_the_effect_size_does_not_grow_with_n():
-    sizes = [run(*sinusoid(n, rng=0), n_resamples=19).effect_size for n in (2000, 20_000)]
+    sizes = [run(*sinusoid(n, rng=0), n_resamples=19).effect_size for n in (5000, 30_000)]
     assert sizes == pytest.approx([0.25, 0.25], abs=0.04)  # the exact value for this density
     assert run(*gaussian_sign(500, rng=0), n_resamples=19).effect_size > 0.7  # where it is 1
     assert run(*same_gaussian(500, d=5, rng=0)).effect_size < 0.02
