@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/adapters/2_queries.ipynb #b2f16040
+# %% ../../nbs/api/adapters/2_queries.ipynb #a2d82939
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
@@ -20,14 +20,14 @@ from fsic_nb.conditional.units import Fit, Rows, fit_sides
 from fsic_nb.inference.independence import independence_test
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, check_nan_policy, read_blocks
-from fsic_nb.nulls.options import MOST_RESAMPLES
+from fsic_nb.nulls.options import MOST_RESAMPLES, STEPS_TO_ALPHA
 from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.results.partial import partial_effect
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_count
 
-# %% ../../nbs/api/adapters/2_queries.ipynb #afb113bd
+# %% ../../nbs/api/adapters/2_queries.ipynb #7024e371
 _PLAINLY_LARGE = 0.3  # a p-value, above any level at which a search is run
 _MOST_KEPT_ROWS = 2**22  # of all the regressions that are kept; each row takes about 60 bytes
 
@@ -99,26 +99,33 @@ class TableTester:
         x, y = (self._regression(j, rows.dictionary) for j in question[:2])
         return fit_sides(self._sides(question), (x, y), rows) if x and y else None, rows
 
-    def _answer(self, question: Question) -> Answer:
-        """Test a question that has not been asked before."""
+    def _answer(self, question: Question, describes: bool = False) -> Answer:
+        """Test a question, and work out its effect size too if it `describes`."""
         rng = np.random.default_rng([self.seed, question.x, question.y, *question.given])
         strata = as_strata([self.columns[j] for j in question.given], self._dictionary.strata)
         if strata is None:
             with limit_blas_threads():
                 fit, rows = self._fit(question)
                 resampling = Resampling(self.n_resamples, rng, stop_above=_PLAINLY_LARGE)
-                return Answer(fit.test(rows, resampling).pvalue) if fit else Answer(1.0, 0.0)
+                if not fit:
+                    return Answer(1.0, 0.0)
+                pvalue = fit.test(rows, resampling).pvalue
+                if not describes:
+                    return Answer(pvalue)
+                return Answer(
+                    pvalue, partial_effect(self._sides(question), fit, rows, pvalue)[0].size
+                )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             result = independence_test(
                 *(_as_data(column) for (column,) in self._sides(question)),
                 strata=strata if strata.any() else None,
-                alpha=min(_STEPS_TO_ALPHA / (self.n_resamples + 1), _USUAL_LEVEL),
+                alpha=min(STEPS_TO_ALPHA / (self.n_resamples + 1), _USUAL_LEVEL),
                 nan_policy="include",
                 rng=rng,
                 progress=False,
             )
-        return Answer(result.tail_pvalue, result.effect_size)
+        return Answer(result.tail_pvalue, result.effect_size if describes else None)
 
     def pvalue(self, question: Question) -> float:
         """Return the p-value of a question."""
@@ -128,15 +135,11 @@ class TableTester:
 
     def effect_size(self, question: Question) -> float:
         """Return the partial effect size of a question."""
-        pvalue, size = self.pvalue(question), self.answers[question].effect_size
-        if size is None:
-            fit, rows = self._fit(question)
-            size = partial_effect(self._sides(question), fit, rows, pvalue)[0].size if fit else 0.0
-            self.answers[question] = Answer(pvalue, size)
-        return size
+        if question not in self.answers or self.answers[question].effect_size is None:
+            self.answers[question] = self._answer(question, describes=True)
+        return float(self.answers[question].effect_size or 0.0)
 
 
-_STEPS_TO_ALPHA = 5  # the plain test draws so many permutations for each 1 / alpha
 _USUAL_LEVEL = 0.05
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/6_checks.ipynb #34f0d594
+# %% ../../nbs/api/conditional/6_checks.ipynb #765fca4d
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -13,9 +13,10 @@ import numpy as np
 
 from fsic_nb.conditional.dictionary import MOST_ACTIVE, Dictionary, Groups, coordinates
 from fsic_nb.conditional.residuals import ResidualPair
+from fsic_nb.grid.assumptions import LARGEST_PRODUCT
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/conditional/6_checks.ipynb #5e1780b2
+# %% ../../nbs/api/conditional/6_checks.ipynb #6cdeb4ea
 _EACH_SIDE = 3  # standard errors, for each side's own residuals
 _BOTH_SIDES = 2.5  # for x's against y's
 _MOST_CHECKED = 4  # features of each side, of the lowest degrees
@@ -23,7 +24,6 @@ _MOST_SORTED = 32  # columns of Z
 _MOST_SEARCHED = 8192  # rows, for nearest neighbours
 _SLACK = 0.5  # a neighbour may be so much further than the true one, which speeds the search
 _JITTER = 1e-4  # in normal scores, to choose at random among rows that are equally near
-_LARGEST_PRODUCT = 0.1  # of two autocorrelations, as for the plain test
 _TINY = 1e-20
 
 
@@ -86,7 +86,7 @@ def autocorrelated_residuals(pair: ResidualPair) -> str:
     """Return a warning if both sides' residuals are alike in neighbouring rows; otherwise ""."""
     a, b = (side.features[:, 0] for side in pair[:2])
     r_x, r_y = (float(side[1:] @ side[:-1] / len(side)) for side in (a, b))
-    if r_x * r_y <= _LARGEST_PRODUCT or min(r_x, r_y) * len(a) ** 0.5 < _EACH_SIDE:
+    if r_x * r_y <= LARGEST_PRODUCT or min(r_x, r_y) * len(a) ** 0.5 < _EACH_SIDE:
         return ""
     return (
         f"Neighbouring rows have residuals that are alike in both x and y: their autocorrelations"

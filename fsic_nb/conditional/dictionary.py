@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/1_dictionary.ipynb #eae9eacf
+# %% ../../nbs/api/conditional/1_dictionary.ipynb #6775f6d4
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -177,7 +177,7 @@ class Groups:
         means = (self.totals(values) / self.sizes[:, None]).astype(values.dtype)
         return np.asarray(values - (means if len(means) == 1 else means[self.of_row]))
 
-# %% ../../nbs/api/conditional/1_dictionary.ipynb #f1f1053a
+# %% ../../nbs/api/conditional/1_dictionary.ipynb #2d3b3312
 MOST_ACTIVE = 8  # columns, which have 28 pairs and 56 triples
 _ROWS_PER_FUNCTION = 5  # of one block, at least
 _COLUMN_SIZES = (1, 2, 4, 6, 10, 16, 24, 40, 64, 96, 128)
@@ -240,6 +240,10 @@ def _waves(columns: Sequence[Covariate]) -> Term:
         return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(angles), -1)[:, :size]
 
     return Term(None, functions, _WAVE_SIZES[-1])
+
+
+def _held(values: Floats, rows: Indices | slice, size: int) -> Floats:
+    return values[rows, :size]
 
 
 @dataclass(frozen=True)
@@ -308,10 +312,9 @@ class Dictionary:
             values = term.functions(self.rows, most)
             basis = orthonormal_columns(self.choosing_groups.centred(values))
 
-            def functions(rows: Indices | slice, size: int) -> Floats:
-                is_held = isinstance(self.rows, slice)
-                return values[rows, :size] if is_held else term.functions(rows, size)
-
+            # Functions of all rows are looked up. Neither kind may refer to `self`, or the
+            # dictionary would outlive its test until the garbage collector found it.
+            functions = partial(_held, values) if isinstance(self.rows, slice) else term.functions
             size = values.shape[1]
             block = Block(Term(key, functions, size), sorted({min(k, size) for k in sizes}), basis)
             if sum(each.basis.size for each in self.kept.values()) > _MOST_KEPT_CELLS // 2:

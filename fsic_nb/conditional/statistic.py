@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/5_statistic.ipynb #239c0a3a
+# %% ../../nbs/api/conditional/5_statistic.ipynb #75bf8550
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ import numpy as np
 
 from fsic_nb.conditional.dictionary import Groups
 from fsic_nb.conditional.residuals import ResidualPair
-from fsic_nb.grid.statistic import soft_maximum
+from fsic_nb.grid.statistic import SKEWNESS_THAT_DOUBLES, soft_maximum
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.nulls.permutation import Resampling, rank_pvalue
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 from fsic_nb.utils.parallel import with_progress
 
-# %% ../../nbs/api/conditional/5_statistic.ipynb #54ae0572
+# %% ../../nbs/api/conditional/5_statistic.ipynb #eac57f12
 class _Component(NamedTuple):
     """A set of products, by the degrees of their features."""
 
@@ -51,7 +51,6 @@ _SINGLE_WEIGHTS = 0.02, 0.08
 _MOST_MODIFIED = 3  # features of each degree, on each side
 # The features' names in `result.lenses`, by their degrees. Any others are "medium".
 _FAMILIES: dict[tuple[int, ...], str] = {(0,): "linear", (1,): "spread"}
-_SKEWNESS_THAT_DOUBLES = 2.75  # as in the grid's statistic
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class Products:
         """Return the (components, draws) logs of prior weight over p, for (products, draws) z."""
         squares, df = z * z, self.members.sum(axis=1, keepdims=True)
         weights = np.array([[c.weight] for c in self.components])
-        weights = weights * (1 + np.sqrt(8 / df) / _SKEWNESS_THAT_DOUBLES)
+        weights = weights * (1 + np.sqrt(8 / df) / SKEWNESS_THAT_DOUBLES)
         terms = chernoff_exponent(self.members @ squares / df - 1, df / 2) + np.log(weights)
         # The largest single product counts too, among the plain ones and among the modified.
         kinds = (self.modifier == 0, _SINGLE_WEIGHTS[0]), (self.modifier > 0, _SINGLE_WEIGHTS[1])

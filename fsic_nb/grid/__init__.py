@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/00_init.ipynb #6a8fc7f9
+# %% ../../nbs/api/grid/00_init.ipynb #f68ef2e8
 # The modules, in the order in which data pass through them:
 #
 #   arrangement, design                         order the rows, and say how they may be permuted
-#   feature_sets, one_column, several_columns   give each side (x or y) its kernels, from its ranks
+#   feature_sets, one_column, one_label,        give each side (x or y) its kernels, from its ranks
+#     several_columns
 #   budget                                      fits those, within a limit on their number
 #   sums, null_moments, statistic               pool a statistic for each pair of kernels into one
 #   permutation, asymptotic                     give its p-value, for independent rows

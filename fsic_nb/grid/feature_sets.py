@@ -5,22 +5,23 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #33d21605
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #210382d6
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fsic_nb.inputs.ranks import RANK_BINS, Ranks
-from fsic_nb.utils.arrays import Floats, Indices, tiles
+from fsic_nb.inputs.ranks import Ranks
+from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
 from fsic_nb.utils.linalg import principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #3148b13c
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #dddbeaed
 GAUSSIAN_FAMILIES = ("wide", "medium", "narrow")  # grids of Gaussian kernels, by their width
 
 
@@ -35,6 +36,18 @@ class FeatureSet(NamedTuple):
     features: Indices  # their positions in the block, or in the side
     weights: Floats | float = 1.0  # α
     columns: tuple[int, ...] = ()  # the columns of the ranks that it reads, if only one or two
+
+
+@dataclass(frozen=True)
+class Table:
+    """The features of a side that takes only a few hundred values at most."""
+
+    features: Floats  # (values, features)
+    value_of: Callable[[Ranks], Indices]  # from the ranks of some rows to their rows of `features`
+
+    def __call__(self, ranks: Ranks, /) -> Floats:
+        """Return the features of some rows."""
+        return self.features.take(self.value_of(ranks), axis=0)
 
 
 class FeatureBlock(NamedTuple):
@@ -87,10 +100,8 @@ def fit_components(
     variances = kept.variances / kept.variances.max(initial=0)
     return PrincipalComponents(mean.astype(raw.dtype), kept.whitener.astype(raw.dtype), variances)
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #e3e76c32
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #8fa57498
 _MOST_CACHED = 2**24  # features of all rows that are kept for reuse: 64 MB of float32
-# Counting rows by rank bin costs a table of RANK_BINS² cells, which few rows do not repay.
-_FEWEST_ROWS_TO_COUNT = 64 * RANK_BINS
 
 
 @dataclass(frozen=True)
@@ -131,14 +142,17 @@ class SideFeatures:
     def weights(self) -> sparse.csr_array:
         """The (feature sets, features) matrix of weights."""
         sets = self.feature_sets
-        values = np.concatenate([np.ones(len(s.features)) * s.weights for s in sets])
         features = np.concatenate([s.features for s in sets])
         bounds = np.cumsum([0] + [len(s.features) for s in sets])
-        shape = len(sets), self.size
-        return sparse.csr_array((values.astype(np.float32), features, bounds), shape)
+        values = np.empty(len(features), np.float32)
+        for feature_set, (start, stop) in zip(sets, pairwise(bounds.tolist()), strict=True):
+            values[start:stop] = feature_set.weights
+        return sparse.csr_array((values, features, bounds), (len(sets), self.size))
 
     def features_of(self, ranks: Ranks) -> Floats:
         """Return the (rows, size) features of any ranks that have this side's columns."""
+        if self.table:
+            return self.table(ranks)
         return np.hstack([block.of_rows(ranks) for block in self.blocks], dtype=np.float32)
 
     def features(self, rows: Indices | slice) -> Floats:
@@ -148,17 +162,11 @@ class SideFeatures:
         """
         return self._compute(rows) if self._cache is None else self._cache[rows]
 
-    def by_rank_bin(self) -> Floats | None:
-        """Return the (RANK_BINS, size) features of each rank bin, or None if they cannot serve.
-
-        They serve if a row's bin alone decides its features, and rows far outnumber bins.
-        """
-        ranks = self.ranks
-        is_one_dense_column = len(ranks.columns) == 1 and isinstance(ranks.offsets, np.ndarray)
-        if not is_one_dense_column or ranks.strata is not None or ranks.n < _FEWEST_ROWS_TO_COUNT:
-            return None
-        every_bin = Ranks(np.arange(RANK_BINS)[:, None], np.zeros(1, np.intp), ranks.columns)
-        return self.features_of(every_bin).astype(float)
+    @property
+    def table(self) -> Table | None:
+        """The features of each of its values, if they are only looked up."""
+        of_rows = self.blocks[0].of_rows
+        return of_rows if len(self.blocks) == 1 and isinstance(of_rows, Table) else None
 
     def _compute(self, rows: Indices | slice) -> Floats:
         return self.features_of(self.ranks.take(rows))
@@ -166,11 +174,11 @@ class SideFeatures:
     @cached_property
     def _cache(self) -> Floats | None:
         """The features of all rows; None if they are too many, or are only a table look-up."""
-        if len(self.ranks.columns) == 1 or self.ranks.n * self.size > _MOST_CACHED:
+        if self.table or len(self.ranks.columns) == 1 or self.ranks.n * self.size > _MOST_CACHED:
             return None
         return np.vstack(list(thread_map(self._compute, tiles(self.ranks.n, self.size))))
 
 
 def bins_of_one_column(ranks: Ranks) -> Indices:
     """Return the rank bin of each row, for a side with one column."""
-    return ranks.bins(np.arange(1))[:, 0]
+    return np.asarray(dense(ranks.offsets)[:, 0] + ranks.origin[0], np.intp)

@@ -5,19 +5,22 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #293dd0a5
+# %% ../../nbs/api/grid/02_one_column.ipynb #cac65572
+from functools import lru_cache
+
 import numpy as np
 
 from fsic_nb.grid.feature_sets import (
     FeatureBlock,
     FeatureSet,
+    Table,
     bins_of_one_column,
     fit_components,
 )
 from fsic_nb.inputs.ranks import NORMAL_SCORES, Ranks
-from fsic_nb.utils.arrays import Floats
+from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #ac98a630
+# %% ../../nbs/api/grid/02_one_column.ipynb #12da3f08
 # A grid of width w gives half weight to a wave of √log(1 / ridge) / (2π·w) cycles along the axis,
 # and little to faster ones. These widths, as fractions of the axis, give about 1, 3 and 7 cycles.
 _WIDTHS = {"wide": 0.17, "medium": 0.07, "narrow": 0.03}
@@ -35,7 +38,7 @@ _LEAST_SPOT_HEIGHT = 0.5  # a spot is left out unless some row is within its hal
 
 
 def _gaussians(frequencies: Floats, count: int, width: float) -> Floats:
-    """Return the (RANK_BINS, count) values of evenly spaced Gaussian kernels.
+    """Return the (bins, count) values of evenly spaced Gaussian kernels.
 
     The bins lie in order on an axis from 0 to 1. Each takes up a length in proportion to the root
     of its frequency, so that one common value cannot crowd out the rest.
@@ -46,10 +49,9 @@ def _gaussians(frequencies: Floats, count: int, width: float) -> Floats:
     return np.asarray(np.exp(-0.5 * (distances / width) ** 2))
 
 
-def _raw_features(frequencies: Floats) -> list[tuple[str, Floats]]:
-    """Return each feature set's family and its (RANK_BINS, m) raw features; but not the spots."""
-    scores = NORMAL_SCORES[:, None]
-    raw = [("linear", scores), ("spread", np.abs(scores - frequencies @ NORMAL_SCORES))]
+def _raw_features(frequencies: Floats, scores: Floats) -> list[tuple[str, Floats]]:
+    """Return each set's family and raw features, for bins with these (bins, 1) normal scores."""
+    raw = [("linear", scores), ("spread", np.abs(scores - frequencies @ scores))]
     for family, width in _WIDTHS.items():
         raw.append((family, _gaussians(frequencies, _GRID_LOCATIONS, width)))
     for sign in (-1, 1):
@@ -58,18 +60,25 @@ def _raw_features(frequencies: Floats) -> list[tuple[str, Floats]]:
 
 
 def _spots(frequencies: Floats) -> Floats:
-    """Return the (RANK_BINS, spots) centred values of the spots that have rows near them."""
+    """Return the (bins, spots) centred values of the spots that have rows near them."""
     spots = _gaussians(frequencies, _SPOT_LOCATIONS, _SPOT_WIDTH)
-    heights = spots[frequencies > 0].max(axis=0)
+    heights = spots.max(axis=0)
     spots = spots[:, heights > _LEAST_SPOT_HEIGHT]
     return spots - frequencies @ spots
 
 
-def fit_one_column_block(ranks: Ranks) -> FeatureBlock:
-    """Return all the features of a side with one column, centred over all of its rows."""
-    frequencies = ranks.counts(np.arange(1))[0] / ranks.n
+_KEPT_TABLES = 128  # of 120 kB each; a search or a simulation meets the same counts again and again
+
+
+@lru_cache(_KEPT_TABLES)
+def _block_of_counts(counts: bytes) -> FeatureBlock:
+    """Return the features of any column with these counts of rows, as floats, in its rank bins."""
+    is_occupied = np.frombuffer(counts) > 0
+    frequencies = np.frombuffer(counts)[is_occupied] / np.frombuffer(counts).sum()
     tables, feature_sets, size = [], [], 0
-    for family, raw in _raw_features(frequencies):
+    for family, raw in _raw_features(frequencies, NORMAL_SCORES[is_occupied, None]):
+        if len(raw) < raw.shape[1]:  # a rotation into fewer features, with the same kernel
+            raw = np.linalg.qr(raw.T).R.T
         ridge = _RIDGE if family in _WIDTHS else 0.0
         components = fit_components(raw, frequencies, ridge, most=raw.shape[1])
         features = size + np.arange(components.size)
@@ -81,7 +90,14 @@ def fit_one_column_block(ranks: Ranks) -> FeatureBlock:
     for feature in range(size, table.shape[1]):
         feature_sets.append(FeatureSet("spot", np.array([feature]), columns=(0,)))
 
-    def of_rows(rows: Ranks) -> Floats:
-        return table.take(bins_of_one_column(rows), axis=0)
+    value_of_bin = np.maximum(is_occupied.cumsum() - 1, 0)
 
-    return FeatureBlock(of_rows, table.shape[1], feature_sets)
+    def value_of(rows: Ranks) -> Indices:
+        return np.asarray(value_of_bin[bins_of_one_column(rows)])
+
+    return FeatureBlock(Table(table, value_of), table.shape[1], feature_sets)
+
+
+def fit_one_column_block(ranks: Ranks) -> FeatureBlock:
+    """Return all the features of a side with one column, centred over all of its rows."""
+    return _block_of_counts(ranks.counts(np.arange(1))[0].tobytes())

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/04_given.ipynb #7d46d9ed
+# %% ../../nbs/api/inference/04_given.ipynb #597c1cf3
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +23,14 @@ from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.options import STOP_ABOVE, Options
 from fsic_nb.results.base import is_at_floor
+from fsic_nb.results.deferred import recast
 from fsic_nb.results.description import Clustering, no_dependence, with_description
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.partial import Columns, with_partial_description
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/04_given.ipynb #fe04c379
+# %% ../../nbs/api/inference/04_given.ipynb #8b6c2b31
 def _fit(sample: Sample, columns: Columns, rows: Rows) -> Fit | None:
     """Regress both sides; or warn, and return None, if nothing is left of one."""
     from scipy.stats import ConstantInputWarning  # slow to import
@@ -126,4 +127,4 @@ def run_conditioned(
         with limit_blas_threads():
             rows = rows_of(given, strata, clusters, serial)
             result = _test_residuals(sample, rows, options, must_be_exact)
-    return replace(result, _given=tuple(column.name for column in given))
+    return recast(result, IndependenceResult, _given=tuple(column.name for column in given))

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/03_independence_streamed.ipynb #9e8eabac
+# %% ../../nbs/api/inference/03_independence_streamed.ipynb #6ce2f338
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -17,8 +18,16 @@ from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guard
 from fsic_nb.grid.budget import FEATURE_BUDGET, fit_features
 from fsic_nb.grid.design import EXCHANGEABLE
 from fsic_nb.grid.feature_sets import SideFeatures
+from fsic_nb.grid.null_moments import null_moments
 from fsic_nb.grid.statistic import Pair, fit_aggregator
-from fsic_nb.grid.sums import Sums, accumulate, sums_from
+from fsic_nb.grid.sums import (
+    Margin,
+    Sums,
+    accumulate,
+    can_be_counted,
+    counted_margin,
+    margin_of,
+)
 from fsic_nb.inputs.encoding import Placeholder, Variable
 from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
@@ -46,7 +55,7 @@ from fsic_nb.streaming.pilot_sample import (
     read_chunk,
 )
 from fsic_nb.streaming.source import Stream
-from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
+from fsic_nb.utils.arrays import Floats, Indices, dense, subsample, tiles
 
 # %% ../../nbs/api/inference/03_independence_streamed.ipynb #079ad67f
 class TableBinner(NamedTuple):
@@ -124,14 +133,44 @@ def _untried(plan: Plan) -> tuple[str, ...]:
         phrases.append("the rarer labels of a stream, which count as one")
     return tuple(phrases)
 
-# %% ../../nbs/api/inference/03_independence_streamed.ipynb #33ac2ae2
+# %% ../../nbs/api/inference/03_independence_streamed.ipynb #1d410662
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
+
+
+_MOMENT_ROWS = 2**20  # they put a component's null mean within 0.03 of its standard deviation
+_MOST_DIAGONAL = 100  # a set's variance of k(x, x); more comes from rare values
+
+
+def _moment_share(sides: list[SideFeatures], n: int) -> float:
+    """Return the share of `n` rows that is enough for second moments, given the pilot's sides."""
+    for side in sides:
+        if not side.table and n > _MOMENT_ROWS:
+            margins = (
+                margin_of(side, side.features(rows)) for rows in tiles(side.ranks.n, side.size)
+            )
+            margin = Margin(*merged(map(tuple, margins)))
+            if null_moments(side, margin, side.ranks.n).diagonal.max() > _MOST_DIAGONAL:
+                return 1.0
+    return min(_MOMENT_ROWS / n, 1.0)
+
+
+def _own_totals(
+    side: SideFeatures, features: Floats, share: float, rng: np.random.Generator
+) -> tuple[Margin, Floats]:
+    """Return the margin and Gram matrix of some features; the second moments from a `share`."""
+    n = len(features)
+    some = features if share == 1 else features[subsample(n, math.ceil(share * n), rng)]
+    _, squares, diagonals = margin_of(side, some)
+    sums = (np.ones(n, np.float32) @ features).astype(float)
+    scale = n / len(some)
+    return Margin(sums, scale * squares, scale * diagonals), scale * gram_of(some)
 
 
 def _chunk_totals(
     layouts: tuple[Layout, Layout],
     binners: list[TableBinner],
     sides: list[SideFeatures],
+    share: float,
     chunk: Chunk,
 ) -> tuple[_Totals | None, list[Floats] | None]:
     """Return a chunk's totals, if it has a complete row; and its x and y, if it is the first.
@@ -140,16 +179,27 @@ def _chunk_totals(
     """
     x, y, kept = read_chunk(chunk, layouts)
     first_rows = [x, y] if chunk.start == 0 else None
+    if not len(kept):
+        return None, first_rows
     a, b = replace(sides[0], ranks=binners[0](x)), replace(sides[1], ranks=binners[1](y))
-    if a.by_rank_bin() is not None and b.by_rank_bin() is not None:  # the rows need only be counted
+    if can_be_counted(a, b):
         return (accumulate(a, b), gram_of_all(a), gram_of_all(b)), first_rows
 
-    def of_tile(rows: slice) -> _Totals:
+    rng = np.random.default_rng(chunk.start)
+
+    def of_tile(rows: slice) -> tuple[Any, ...]:
+        """Return the sums of products, and the own totals of each side that has no table."""
         A, B = a.features_of(a.ranks.take(rows)), b.features_of(b.ranks.take(rows))
-        return sums_from(a, b, A, B), gram_of(A), gram_of(B)
+        own = [_own_totals(s, F, share, rng) for s, F in [(a, A), (b, B)] if not s.table]
+        return (A.T @ B).astype(float), *((*margin, gram) for margin, gram in own)
 
     cells_a_row = (a.size + b.size) // 2 + 1  # two float32 features take the room of one float64
-    return merged(map(of_tile, tiles(len(kept), cells_a_row))), first_rows
+    products, *own = merged(map(of_tile, tiles(len(kept), cells_a_row)))
+    (*x_margin, x_gram), (*y_margin, y_gram) = (
+        (*counted_margin(side), gram_of_all(side)) if side.table else own.pop(0) for side in (a, b)
+    )
+    sums = Sums(len(kept), Margin(*x_margin), Margin(*y_margin), products)
+    return (sums, x_gram, y_gram), first_rows
 
 
 def _chunk_counts(
@@ -179,7 +229,7 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
 
     a, b = sides
     without_rows = [replace(side, ranks=side.ranks.take(slice(0))) for side in sides]  # for workers
-    job = partial(_chunk_totals, layouts, binners, without_rows)
+    job = partial(_chunk_totals, layouts, binners, without_rows, _moment_share(sides, stream.n))
     (sums, x_gram, y_gram), first_rows = stream.fold(job, "Rows")
     pair = Pair(a, b, sums, fit_aggregator(a, b, sums))
     result = no_dependence(alpha, sums.n, stream.n - sums.n)

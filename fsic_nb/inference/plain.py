@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/02_plain.ipynb #bc424d45
+# %% ../../nbs/api/inference/02_plain.ipynb #d34311f3
 from dataclasses import replace
 
 import numpy as np
@@ -21,14 +21,17 @@ from fsic_nb.grid.time_series import check_length
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import is_at_floor
+from fsic_nb.results.deferred import can_hold, postponed, recast
 from fsic_nb.results.description import no_dependence, with_description
 from fsic_nb.results.independence import IndependenceResult
-from fsic_nb.results.tail_pvalue import joint_bound
+from fsic_nb.results.tail_pvalue import Bound
+from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence, sparse_share
+from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/02_plain.ipynb #5507c8c2
+# %% ../../nbs/api/inference/02_plain.ipynb #74a48f72
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -60,7 +63,8 @@ def _test_at_once(
     result: IndependenceResult, pair: Pair, plan: Plan, design: Design, options: Options
 ) -> tuple[IndependenceResult, Evidence]:
     """Return the result with the p-value of the grid and the sparse components, and the winner."""
-    resampling = options.resampling
+    resampling, statistic = options.resampling, pair.statistic
+    bound = Bound(statistic, lambda: pair, plan, options.rng)
     has_many_rows = pair.sums.n >= _ROWS_A_FEATURE * (pair.a.size + pair.b.size)
     may_choose = options.null == "auto" and design == EXCHANGEABLE and has_many_rows
     if options.null == "chi2" or (may_choose and is_asymptotic(pair.aggregator, options.alpha)):
@@ -68,9 +72,11 @@ def _test_at_once(
         pvalue, null = asymptotic_pvalue(pair, covariances, options), "chi2"
         resampling = resampling._replace(n_resamples=0)
     else:
-        pvalue = design.pvalue(pair, grid_resampling(plan, design, resampling))
+        of_grid = grid_resampling(plan, design, resampling)
+        is_settled = not design.serial and bound.settles(of_grid)
+        pvalue = 1 / (of_grid.n_resamples + 1) if is_settled else design.pvalue(pair, of_grid)
         null = "shift" if design.serial else "permutation"
-    found = joint_evidence(Evidence(pair.statistic, pvalue), plan, design, resampling)
+    found = joint_evidence(Evidence(statistic, pvalue), plan, design, resampling)
     count = resampling.n_resamples
     if design.serial:  # a short series has fewer shifts than were asked for
         count = min(count, round(1 / design.smallest_pvalue(plan.n)) - 1)
@@ -83,7 +89,7 @@ def _test_at_once(
         null=null,
         untried=plan.untried("" if sparse_share(plan, design) else "with so short a series"),
         _at_floor=at_floor,
-        _bound=joint_bound(pair, plan, found, options.rng) if is_bounded else 1.0,
+        _bound=bound.joint(found) if is_bounded else 1.0,
     ), found
 
 
@@ -109,11 +115,37 @@ def plan_of(sample: Sample, pair: Pair, design: Design) -> Plan:
     return Plan(Side(sample.x, pair.a), Side(sample.y, pair.b), design.runs(sample.n))
 
 
+def _count_values(sample: Sample) -> int:
+    return stored(sample.x.values).size + stored(sample.y.values).size
+
+
+def _described_later(
+    result: IndependenceResult, sample: Sample, design: Design, seed: int, finding: Finding | None
+) -> IndependenceResult:
+    """Return `result` with a description that is put off until it is read.
+
+    It holds a copy of the rows, and none of their features, which `seed` gives again.
+    """
+    rows = np.arange(sample.n)
+    own_sample = sample.take(rows, rows)
+
+    def described() -> IndependenceResult:
+        rng = np.random.default_rng(seed)
+        with limit_blas_threads():
+            pair = fit_pair(own_sample, design, rng, progress=False, quiet=True)
+            assert pair is not None  # as it was in the test
+            plan = plan_of(own_sample, pair, design)
+            return with_description(result, own_sample, pair, plan, rng, finding=finding)
+
+    return postponed(result, described, _count_values(sample))
+
+
 def run_test(
     sample: Sample, options: Options, design: Design = EXCHANGEABLE, lags: Lags | None = None
 ) -> IndependenceResult:
     """Test and describe rows that have been read, and arranged for the design."""
-    rng, progress = options.rng, options.progress
+    seed = int(options.rng.integers(2**63))  # for the features and the description
+    rng, progress = np.random.default_rng(seed), options.progress
     result = no_dependence(options.alpha, sample.n, sample.n_dropped)
     with limit_blas_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
@@ -125,11 +157,14 @@ def run_test(
             result, found = _test_at_once(result, pair, plan, design, options)
             result = replace(result, lag=0 if lags else None)
             finding = found.finding() if found.finding and result.reject else None
+
         if lags and result.lag:
             sample = sample.take(*rows_at_lag(lags.present, result.lag))
             if (pair := fit_pair(sample, design, rng, progress, quiet=True)) is None:
                 return result
             plan = plan_of(sample, pair, design)
+        elif can_hold(_count_values(sample)):
+            return _described_later(result, sample, design, seed, finding)
         return with_description(result, sample, pair, plan, rng, finding=finding)
 
 
@@ -146,8 +181,9 @@ def run_arranged(
     result = run_test(sample, options, design, lags)
     if result.null != "constant":
         warn_of_rows(sample, result.reject)
-    return replace(
+    return recast(
         result,
+        IndependenceResult,
         n_strata=len(design.strata.sizes) if design.strata else 0,
         n_singletons=n_singletons,
         _step=lags.step if lags else "",

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['two_sample_test']
 
-# %% ../../nbs/api/inference/06_two_sample.ipynb #1ff94656
+# %% ../../nbs/api/inference/06_two_sample.ipynb #25603f36
 import string
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,11 +24,12 @@ from fsic_nb.inputs.sample import (
     warn_of_uneven_loss,
 )
 from fsic_nb.nulls.options import check_options
+from fsic_nb.results.deferred import recast
 from fsic_nb.results.independence import TwoSampleResult
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/06_two_sample.ipynb #940f2be2
+# %% ../../nbs/api/inference/06_two_sample.ipynb #e897e99a
 def two_sample_test(
     a: Any,
     b: Any,
@@ -126,11 +127,11 @@ def two_sample_test(
         )
         result = run_conditioned(conditioned, options, must_be_exact=null == "permutation")
         warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
-        return TwoSampleResult(**vars(result), sizes=tuple(sizes.tolist()))
+        return recast(result, TwoSampleResult, sizes=tuple(sizes.tolist()))
     result = run_test(sample, options)
     warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
     if sample.copies:
         warn(sample.copies, AssumptionWarning)
     if result.reject:
         warn_of_order_in_samples(sample.x, sizes, result.statistic)
-    return TwoSampleResult(**vars(result), sizes=tuple(sizes.tolist()))
+    return recast(result, TwoSampleResult, sizes=tuple(sizes.tolist()))

@@ -122,7 +122,7 @@ def resolve_columns(
     positions = [_position(name, names, role) for name in argument]
     return {names[j]: columns[j].load() for j in positions}, positions
 
-# %% ../../nbs/api/inputs/12_columnwise.ipynb #a0a2dc4d
+# %% ../../nbs/api/inputs/12_columnwise.ipynb #dd497b15
 class Entry(NamedTuple):
     """A column of a screened table, or its target: one side of each test that it is in."""
 
@@ -162,11 +162,19 @@ def _why_untestable(block: Block) -> str:
     return f"has {identifiers}" if identifiers else ""
 
 
+# If fewer of the pairs of rows tie, as with ten equally common values, a column is much the same
+# with its ties broken: its normal scores keep 96% of their variance.
+FEW_TIES = 0.1
+
+
 def _tie_checksum(block: Block) -> int:
-    """Return a positive checksum of where the ties fall among one column's sorted values."""
+    """Return a positive checksum of where one column's sorted values tie; 1 if they seldom do."""
     halves = np.sort(dense(block.values)[:, 0]) / 2  # so that no difference overflows
     increases = np.diff(halves) > 0
-    return zlib.crc32(increases.tobytes()) + 1
+    sizes, n = np.diff(np.flatnonzero(increases), prepend=-1, append=len(increases)), len(halves)
+    return (
+        1 if sizes @ (sizes - 1) <= FEW_TIES * n * (n - 1) else zlib.crc32(increases.tobytes()) + 2
+    )
 
 
 def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entry:

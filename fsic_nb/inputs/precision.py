@@ -84,15 +84,16 @@ def find_merges(values: Floats) -> Merges | None:
     changed = new != old
     return Merges(old[changed], new[changed]) if changed.any() else None
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #e5890249
+# %% ../../nbs/api/inputs/04_precision.ipynb #7ada5081
 # Among m rows of a column with k distinct values, at least m² / 2k pairs are expected to tie.
 _SUBSAMPLE_ROWS = 1024  # so these show about ten ties, or more, if k is under 50,000
 
 
 def _columns_to_merge(values: Floats) -> list[int]:
     """Return the columns in which a fixed subsample of the rows has split ties."""
-    rows = subsample(len(values), _SUBSAMPLE_ROWS, np.random.default_rng(0))
-    in_order = np.ascontiguousarray(values[rows].T)
+    if len(values) > _SUBSAMPLE_ROWS:
+        values = values[subsample(len(values), _SUBSAMPLE_ROWS, np.random.default_rng(0))]
+    in_order = values.T.copy()
     in_order.sort(axis=1)
     tied = np.flatnonzero((in_order[:, 1:] == in_order[:, :-1]).any(axis=1))
     with np.errstate(over="ignore", invalid="ignore"):

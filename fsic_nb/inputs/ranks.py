@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #ea30f8ef
+# %% ../../nbs/api/inputs/09_ranks.ipynb #77f434dc
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense, tiles
+from fsic_nb.utils.arrays import CACHE_CELLS, Floats, Indices, Matrix, count_nonzeros, dense, tiles
 from fsic_nb.utils.parallel import thread_map
 
 # %% ../../nbs/api/inputs/09_ranks.ipynb #d5e5ea4a
@@ -77,7 +77,7 @@ NORMAL_SCORES = np.array(
     [NormalDist().inv_cdf(0.5 + _CENTRAL_SHARE * q) for q in CENTRED_QUANTILES]
 )
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #2ad12f01
+# %% ../../nbs/api/inputs/09_ranks.ipynb #fcdb13e3
 MOST_DENSE = 64  # columns; up to this, a tile of sparse rows is small enough to be made dense
 
 
@@ -93,6 +93,7 @@ class Ranks:
     origin: Indices  # (d,) the bin that each column's offsets count from
     columns: Indices  # (d,) the columns' positions in the table that was ranked
     strata: Any = None  # (n,) each row's stratum, if there are strata
+    is_one_label: bool = False  # whether the columns are the indicators of one column of labels
 
     @property
     def n(self) -> int:
@@ -105,7 +106,7 @@ class Ranks:
         if len(self.columns) <= MOST_DENSE:
             offsets = dense(offsets)
         strata = None if self.strata is None else self.strata[rows]
-        return Ranks(offsets, self.origin, self.columns, strata)
+        return Ranks(offsets, self.origin, self.columns, strata, self.is_one_label)
 
     def bins(self, columns: Indices) -> NDArray[np.intp]:
         """Return the rank bins of some columns, as a dense (n, len(columns)) array."""
@@ -117,7 +118,7 @@ class Ranks:
         If the offsets are sparse, `table[origin]` is subtracted, so that the result is sparse.
         """
         if isinstance(self.offsets, np.ndarray):
-            return np.asarray(table[self.offsets + self.origin])
+            return np.asarray(table.take(self.offsets + self.origin))
         origin = self.origin[self.offsets.indices]
         values = table[self.offsets.data + origin] - table[origin]
         entries = values, self.offsets.indices.copy(), self.offsets.indptr.copy()
@@ -132,7 +133,7 @@ class Ranks:
             counts += np.bincount(cells.ravel(), minlength=len(counts))
         return counts.astype(float).reshape(-1, RANK_BINS)
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #e4708468
+# %% ../../nbs/api/inputs/09_ranks.ipynb #437818fa
 _MANY_ROWS = 2**17  # beyond this, bins are found by bisection, in pieces that threads can share
 _BOUNDARY_MARGIN = 1e-9  # so that rounding error cannot put a rank on a boundary in the lower bin
 _CANDIDATES = 4 * RANK_BINS  # how many values `_candidate_edges` picks from a long column
@@ -143,6 +144,31 @@ def _bin_of_rank(ranks: Floats, n: int) -> NDArray[np.int16]:
     return ((ranks - 0.5) * RANK_BINS / n + _BOUNDARY_MARGIN).astype(np.int16)
 
 
+_GRID_CELLS = 8 * RANK_BINS  # so that, for a column without long tails, few hold two edges
+
+
+def _edges_at_or_below(edges: Floats, values: Floats) -> Indices:
+    """Return `edges.searchsorted(values, "right")`, mostly without the bisection.
+
+    An even grid over the edges gives each value a cell. If that has at most one edge, one
+    comparison is enough.
+    """
+    span = float(edges[-1]) - float(edges[0]) if len(edges) else 0.0
+    if len(values) < _GRID_CELLS or not 1e-300 < span < 1e300:
+        return edges.searchsorted(values, "right")
+
+    def cell_of(some: Floats) -> Indices:
+        inside = np.clip(some, edges[0], edges[-1])
+        return np.asarray((inside - edges[0]) * (_GRID_CELLS / span), np.intp)
+
+    counts, cells = np.bincount(cell_of(edges)), cell_of(values)
+    found = (counts.cumsum() - counts).take(cells)
+    found += values >= edges.take(found)
+    crowded = np.flatnonzero((counts > 1).take(cells))
+    found[crowded] = edges.searchsorted(values[crowded], "right")
+    return np.asarray(found)
+
+
 class RankBinner(NamedTuple):
     """The step function from the values of one column to their rank bins."""
 
@@ -151,7 +177,7 @@ class RankBinner(NamedTuple):
 
     def __call__(self, values: Floats) -> NDArray[np.int16]:
         """Return the rank bin of each value."""
-        return self.bins[self.edges.searchsorted(values, "right")]
+        return np.asarray(self.bins.take(_edges_at_or_below(self.edges, values)))
 
 
 def _candidate_edges(in_order: Floats) -> Floats:
@@ -188,7 +214,24 @@ def _column_bins(values: Floats) -> NDArray[np.int16]:
     pieces = np.array_split(values, n // _MANY_ROWS)
     return np.concatenate(list(thread_map(fit_binner(values).__call__, pieces)))
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #e76e6f00
+# %% ../../nbs/api/inputs/09_ranks.ipynb #e01f8d89
+def _dense_bins(x: Floats) -> NDArray[np.int16]:
+    """Return the rank bins of a dense table."""
+    bins = np.empty(x.shape, np.int16)
+    map_ = thread_map if x.size > CACHE_CELLS else map  # a small table does not repay threads
+    for j, column in enumerate(map_(_column_bins, list(x.T))):
+        bins[:, j] = column
+    return bins
+
+
+def _indicator_bins(x: Floats) -> NDArray[np.int16]:
+    """Return the rank bins of a dense table of 0s and 1s, which need no sorting."""
+    n, is_on = len(x), x > 0
+    n_zeros = n - np.count_nonzero(is_on, axis=0)
+    of_zero, of_one = (_bin_of_rank((n_zeros + ends + 1) / 2, n) for ends in (0, n))
+    return np.where(is_on, of_one, of_zero)
+
+
 _ZERO_VARIANCE = 1e-9  # allows for rounding; one row in another bin gives at least about 1 / n
 _VARIANCE_DECIMALS = 4  # variances that agree to so many are equal, but for rounding error
 
@@ -207,18 +250,19 @@ def _sparse_offsets(x: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
     return offsets, origin
 
 
-def rank_table(x: Matrix, rng: np.random.Generator) -> Ranks:
+def rank_table(x: Matrix, rng: np.random.Generator, *, is_one_label: bool = False) -> Ranks:
     """Return the rank bins of the columns of `x` that vary, in decreasing order of their variance.
 
-    `rng` orders the columns whose bins have equal variance.
+    `rng` orders the columns whose bins have equal variance. `is_one_label` says that the columns
+    are the indicators of one column of labels.
     """
     n, d = x.shape
     offsets: Any  # dense or sparse, as `x` is
     if isinstance(x, np.ndarray):
-        offsets = np.empty((n, d), np.int16)
-        origin = np.zeros(d, np.intp)
-        for j, bins in enumerate(thread_map(lambda j: _column_bins(x[:, j]), range(d))):
-            offsets[:, j] = bins
+        offsets, origin = (
+            _indicator_bins(x) if is_one_label else _dense_bins(x),
+            np.zeros(d, np.intp),
+        )
         squares = np.einsum("nd,nd->d", offsets, offsets, dtype=float)
     else:
         offsets, origin = _sparse_offsets(x)
@@ -226,4 +270,4 @@ def rank_table(x: Matrix, rng: np.random.Generator) -> Ranks:
     variances = squares / n - (offsets.sum(axis=0, dtype=float) / n) ** 2
     columns = rng.permutation(np.flatnonzero(variances > _ZERO_VARIANCE))
     columns = columns[np.argsort(-variances[columns].round(_VARIANCE_DECIMALS), kind="stable")]
-    return Ranks(offsets[:, columns], origin[columns], columns)
+    return Ranks(offsets[:, columns], origin[columns], columns, is_one_label=is_one_label)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsic_nb.utils.arrays import Floats, Matrix, dense, scale_columns
 
-# %% ../../nbs/api/kernels/5_exponents.ipynb #a5ee59ae
+# %% ../../nbs/api/kernels/5_exponents.ipynb #fc22f738
 class NotFiniteError(ValueError):
     """A row holds a NaN, an infinity, or a number whose square overflows."""
 
@@ -29,8 +29,9 @@ def expanded_exponents(
     if out is None:
         out = np.empty((len(v_norms), x.shape[0]))
     if isinstance(x, np.ndarray) and isinstance(v_weights, np.ndarray):
-        if x.shape[1] == 1:  # all three terms as one product, which writes `out` only once
-            terms = np.stack([x[:, 0], x_norms, np.ones(len(x))])
+        if 2 * x.shape[1] <= len(v_weights) or x.shape[1] == 1:
+            # All three terms as one product, which copies `x`, and writes `out` only once.
+            terms = np.vstack([x.T, x_norms, np.ones(len(x))])
             weights = np.column_stack([v_weights, np.full(len(v_weights), -1.0), -v_norms])
             return np.matmul(weights, terms, out=out)
         np.matmul(v_weights, x.T, out=out)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/3_multiscale.ipynb #4893c317
+# %% ../../nbs/api/kernels/3_multiscale.ipynb #95c8e7d7
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.utils.arrays import Floats, Matrix
 
-# %% ../../nbs/api/kernels/3_multiscale.ipynb #afddf984
+# %% ../../nbs/api/kernels/3_multiscale.ipynb #e2769617
 class Scale(NamedTuple):
     """A kernel width to try, and how far its features are whitened."""
 
@@ -33,14 +33,24 @@ LOWEST_EXPONENT = -30  # exp of less is as good as 0, and its square would be a 
 def exponents_at(x: Matrix, locations: Matrix) -> Floats:
     """Return the (locations, rows) array of -‖x - v‖² / 2, in float32."""
     exponents = log_gaussian(x, locations, np.full(x.shape[1], 0.5))
-    return np.clip(exponents, _FARTHEST, 0, out=exponents).astype(np.float32)
+    return np.clip(exponents, _FARTHEST, 0, out=np.empty(exponents.shape, np.float32))
 
 
 def features_at_width(exponents: Floats, width: float) -> Floats:
     """Return the Gaussian features of this width, from what `exponents_at` gave."""
     scaled = exponents * (1 / float(width) ** 2)
-    np.maximum(scaled, LOWEST_EXPONENT, out=scaled)
+    if scaled.min(initial=0) < LOWEST_EXPONENT:  # which is quicker to ask than to mend
+        np.maximum(scaled, LOWEST_EXPONENT, out=scaled)
     return np.asarray(np.exp(scaled, out=scaled))
+
+
+_FLOOR = 1e-7  # is lost in rounding beside 1, and keeps a fourth power from being a slow subnormal
+
+
+def halve_width(features: Floats) -> None:
+    """Turn Gaussian features into those of half the width, in place: their fourth powers."""
+    features += _FLOOR
+    np.square(np.square(features, out=features), out=features)
 
 # %% ../../nbs/api/kernels/3_multiscale.ipynb #dfbf5479
 def own_row_cap(exponents: Floats) -> Floats:

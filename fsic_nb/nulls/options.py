@@ -15,10 +15,10 @@ from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction
 
-# %% ../../nbs/api/nulls/3_options.ipynb #04ea7b96
+# %% ../../nbs/api/nulls/3_options.ipynb #5b44c532
 MOST_RESAMPLES = 1_000_000  # bounds the time that one test can take
 DEFAULT_RESAMPLES = 499  # at least; a p-value near 0.05 then has a standard error of 0.01
-_STEPS_TO_ALPHA = 5  # by default, at least so many attainable p-values are at or below alpha
+STEPS_TO_ALPHA = 5  # by default, at least so many attainable p-values are at or below alpha
 _ROUNDING = 1e-9  # so that a 1 / alpha which rounds to just over a whole number is not raised
 
 
@@ -42,7 +42,7 @@ def resamples_for(alpha: float, n_resamples: int | None, null: str = "permutatio
             " Raise alpha, or accept an approximate tail from a test with null='chi2'."
         )
     if n_resamples is None:
-        wanted = _STEPS_TO_ALPHA * (needed + 1) - 1
+        wanted = STEPS_TO_ALPHA * (needed + 1) - 1
         return min(max(DEFAULT_RESAMPLES, wanted), MOST_RESAMPLES)
     if check_count("n_resamples", n_resamples, MOST_RESAMPLES) < needed:
         raise ValueError(

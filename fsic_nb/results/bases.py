@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/05_bases.ipynb #60a851a6
+# %% ../../nbs/api/results/05_bases.ipynb #f92adf49
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,10 @@ from scipy import sparse
 
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.plan import Side
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, subsample
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, subsample
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/results/05_bases.ipynb #5694fa36
+# %% ../../nbs/api/results/05_bases.ipynb #687bf4f2
 N_FOLDS = 5
 _MOST_ROWS = 2**15
 MANY_STRATA = 2 * N_FOLDS  # so that no fold is a single stratum
@@ -50,13 +51,18 @@ class Folds:
         elif serial:
             units = rows * min(_STRETCHES, n) // n
         folds = (rng.permutation(units.max() + 1) % N_FOLDS)[units]
-        order = np.argsort(folds, kind="stable")
+        order = np.argsort(folds.astype(np.int8), kind="stable")
         return cls(rows[order], Strata(np.bincount(folds)), units[order], stratum[order])
 
     def take(self, is_kept: NDArray[np.bool_]) -> "Folds":
         """Return some of its rows."""
         runs = Strata(np.bincount(self.runs.of_row[is_kept]))
         return Folds(self.rows[is_kept], runs, self.units[is_kept], self.strata[is_kept])
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Each fold's run of `rows`."""
+        return [slice(*ends) for ends in pairwise([0, *self.runs.sizes.cumsum().tolist()])]
 
     @cached_property
     def has_strata(self) -> bool:
@@ -75,7 +81,7 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/results/05_bases.ipynb #d9ba051c
+# %% ../../nbs/api/results/05_bases.ipynb #c4239229
 _MOST_DENSE_LABELS = 64
 
 
@@ -117,11 +123,25 @@ class RankedColumn(NamedTuple):
 
     def functions(self, count: int) -> Floats:
         """Return the (rows, at most `count`) values of its coarsest functions."""
-        from scipy.special import ndtri  # slow to import
-
         if self.is_label:
             codes = self.binned(count + 1).codes
             return np.asarray(codes[:, None] == np.arange(max(codes.max(), 1)), np.float32)
+        return self._functions_by_value(count).take(self.codes, axis=0)
+
+    def basis(self, count: int, folds: Folds) -> Floats:
+        """Return `orthonormal` of those functions. Without strata, that needs no rows."""
+        if self.is_label or folds.has_strata:
+            return orthonormal(self.functions(count), folds)
+        values, shares = self._functions_by_value(count), self.counts / len(self.codes)
+        roots = np.sqrt(self.counts)[:, None]
+        weighted = orthonormal_columns((values - shares @ values) * roots)
+        by_value: Floats = weighted * (len(self.codes) ** 0.5 / roots).astype(np.float32)
+        return by_value.take(self.codes, axis=0)
+
+    def _functions_by_value(self, count: int) -> Floats:
+        """Return those functions of a column of numbers, with a row for each distinct value."""
+        from scipy.special import ndtri  # slow to import
+
         count = max(min(count, len(self.counts) - 1), 1)
         # As in the grid, a common value takes up less of the axis than its share of the rows.
         lengths = np.sqrt(self.counts) / np.sqrt(self.counts).sum()
@@ -129,7 +149,7 @@ class RankedColumn(NamedTuple):
         z = ndtri(self.quantiles)
         first = [z, *[np.arange(len(z)) == len(z) - 1] * self.has_missing, z * z][:count]
         cosines = np.cos(angles[:, None] * np.arange(1, count - len(first) + 1, dtype=np.float32))
-        return np.column_stack([*first, cosines]).astype(np.float32, copy=False)[self.codes]
+        return np.column_stack([*first, cosines]).astype(np.float32, copy=False)
 
 
 def orthonormal(functions: Floats, folds: Folds) -> Floats:
@@ -158,8 +178,12 @@ def _indicators(column: RankedColumn, prior_rows: float, folds: Folds) -> Matrix
     """Return the shrunken indicators of a column's values: centred if few, or else sparse."""
     n = len(column.codes)
     scales = np.sqrt(n / (column.counts + prior_rows)).astype(np.float32)
-    table = sparse.csr_array((scales[column.codes], column.codes, np.arange(n + 1)))
-    return folds.centred(dense(table)) if len(scales) <= _MOST_DENSE_LABELS else table
+    if len(scales) > _MOST_DENSE_LABELS:
+        return sparse.csr_array((scales[column.codes], column.codes, np.arange(n + 1)))
+    if folds.has_strata:
+        return folds.centred(np.diag(scales).take(column.codes, axis=0))
+    means = (scales * column.counts / n).astype(np.float32)
+    return (np.diag(scales) - means).take(column.codes, axis=0)
 
 
 # Each is about 2½ times the last. A pattern between two is fitted by the larger, at little cost.
@@ -182,13 +206,13 @@ def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Ba
         return list(map(Basis.whole, bases))
     most = min(n // _ROWS_PER_FUNCTION, max(_MOST_CELLS // n, 30) if in_full else _COARSE_SIZE)
     sizes = sorted({min(size, max(n_values - 1, 1)) for size in _SIZES if size <= max(most, 1)})
-    functions = orthonormal(column.functions(sizes[-1]), folds)
+    functions = column.basis(sizes[-1], folds)
     bins = {min(count, n_values) for count in _BINS if in_full and sizes[-1] + 1 < n_values}
     bins = {count for count in bins if 2 * sizes[-1] < count <= n / _ROWS_PER_FUNCTION}
     fine = [_indicators(column.binned(count), 1, folds) for count in sorted(bins)]
     return [*(Basis(functions, size) for size in sizes), *map(Basis.whole, fine)]
 
-# %% ../../nbs/api/results/05_bases.ipynb #7ee41517
+# %% ../../nbs/api/results/05_bases.ipynb #15965ccf
 _TREND_FAMILIES = ("linear", "whitened", "leading", "spread")
 _MOST_SUMMED = 16  # columns; the trends cover the sum of more
 _MOST_MULTIPLIED = 6  # columns, which then get 2⁶ products
@@ -212,7 +236,7 @@ def _products(columns: Sequence[RankedColumn], degree: int, folds: Folds) -> Flo
     """Return every product of at most one of each column's first `degree` functions."""
     products = np.ones((len(folds.rows), 1), np.float32)
     for column in columns:
-        functions = orthonormal(column.functions(degree), folds)
+        functions = column.basis(degree, folds)
         bounded = np.tanh(functions) if degree == 1 else functions  # as products have heavy tails
         more = products[:, :, None] * bounded[:, None]
         products = np.hstack([products, more.reshape(len(products), -1)])
@@ -234,11 +258,29 @@ def _of_leading_columns(columns: Sequence[RankedColumn], folds: Folds) -> list[M
     return bases
 
 
-class SideBases(NamedTuple):
+@dataclass(frozen=True)
+class SideBases:
     """The bases of one side."""
 
     bases: list[Basis]
     first: RankedColumn | None  # its only column or its leading one, if it has either
+
+    @cached_property
+    def variances(self) -> dict[int, Floats]:
+        """The mean squares of the columns of each of its matrices, by the matrix's id."""
+
+        def mean_squares(M: Matrix) -> Floats:
+            if isinstance(M, np.ndarray):
+                return np.asarray(np.einsum("nd,nd->d", M, M) / len(M))
+            return np.bincount(M.indices, M.data**2, M.shape[1]) / M.shape[0]
+
+        matrices = {id(basis.matrix): basis.matrix for basis in self.bases}
+        return {key: mean_squares(matrix) for key, matrix in matrices.items()}
+
+    @cached_property
+    def n_commonest(self) -> int:
+        """The rows that have that column's commonest value, or 0."""
+        return int(self.first.counts.max()) if self.first else 0
 
     @property
     def has_labels(self) -> bool:

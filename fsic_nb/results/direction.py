@@ -16,7 +16,7 @@ from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/07_direction.ipynb #1691c5a5
+# %% ../../nbs/api/results/07_direction.ipynb #4d62176a
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
@@ -62,18 +62,30 @@ def direction_of(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) 
 FOUND = 0.05  # a p-value up to this supports fine bases, whatever level the user has set
 
 
+_MOST_KEPT = 4  # a target of one column has two: the coarse bases, and all of them
+KeptBases: TypeAlias = dict[tuple[tuple[int, ...], bool], SideBases]  # by leading columns, and kind
+
+
 def measure(
-    plan: Plan, folds: Folds, pvalue: float, leading: tuple[Sequence[int], Sequence[int]] = ((), ())
+    plan: Plan,
+    folds: Folds,
+    pvalue: float,
+    leading: tuple[Sequence[int], Sequence[int]] = ((), ()),
+    of_y: KeptBases | None = None,
 ) -> tuple[Effect, Direction | None]:
     """Return the effect size and the direction of the dependence between the sides of a `plan`.
 
     `leading` lists, for each side, the user's columns that carry it, the likeliest first.
+    `of_y` keeps y's latest bases for other calls with the same y and `folds`.
     """
     is_found = pvalue <= FOUND
-    x, y = (
-        SideBases.of(side, sources if is_found else (), folds, in_full=is_found)
-        for side, sources in zip((plan.x, plan.y), leading, strict=True)
-    )
+    x_leading, y_leading = (tuple(sources) if is_found else () for sources in leading)
+    of_y = {} if of_y is None else of_y
+    if (y_leading, is_found) not in of_y:
+        if len(of_y) == _MOST_KEPT:
+            of_y.clear()
+        of_y[y_leading, is_found] = SideBases.of(plan.y, y_leading, folds, in_full=is_found)
+    x, y = SideBases.of(plan.x, x_leading, folds, in_full=is_found), of_y[y_leading, is_found]
     effect = estimate_effect(x, y, folds)._replace(is_found=is_found)
     if not (is_found and x.first and y.first) or x.first.is_label or y.first.is_label:
         return effect, None

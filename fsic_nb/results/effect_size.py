@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #cf0ffffa
+# %% ../../nbs/api/results/06_effect_size.ipynb #11522234
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -17,10 +17,13 @@ import numpy as np
 from scipy import sparse
 
 from fsic_nb.results.bases import MOST_PAIRED_LABELS, Basis, Folds, SideBases
-from fsic_nb.utils.arrays import Floats, Matrix, dense
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #9ccc209b
-_MOST_EXACT = 64  # features of the smaller basis; for more, iteration beats a full decomposition
+# %% ../../nbs/api/results/06_effect_size.ipynb #57b510ae
+# A first singular vector is found in three ways, by the number of features in the smaller basis.
+_MOST_DECOMPOSED = 8  # exactly
+_MOST_SQUARED = 64  # by repeated squaring of CᵀC; and for more, by power iteration
+_SQUARINGS = 6  # which do the work of 64 iterations
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
 _TINY = 1e-12
 
@@ -29,8 +32,18 @@ def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
     """Return the (fits, p) left and (fits, q) right vectors of (fits, p, q) matrices, unscaled."""
     if C.shape[2] > C.shape[1]:
         return _first_singular_vectors(C.mT)[::-1]
-    if C.shape[2] <= _MOST_EXACT:
+    if C.shape[2] == 1:
+        return C[:, :, 0], np.ones((len(C), 1), C.dtype)
+    if C.shape[2] <= _MOST_DECOMPOSED:
         right = np.linalg.eigh(C.mT @ C).eigenvectors[:, :, -1:]
+    elif C.shape[2] <= _MOST_SQUARED:
+        power = np.asarray(C.mT @ C, np.float32)
+        for _ in range(_SQUARINGS // 2):
+            power /= np.einsum("fii->f", power)[:, None, None] + _TINY
+            power = np.linalg.matrix_power(power, 4)
+        longest = np.einsum("fii->fi", power).argmax(axis=1)
+        right = power[np.arange(len(power)), longest, :, None]  # every row now points that way
+        right /= np.abs(right).max(axis=1, keepdims=True) + _TINY
     else:
         right = np.random.default_rng(0).standard_normal((C.shape[2], 1), np.float32)
         for _ in range(_ITERATIONS):
@@ -45,10 +58,7 @@ def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
     if sparse.issparse(B) and not sparse.issparse(A):
         return _fold_products(B, A, folds).mT
     if isinstance(A, np.ndarray):
-        parts = (
-            slice(start, start + size) for start, size in zip(runs.starts, runs.sizes, strict=True)
-        )
-        return np.asarray(np.array([A[rows].T @ B[rows] for rows in parts]) / n)
+        return np.asarray(np.array([A[rows].T @ B[rows] for rows in folds.parts]) / n)
     # A has one entry in each row. Give each fold a copy of its columns, and multiply once.
     n_folds, p = len(runs.sizes), A.shape[1]
     by_fold = sparse.csc_array((A.data, A.indices + p * runs.of_row, A.indptr), (n_folds * p, n))
@@ -70,6 +80,16 @@ class _Scores(NamedTuple):
         return float(self.u @ self.v / np.sqrt((self.u @ self.u) * (self.v @ self.v) + _TINY))
 
 
+def _scores(basis: Basis, coefficients: Floats, folds: Folds) -> Floats:
+    """Return each row's value of the function whose (folds, size) coefficients its fold has."""
+    A, coefficients = basis.features, coefficients.astype(np.float32)
+    if isinstance(A, np.ndarray):
+        by_fold = zip(folds.parts, coefficients, strict=True)
+        return np.concatenate([A[rows] @ own for rows, own in by_fold], dtype=float)
+    scores = folds.centred(A @ coefficients.T)
+    return np.concatenate([scores[rows, k] for k, rows in enumerate(folds.parts)], dtype=float)
+
+
 class _Fit(NamedTuple):
     """The functions that two bases give: for each fold without its rows, and last on all rows."""
 
@@ -83,26 +103,28 @@ class _Fit(NamedTuple):
     def of(cls, x: Basis, y: Basis, C: Floats, variances: tuple[Floats, Floats]) -> "_Fit":
         """Fit them from their products `C` in each fold, and their features' variances."""
         total = C.sum(axis=0, keepdims=True)
-        alpha, beta = (
-            vectors / np.sqrt(np.square(vectors) @ own + _TINY)[:, None]
-            for vectors, own in zip(
-                _first_singular_vectors(np.concatenate([total - C, total])), variances, strict=True
-            )
+        alpha, beta = _first_singular_vectors(np.concatenate([total - C, total]))
+        alpha = alpha / np.sqrt(np.square(alpha) @ variances[0] + _TINY)[:, None]
+        beta = beta / np.sqrt(np.square(beta) @ variances[1] + _TINY)[:, None]
+        return cls(x, y, alpha, beta, float(np.vdot(alpha[:-1, None] @ C, beta[:-1])))
+
+    @property
+    def size(self) -> int:
+        """The number of features in both bases."""
+        return self.x.size + self.y.size
+
+    def held_out(self, folds: Folds) -> _Scores:
+        """Return each row's scores by the functions that were fitted without its fold."""
+        return _Scores(
+            _scores(self.x, self.alpha[:-1], folds), _scores(self.y, self.beta[:-1], folds)
         )
-        return cls(x, y, alpha, beta, float((alpha[:-1, None] @ C @ beta[:-1, :, None]).sum()))
 
-    def scores(self, folds: Folds) -> tuple[_Scores, _Scores]:
-        """Return the scores of rows when they are held out, and when they are not."""
-        held_out, fitted = [], []
-        for basis, coefficients in [(self.x.features, self.alpha), (self.y.features, self.beta)]:
-            scores = basis @ coefficients.T.astype(np.float32)  # (rows, fits)
-            scores = folds.centred(scores) if sparse.issparse(basis) else scores
-            own = scores[np.arange(len(scores)), folds.runs.of_row]
-            held_out.append(own.astype(float))
-            fitted.append(scores[:, -1].astype(float))
-        return _Scores(*held_out), _Scores(*fitted)
+    def fitted(self, folds: Folds) -> _Scores:
+        """Return each row's scores by the functions that were fitted on all rows."""
+        sides = (self.x, self.alpha), (self.y, self.beta)
+        return _Scores(*(_scores(basis, c[[-1] * (len(c) - 1)], folds) for basis, c in sides))
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #f854ce18
+# %% ../../nbs/api/results/06_effect_size.ipynb #57dccee4
 _LEAST_SHARE = 0.03  # a normal variable rests on a third of its rows, and its square on 7%
 
 
@@ -110,10 +132,10 @@ def _breadth(scores: Floats, side: SideBases) -> float:
     """Return a factor of 1, or less if the scores rest on only a few rows."""
     squares = scores * scores
     n_rested_on = squares.sum() ** 2 / (squares @ squares + _TINY)  # n / kurtosis
-    n_informative = len(scores) - (side.first.counts.max() if side.first else 0)
+    n_informative = len(scores) - side.n_commonest
     return float(min(1, n_rested_on / max(_LEAST_SHARE * n_informative, _TINY)))
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #7e5c977d
+# %% ../../nbs/api/results/06_effect_size.ipynb #066dd473
 _MOST_CORRELATION = 1 - 1e-9  # so that its artanh is finite
 _UNFITTED = 0.2  # over √n: added to the upper end, for detail too fine for any basis to fit
 
@@ -143,15 +165,20 @@ class Effect(NamedTuple):
         return max(low, 0.0) ** 2 * self.is_found, min(high * high + allowance, 1.0)
 
 
+def _gaussian_error(n: int) -> float:
+    """Return the standard error of the artanh of a correlation, for Gaussian data."""
+    return float(max(n - 3, 1) ** -0.5)
+
+
 def _standard_error(scores: _Scores, folds: Folds) -> float:
     """Return the standard error of the artanh of the scores' correlation."""
     (u, v), r, n = scores, scores.correlation, len(scores.u)
     u, v = (each / np.sqrt(each @ each / n + _TINY) for each in (u, v))
     by_unit = np.bincount(folds.units, u * v - r * (u * u + v * v) / 2)
     from_influences = np.sqrt(by_unit @ by_unit) / n / max(1 - r * r, _TINY)
-    return float(max(from_influences, max(n - 3, 1) ** -0.5))  # at least that of Gaussian data
+    return float(max(from_influences, _gaussian_error(n)))
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #5d81aad9
+# %% ../../nbs/api/results/06_effect_size.ipynb #1cd33446
 _ANCHOR_SIZES = (1, 5)  # a line, and a few smooth functions; these serve against any basis
 _SHRINKAGE_PER_FEATURE = 3  # over n: at most about what each takes from a held-out covariance
 _SLACK = 0.005  # for the folds' own variances, which differ from 1 by chance
@@ -172,30 +199,37 @@ def _pairs(x: SideBases, y: SideBases) -> Iterator[tuple[Basis, Basis]]:
         ):  # two sets of fine bins fit only noise
             continue
         is_suitable = A.size in x_anchors or B.size in y_anchors or large <= _LIKE_SIZE * small
-        if (is_suitable or are_labels) and (small <= _MOST_EXACT or large <= MOST_PAIRED_LABELS):
+        if (is_suitable or are_labels) and (small <= _MOST_SQUARED or large <= MOST_PAIRED_LABELS):
             yield A, B
 
 
-def _fits(x: SideBases, y: SideBases, folds: Folds) -> Iterator[_Fit]:
-    """Yield the fit of each pair of bases. Those that share matrices share their products."""
-    pairs, variances = list(_pairs(x, y)), {}
-    for matrix in {id(b.matrix): b.matrix for b in x.bases + y.bases}.values():
-        variances[id(matrix)] = np.asarray((matrix * matrix).sum(axis=0)) / len(folds.rows)
+def _fits(x: SideBases, y: SideBases, folds: Folds) -> list[_Fit]:
+    """Return the fit of each pair of bases. Those that share matrices share their products."""
     by_matrices: dict[tuple[int, int], list[tuple[Basis, Basis]]] = {}
-    for A, B in pairs:
+    for A, B in _pairs(x, y):
         by_matrices.setdefault((id(A.matrix), id(B.matrix)), []).append((A, B))
-    for (i, j), shared in by_matrices.items():
-        widest = (max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True))
-        C = _fold_products(next(widest).features, next(widest).features, folds)
-        for A, B in shared:
-            own = variances[i][: A.size], variances[j][: B.size]
-            yield _Fit.of(A, B, C[:, : A.size, : B.size], own)
+
+    def fits_of(shared: list[tuple[Basis, Basis]]) -> list[_Fit]:
+        x_widest, y_widest = (
+            max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True)
+        )
+        C = _fold_products(x_widest.features, y_widest.features, folds)
+        x_variances, y_variances = (
+            x.variances[id(x_widest.matrix)],
+            y.variances[id(y_widest.matrix)],
+        )
+        return [
+            _Fit.of(A, B, C[:, : A.size, : B.size], (x_variances[: A.size], y_variances[: B.size]))
+            for A, B in shared
+        ]
+
+    return [fit for shared in by_matrices.values() for fit in fits_of(shared)]
 
 
-def _adjusted(r: float, fit: _Fit, n: int) -> float:
+def _adjusted(r: float, n_features: int, n: int) -> float:
     """Return the square of a held-out correlation, less what chance would give."""
     r = min(max(r, 0), 1)
-    return r * r - (1 - r * r) * (1 + math.log(fit.x.size + fit.y.size)) / n
+    return r * r - (1 - r * r) * (1 + math.log(n_features)) / n
 
 
 def _promise(fit: _Fit, n: int) -> float:
@@ -203,8 +237,8 @@ def _promise(fit: _Fit, n: int) -> float:
 
     A rich basis has held-out scores of a variance below 1, and so a higher correlation.
     """
-    shrinkage = _SHRINKAGE_PER_FEATURE * (fit.x.size + fit.y.size) / n
-    return _adjusted(fit.covariance * (1 + shrinkage) + _SLACK, fit, n)
+    shrinkage = _SHRINKAGE_PER_FEATURE * fit.size / n
+    return _adjusted(fit.covariance * (1 + shrinkage) + _SLACK, fit.size, n)
 
 
 def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
@@ -214,10 +248,38 @@ def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
     for fit in sorted(_fits(x, y, folds), key=partial(_promise, n=n), reverse=True):
         if _promise(fit, n) <= to_beat:
             break
-        held_out, fitted = fit.scores(folds)
+        held_out = fit.held_out(folds)
         damping = (_breadth(held_out.u, x) * _breadth(held_out.v, y)) ** 0.25
-        if (merit := _adjusted(damping * held_out.correlation, fit, n)) > to_beat:
-            best, to_beat = (held_out, damping * fitted.correlation), merit
+        if (merit := _adjusted(damping * held_out.correlation, fit.size, n)) > to_beat:
+            best, to_beat = (fit, held_out, damping), merit
     if best is None:
         return Effect()
-    return Effect(max(to_beat, 0) ** 0.5, best[1], _standard_error(best[0], folds), n)
+    fit, held_out, damping = best
+    fitted = damping * fit.fitted(folds).correlation
+    return Effect(max(to_beat, 0) ** 0.5, fitted, _standard_error(held_out, folds), n)
+
+# %% ../../nbs/api/results/06_effect_size.ipynb #101dd2a0
+def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> list[Effect]:
+    """Return about what `estimate_effect` would for many columns that are nearly independent of y.
+
+    Each side must be one column of numbers, with only its coarse bases, and each row a unit.
+    `rows` has shape (columns, rows of the folds), and gives each column's rows of x's bases.
+    """
+    count, n = rows.shape
+    A, B = (np.asarray(side.bases[-1].features) for side in (x, y))
+    C = np.stack([A.take(rows[:, part], axis=0).mT @ B[part] for part in folds.parts], axis=1) / n
+    total = C.sum(axis=1, keepdims=True)
+    trained = np.concatenate([total - C, total], axis=1)  # (columns, folds + 1, p, q)
+    scored = np.concatenate([C, total], axis=1)
+
+    candidates = []
+    for p, q in ((a.size, b.size) for a, b in _pairs(x, y)):
+        vectors = _first_singular_vectors(trained[:, :, :p, :q].reshape(-1, p, q))
+        alpha, beta = (v / (np.linalg.norm(v, axis=1, keepdims=True) + _TINY) for v in vectors)
+        r = np.einsum("fp,fpq,fq->f", alpha, scored[:, :, :p, :q].reshape(-1, p, q), beta)
+        by_column = r.reshape(count, -1).tolist()
+        candidates.append([(_adjusted(sum(each[:-1]), p + q, n), each[-1]) for each in by_column])
+    return [
+        Effect(max(merit, 0) ** 0.5, fitted, _gaussian_error(n), n, is_found=False)
+        for merit, fitted in map(max, zip(*candidates, strict=True))
+    ]

@@ -5,21 +5,26 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #70eed9a7
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #62baa09e
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fsic_nb.grid.feature_sets import SideFeatures
+from fsic_nb.grid.permutation import spare_level
 from fsic_nb.grid.statistic import Pair, soft_maximum
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.chi2 import SMALLEST_PVALUE
+from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.sparse_kernels.e_values import mean_of_hidden
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.sparse_kernels.pvalue import Evidence
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #cccaf0ce
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #9745d2d8
 _SPREAD_RATIO = 8  # between one value of g and the next; one between two loses little
 
 
@@ -36,10 +41,8 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
     return (A @ r.T).ravel(), U.reshape(p * q, p * q)
 
 
-def _log_e(A: Floats, B: Floats, runs: Strata) -> float:
-    """Return the log e-value of two sets of (features, rows), whose variances are at most 1."""
-    D, U = _sums(A, B, runs)
-    n = A.shape[1]
+def _log_mean_over_bets(D: Floats, U: Floats, n: int) -> float:
+    """Return the log of the mean e-value over normal bets, for sums with U at most about n·I."""
     values, vectors = np.linalg.eigh(U)
     values, squares = np.maximum(values, 0), (D @ vectors) ** 2
     # n·g is about the χ² that each pair of features is expected to add; it cannot pass n.
@@ -47,19 +50,75 @@ def _log_e(A: Floats, B: Floats, runs: Strata) -> float:
     log_e = (squares / (values + 1 / g) - np.log1p(g * values)).sum(axis=1) / 2
     return float(soft_maximum(log_e) - math.log(len(g)))
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #b61e6175
-_MOST_FEATURES = 10  # of the smaller set; the work grows as its square
-_MOST_PAIRS = 128  # of features
+
+def _log_e(A: Floats, B: Floats, runs: Strata) -> float:
+    """Return the log e-value of two sets of (features, rows), whose variances are at most 1."""
+    return _log_mean_over_bets(*_sums(A, B, runs), n=A.shape[1])
+
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #6187a1bb
+_STRETCHES = 8  # more would learn sooner, and each takes a few matrix products
+
+
+def _learned_log_e(A: Floats, B: Floats) -> float:
+    """Return the log e-value of two large sets of (features, rows), without strata."""
+    n = A.shape[1]
+    r = B - mean_of_hidden(B, Strata(np.array([n])))
+    first, *stretches, _ = np.array_split(np.arange(n), min(_STRETCHES, n))
+    learned, hidden = A[:, first] @ B[:, first].T, B @ B.T - B[:, first] @ B[:, first].T
+    D = U = n_products = 0.0
+    for rows in stretches:
+        s = learned.T @ A[:, rows]
+        gains = (s * r[:, rows]).sum(axis=0)
+        variances = (s * (hidden @ s)).sum(axis=0) / (n - rows)
+        D, U = D + gains.sum(), U + (gains @ gains + 2 * variances.sum()) / 3
+        n_products += rows[0] * len(rows)
+        learned += A[:, rows] @ B[:, rows].T
+        hidden -= B[:, rows] @ B[:, rows].T
+    # About U's mean under independence, over n. It depends on each side alone.
+    unit = n_products * np.sum(A.var(axis=1) ** 2) * np.sum(B.var(axis=1) ** 2) / n or 1.0
+    return _log_mean_over_bets(np.array([D / unit**0.5]), np.array([[U / unit]]), n)
+
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #60ae9191
+# Each has the most features of the smaller set, which cost their square, and the most pairs.
+_CUTS = ((3, 36), (10, 128))
+_MOST_OF_IT = 0.7  # of a component's statistic; a cut that keeps so much is enough
 _MOST_ROWS = 2**15
+_MANY_PAIRS = 512  # of features, from which bets are also learned; single columns have fewer
+_MOST_LEARNED = 256  # features of a set
+_MOST_LEARNING_ROWS = 4096  # the work is rows times pairs of features
 
 
-def _weighted(side: SideFeatures, index: int, rows: Indices, most: int) -> Floats:
-    """Return the (at most `most`, rows) leading features of one set, scaled by their weights."""
+def _weighted(side: SideFeatures, index: int, rows: Indices) -> Floats:
+    """Return the (features, rows) leading features of one set, scaled by their weights."""
     feature_set = side.feature_sets[index]
-    features = side.features(rows)[:, feature_set.features[:most]].T.astype(float, order="C")
+    leading = feature_set.features[:_MOST_LEARNED]
+    if table := side.table:
+        by_value = table.features.T[leading].astype(float)
+        features = by_value.take(table.value_of(side.ranks.take(rows)), axis=1)
+    else:
+        features = side.features(rows)[:, leading].T.astype(float, order="C")
     features -= features.mean(axis=1, keepdims=True)
-    features *= np.sqrt(np.ones(len(feature_set.features)) * feature_set.weights)[:most, None]
-    return np.asarray(features / (features.std(axis=1).max() or 1))
+    weights = np.ones(len(feature_set.features)) * feature_set.weights
+    features *= np.sqrt(weights[:_MOST_LEARNED, None])
+    return np.asarray(features / (np.vecdot(features, features).max() / len(rows) or 1) ** 0.5)
+
+
+def _log_component_e(A: Floats, B: Floats, runs: Strata) -> float:
+    """Return a lower limit for the log e-value of a component, whose smaller set is `B`."""
+    cuts = list(
+        dict.fromkeys((min(len(A), pairs // min(len(B), q)), min(len(B), q)) for q, pairs in _CUTS)
+    )
+    learns = len(A) * len(B) > _MANY_PAIRS and len(runs.sizes) == 1
+    log_count = math.log(len(cuts) + learns)  # of the e-values whose mean it is
+    A_some, B_some = A[:, :_MOST_LEARNING_ROWS], B[:, :_MOST_LEARNING_ROWS]
+    squares = np.square(A_some @ B_some.T if learns else A @ B.T)
+    for p, q in cuts:
+        if squares[:p, :q].sum() >= _MOST_OF_IT * squares.sum():
+            return _log_e(A[:p], B[:q], runs) - log_count
+    log_e = _log_e(A[:p], B[:q], runs)
+    if learns:
+        log_e = max(log_e, _learned_log_e(A_some, B_some))
+    return log_e - log_count
 
 
 def _grid_bound(pair: Pair, strata: Strata, rng: np.random.Generator) -> float:
@@ -73,16 +132,37 @@ def _grid_bound(pair: Pair, strata: Strata, rng: np.random.Generator) -> float:
     )
 
     rows = rng.permutation(subsample(sums.n, _MOST_ROWS, rng))
-    stratum = strata.starts.searchsorted(rows, "right") - 1
-    rows = rows[np.argsort(stratum, kind="stable")]
-    runs = Strata(np.unique(stratum, return_counts=True)[1])
+    runs = Strata(np.array([len(rows)]))
+    if len(strata.sizes) > 1:
+        stratum = strata.starts.searchsorted(rows, "right") - 1
+        rows = rows[np.argsort(stratum, kind="stable")]
+        runs = Strata(np.unique(stratum, return_counts=True)[1])
     sets = sorted([(a, int(i)), (b, int(j))], key=lambda s: len(s[0].feature_sets[s[1]].features))
-    B = _weighted(*sets[0], rows, _MOST_FEATURES)
-    A = _weighted(*sets[1], rows, _MOST_PAIRS // len(B))
-    log_p = -_log_e(A, B, runs) - log_priors[j, i]
+    B, A = (_weighted(*each, rows) for each in sets)
+    log_p = -_log_component_e(A, B, runs) - log_priors[j, i]
     return max(math.exp(min(log_p, 0.0)), SMALLEST_PVALUE)
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #03dec047
-def joint_bound(pair: Pair, plan: Plan, found: Evidence, rng: np.random.Generator) -> float:
-    """Return a conservative p-value, from the grid's best component and the sparse ones."""
-    return min(_grid_bound(pair, plan.runs, rng) / (1 - plan.share), found.bound)
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #0630ea9d
+@dataclass(frozen=True)
+class Bound:
+    """The bound on one test's p-value, which is worked out only if it is needed."""
+
+    statistic: float  # the grid's
+    pair: Callable[[], Pair]  # returns the features and sums behind it
+    plan: Plan
+    rng: np.random.Generator
+
+    @cached_property
+    def of_grid(self) -> float:
+        """The conservative p-value of the grid alone."""
+        return _grid_bound(self.pair(), self.plan.runs, self.rng)
+
+    def settles(self, resampling: Resampling) -> bool:
+        """Return whether the grid may report its least p-value without drawing permutations."""
+        level = spare_level(resampling)
+        # The statistic is about the true -log p, which the bound's own falls short of.
+        return level > 0 and self.statistic > -math.log(level) and self.of_grid <= level
+
+    def joint(self, found: Evidence) -> float:
+        """Return a conservative p-value, from the grid's best component and the sparse ones."""
+        return min(self.of_grid / (1 - self.plan.share), found.bound)

@@ -15,7 +15,7 @@ import numpy as np
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #5971f404
+# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #2edc7fdb
 def cumulative(values: Floats) -> Floats:
     """Return the n + 1 sums of the first 0, 1, ..., n entries along the last axis."""
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
@@ -25,6 +25,8 @@ def cumulative(values: Floats) -> Floats:
 
 def mean_of_hidden(terms: Floats, runs: Strata) -> Floats:
     """Return, for each of (..., n) terms, the mean of those from it to the end of its stratum."""
+    if len(runs.sizes) == 1:
+        return np.asarray(terms[..., ::-1].cumsum(axis=-1, dtype=float)[..., ::-1] / runs.remaining)
     sums = cumulative(terms)
     at_end = np.repeat(sums[..., runs.starts + runs.sizes], runs.sizes, axis=-1)
     return np.asarray((at_end - sums[..., :-1]) / runs.remaining)

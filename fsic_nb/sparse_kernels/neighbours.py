@@ -26,7 +26,7 @@ from fsic_nb.sparse_kernels.e_values import (
 from fsic_nb.sparse_kernels.orderings import FEATURE_FAMILIES, FEW_VALUES, Ordering, coordinates
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #f9664674
+# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #437472db
 _LEAST_VARIANCE = 1e-12  # stands in for that of a feature which is constant in every stratum
 _STRETCHES = 16  # the rows are cut into so many, to say in which a pattern is clearest
 
@@ -37,6 +37,7 @@ class _Kernel(NamedTuple):
     predict: Callable[[Floats], Floats]  # from (..., n) innovations r to s = Σ K·r
     squared_norm: float  # Σ K², over those pairs
     width: float  # as a fraction of the rows; 0 for categories
+    takes_sums: bool = False  # whether `predict` takes `cumulative(r)`, which windows share
 
 
 def _within_variance(features: Floats, runs: Strata) -> Floats:
@@ -61,9 +62,9 @@ def _predictions(
     def log_e(orders: Indices) -> Floats:
         """Return the log e-value of each kernel and feature, for each order."""
         r, u = innovations_of(orders)  # (features, orders, n)
-        values = []
+        given, values = cumulative(r) if kernels[0].takes_sums else r, []
         for kernel in kernels:
-            s = kernel.predict(r)
+            s = kernel.predict(given)
             bets = DECIDING_Z / (variances[:, None] * kernel.squared_norm**0.5)
             values.append(log_e_value(np.vecdot(s, r), np.vecdot(s * s, u), bets))
         return np.concatenate(values).T
@@ -72,7 +73,8 @@ def _predictions(
         """Describe a component by its kernel's width, and the rows that it predicts best."""
         k, feature = divmod(index, len(variances))
         r = innovations_of(np.arange(x.n)[None])[0][feature, 0]
-        rows = _clearest_rows(x, reveal, kernels[k].predict(r) * r, family == "categories")
+        s = kernels[k].predict(cumulative(r) if kernels[k].takes_sums else r)
+        rows = _clearest_rows(x, reveal, s * r, family == "categories")
         families = family, FEATURE_FAMILIES[feature]
         return Finding(families, (x.sources, y.sources), (kernels[k].width, 0.0), rows)
 
@@ -89,15 +91,14 @@ def _clearest_rows(x: Ordering, reveal: Indices, gains: Floats, by_category: boo
     stretches = np.array_split(x.order, _STRETCHES)
     return max(stretches, key=lambda rows: gain_of_row[rows].sum())
 
-# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #54935235
+# %% ../../nbs/api/sparse_kernels/03_neighbours.ipynb #76600246
 SCALE_RATIO = 3  # between one scale and the next; a pattern between two keeps about 85% of its z
 _FEWEST_WINDOWS = 24  # that fit into a stratum; a wider one sees only what the grid does
 _WIDTH_PER_WINDOW = 0.6  # a Gaussian that is so wide smooths about as much as the window does
 
 
-def _window_sums(ends: Indices | slice, size: int, r: Floats) -> Floats:
-    """Return the sum of r over the `size` positions that come before each of the `ends`."""
-    sums = cumulative(r)
+def _window_sums(ends: Indices | slice, size: int, sums: Floats) -> Floats:
+    """Return, from cumulative `sums`, those over the `size` positions before each of the `ends`."""
     windows = sums.copy()
     windows[..., size:] -= sums[..., :-size]
     return windows[..., ends]
@@ -113,7 +114,12 @@ def window_components(x: Ordering, y: Ordering) -> Components | None:
     has_ties = len(x.blocks.sizes) < x.n
     ends = x.blocks.starts[x.blocks.of_row] if has_ties else slice(x.n)
     kernels = [
-        _Kernel(partial(_window_sums, ends, k), x.n * k, _WIDTH_PER_WINDOW * k / stratum_size)
+        _Kernel(
+            partial(_window_sums, ends, k),
+            x.n * k,
+            _WIDTH_PER_WINDOW * k / stratum_size,
+            takes_sums=True,
+        )
         for k in sizes
     ]
     return _predictions("neighbours", x, y, kernels, x.order) if kernels else None

@@ -80,7 +80,7 @@ def _standardised(member: Components, pilot: Indices) -> Components:
 
     return member._replace(log_e=log_e, is_e_value=False)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #2356e45d
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #3e3e8e11
 _BOUND_PART = 0.1  # of the sparse share; it costs a plain pattern only log 10 in log E
 _STEPS_PER_PERMUTATION = 5  # the sparse p-value moves in steps of at most so many of the grid's
 _MOST_COST = 6e8  # for all the permutations, which is a few seconds
@@ -142,19 +142,47 @@ class Evidence(NamedTuple):
     bound: float = 1.0  # the sparse components' p-value from 1 / E alone, over their share
 
 
-def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat: float) -> Evidence:
-    """Return the sparse components' p-value, divided by their share of alpha.
+class Observed(NamedTuple):
+    """A pool of components, and each member's term on the rows as they were observed."""
 
-    It may be rounded up, if it is above `to_beat` or is plainly large.
+    pool: Pool
+    terms: Floats
+
+
+def observe(
+    plan: Plan, design: Design, pairings: Indices, rng: np.random.Generator
+) -> list[Observed | None]:
+    """Build a plan's components, and score each of some (count, n) orders of y's rows.
+
+    A single test has one order, the identity. The list holds None if there is no component.
     """
-    rng, n, share = resampling.rng, plan.n, plan.share
     if not (members := plan.components(rng)):
-        return Evidence(0.0, 1.0)
+        return [None] * len(pairings)
     if design.serial:
         pilot = plan.runs.cyclic_shifts(_PILOT_SHIFTS, rng)
         members = list(thread_map(partial(_standardised, pilot=pilot), members))
-    pool, as_observed = Pool.of(members, plan.base_share, share), np.arange(n)[None]
-    terms = pool.terms(as_observed)[:, 0]
+    pool, size = Pool.of(members, plan.base_share, plan.share), _batch_size(plan.n)
+    batches = [pairings[start : start + size] for start in range(0, len(pairings), size)]
+    return [Observed(pool, terms) for terms in np.hstack(list(thread_map(pool.terms, batches))).T]
+
+
+def sparse_evidence(
+    plan: Plan,
+    design: Design,
+    resampling: Resampling,
+    to_beat: float,
+    known: Observed | None = None,
+) -> Evidence:
+    """Return the sparse components' p-value, divided by their share of alpha.
+
+    It may be rounded up, if it is above `to_beat` or is plainly large. `known` is from `observe`,
+    if that has been called.
+    """
+    rng, n, share = resampling.rng, plan.n, plan.share
+    as_observed = np.arange(n)[None]
+    if not (known := known or observe(plan, design, as_observed, rng)[0]):
+        return Evidence(0.0, 1.0)
+    (pool, terms), members = known, known.pool.members
     log_e = float(soft_maximum(terms.copy()))
     winner = members[terms.argmax()]
 
@@ -189,7 +217,7 @@ def sparse_evidence(plan: Plan, design: Design, resampling: Resampling, to_beat:
 
     return Evidence(log_e + math.log(share), pvalue, finding, bound)
 
-# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #215eaefd
+# %% ../../nbs/api/sparse_kernels/09_pvalue.ipynb #ddc608eb
 _DECISIVE = 20  # the grid's statistic, from which it is also trusted to describe the dependence
 _USUAL_LEVEL = 0.05
 _SHARE_AT_THE_FLOOR = 0.1  # the most that the sparse components get of the smallest p-value
@@ -209,11 +237,18 @@ def grid_resampling(plan: Plan, design: Design, resampling: Resampling) -> Resam
     return resampling._replace(n_resamples=math.ceil(count - _ROUNDING) - 1)
 
 
-def joint_evidence(grid: Evidence, plan: Plan, design: Design, resampling: Resampling) -> Evidence:
+def joint_evidence(
+    grid: Evidence,
+    plan: Plan,
+    design: Design,
+    resampling: Resampling,
+    known: Observed | None = None,
+) -> Evidence:
     """Return the evidence of the grid and the sparse components together.
 
     `grid` must come from `grid_resampling`. If it comes from the asymptotic null instead,
     `resampling.n_resamples` is to be 0, and then the sparse components are not permuted either.
+    `known` is from `observe`, if that has been called.
     """
     if not (share := sparse_share(plan, design)):
         return grid
@@ -235,7 +270,7 @@ def joint_evidence(grid: Evidence, plan: Plan, design: Design, resampling: Resam
     pvalue = on_lattice(grid.pvalue if is_in_reserve else adjusted)
     if grid.statistic > _DECISIVE and pvalue <= _USUAL_LEVEL:
         return grid._replace(pvalue=pvalue)
-    sparse = sparse_evidence(plan, design, resampling, to_beat=pvalue)
+    sparse = sparse_evidence(plan, design, resampling, to_beat=pvalue, known=known)
     sparse = sparse._replace(pvalue=on_lattice(max(sparse.pvalue, share * sparse.pvalue + reserve)))
     sparse_wins = (sparse.pvalue, -sparse.statistic) < (pvalue, -grid.statistic)
     if sparse_wins and sparse.pvalue <= highest:

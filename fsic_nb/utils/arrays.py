@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/1_arrays.ipynb #4cda826b
+# %% ../../nbs/api/utils/1_arrays.ipynb #9ef5e9b4
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -120,3 +121,12 @@ def read_only(values: Any) -> NDArray[Any]:
     copy = np.array(values)
     copy.flags.writeable = False
     return copy
+
+# %% ../../nbs/api/utils/1_arrays.ipynb #deb9b98b
+_LARGEST_REUSED = 30_000_000  # bytes; glibc adapts only up to 32 MiB
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Let the allocator keep freed arrays for reuse, by freeing one large array, untouched."""
+    np.empty(_LARGEST_REUSED, np.uint8)
