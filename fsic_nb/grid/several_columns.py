@@ -122,7 +122,7 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/04_several_columns.ipynb #c63c5274
+# %% ../../nbs/api/grid/04_several_columns.ipynb #cf6a84cb
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
 _SAME_POINT = 1e-7  # a squared distance below this is rounding
 _MEDIAN_ROWS = 200  # against the locations they give thousands of distances, enough for a median
@@ -175,16 +175,20 @@ def fit_gaussian_block(
 
     grids = dict(zip(families, thread_map(fit_grid, families), strict=True))
 
+    width = median * SCALES[families[0]].multiple
+    means = np.concatenate([grid.mean @ grid.whitener for grid in grids.values()])
+
     def of_rows(rows: Ranks) -> Floats:
-        exponents = exponents_at(rows.look_up(CENTRED_QUANTILES), locations)
-        width = median * SCALES[families[0]].multiple
-        values = features_at_width(np.minimum(exponents, cap, out=exponents), width)
+        # Quantiles are small, so float32 is enough for their distances.
+        table, exponents = rows.look_up(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
+        log_gaussian(table, locations, np.full(table.shape[1], 0.5 / width**2), out=exponents)
+        values = features_at_width(np.minimum(exponents, cap / width**2, out=exponents), 1)
         components = []
         for family, grid in grids.items():
             if family != families[0]:
                 halve_width(values)
-            components.append(values.T @ grid.whitener - grid.mean @ grid.whitener)
-        return np.hstack(components)
+            components.append(values.T @ grid.whitener)
+        return np.asarray(np.hstack(components) - means)
 
     feature_sets, size = [], 0
     for family, grid in grids.items():

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsic_nb.utils.arrays import Floats, Matrix, dense, scale_columns
 
-# %% ../../nbs/api/kernels/5_exponents.ipynb #fc22f738
+# %% ../../nbs/api/kernels/5_exponents.ipynb #3914fff2
 class NotFiniteError(ValueError):
     """A row holds a NaN, an infinity, or a number whose square overflows."""
 
@@ -31,9 +31,9 @@ def expanded_exponents(
     if isinstance(x, np.ndarray) and isinstance(v_weights, np.ndarray):
         if 2 * x.shape[1] <= len(v_weights) or x.shape[1] == 1:
             # All three terms as one product, which copies `x`, and writes `out` only once.
-            terms = np.vstack([x.T, x_norms, np.ones(len(x))])
+            terms = np.vstack([x.T, x_norms, np.ones(len(x))], dtype=out.dtype)
             weights = np.column_stack([v_weights, np.full(len(v_weights), -1.0), -v_norms])
-            return np.matmul(weights, terms, out=out)
+            return np.matmul(weights.astype(out.dtype), terms, out=out)
         np.matmul(v_weights, x.T, out=out)
     else:
         out[:] = dense(x @ v_weights.T).T  # type: ignore[arg-type]
@@ -42,9 +42,10 @@ def expanded_exponents(
     return out
 
 
-def log_gaussian(x: Matrix, v: Matrix, a: Floats) -> Floats:
+def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> Floats:
     """Return the (J, n) array of -Σ_c a[c]·(x[i, c] - v[j, c])².
 
-    It is accurate only near the origin: its error is about 1e-16 times Σ a·v².
+    It is accurate only near the origin: its error is about 1e-16 times Σ a·v², or 1e-7 times
+    that if `out` is an array of float32.
     """
-    return expanded_exponents(x, a, scale_columns(v, 2 * a), (v * v) @ a)
+    return expanded_exponents(x, a, scale_columns(v, 2 * a), (v * v) @ a, out)

@@ -67,6 +67,21 @@ def peak_megabytes(call):
         tracemalloc.stop()
 
 
+def compare(work, against, ours, theirs, budget):
+    """Time two calls in turn for about `budget` seconds, and return a row with their ratio."""
+    repeats = int(np.clip(budget / (seconds(ours) + seconds(theirs)), 3 if budget else 1, 25))
+    times = np.array([(seconds(ours), seconds(theirs)) for _ in range(repeats)])
+    low, ratio, high = np.percentile(times[:, 1] / times[:, 0], [0, 50, 100])
+    our_time, their_time = np.median(times, axis=0)
+    row = {"work": work, "against": against, "ratio": ratio, "low": low, "high": high}
+    return row | {
+        "repeats": repeats,
+        "our_s": our_time,
+        "their_s": their_time,
+        "our_MB": peak_megabytes(ours),
+    }
+
+
 def table_of(name, run):
     """The committed table. In a full run it is first rewritten by `run(study)`.
 
