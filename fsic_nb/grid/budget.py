@@ -86,7 +86,7 @@ def rank_side(variable: Variable, rng: np.random.Generator) -> Ranks:
     ranks = rank_table(take_columns(variable.values, kept), rng, is_one_label=is_one_label)
     return replace(ranks, columns=kept[ranks.columns])
 
-# %% ../../nbs/api/grid/05_budget.ipynb #84715a25
+# %% ../../nbs/api/grid/05_budget.ipynb #5d1911bf
 _SUBSAMPLE_ROWS = 4096  # which estimate a correlation between features to within 1/64
 _BYTES_PER_LOADING = 12  # the search for the trends holds three float32 copies of their loadings
 
@@ -100,6 +100,12 @@ def _draw_subsample(ranks: Ranks, rng: np.random.Generator) -> Ranks:
         differing_rows = np.flatnonzero(ranks.bins(leading[[j]]) != bins[0, j])
         rows = np.append(rows, rng.choice(differing_rows))
     return ranks.take(rng.permutation(rows))
+
+
+_MANY_COLUMNS = 32
+_FEW_ROWS = 1000  # too few to find a wave in one of so many pairs of columns
+_ROWS_PER_COMPONENT = 10  # of a Gaussian grid on many columns
+_SMALLEST_GRID = 20  # components, which is room for a few hidden factors
 
 
 def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFeatures:
@@ -116,6 +122,9 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
     allocation = allocate(budget, d)
     job, remedy = f"A side of {d:,} columns or labels", "Keep the commonest of them."
     check_memory(_BYTES_PER_LOADING * d * allocation.n_trends, job, remedy)
+    if budget == FEATURE_BUDGET and _MANY_COLUMNS < d < ranks.n:
+        grid_size = max(ranks.n // _ROWS_PER_COMPONENT, _SMALLEST_GRID)
+        allocation = allocation._replace(grid_size=min(allocation.grid_size, grid_size))
     some_rows = _draw_subsample(ranks, rng)
     blocks = [
         fit_trend_block(some_rows, allocation.n_trends, rng),
@@ -141,4 +150,7 @@ def fit_both_sides(
     if len(x.columns) > len(y.columns):
         return fit_both_sides(y, x, rng)[::-1]
     narrower = fit_features(x, FEATURE_BUDGET, rng)
-    return narrower, fit_features(y, budget_beside(narrower), rng)
+    is_small_and_wide = len(x.columns) > _MANY_COLUMNS and x.n <= _FEW_ROWS
+    return narrower, fit_features(
+        y, FEATURE_BUDGET if is_small_and_wide else budget_beside(narrower), rng
+    )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/04_several_columns.ipynb #14239440
+# %% ../../nbs/api/grid/04_several_columns.ipynb #a8074da8
 import math
 from collections.abc import Sequence
 from itertools import pairwise
@@ -20,7 +20,7 @@ from fsic_nb.grid.feature_sets import (
     PrincipalComponents,
     fit_components,
 )
-from fsic_nb.inputs.ranks import CENTRED_QUANTILES, NORMAL_SCORES, RANK_BINS, Ranks
+from fsic_nb.inputs.ranks import CENTRED_QUANTILES, MOST_DENSE, NORMAL_SCORES, RANK_BINS, Ranks
 from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.multiscale import (
     MOST_LOCATIONS,
@@ -122,13 +122,22 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/04_several_columns.ipynb #cf6a84cb
+# %% ../../nbs/api/grid/04_several_columns.ipynb #b3f943fd
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
 _SAME_POINT = 1e-7  # a squared distance below this is rounding
 _MEDIAN_ROWS = 200  # against the locations they give thousands of distances, enough for a median
 
 
-_LOCATIONS_PER_COMPONENT = 2  # more would change the leading components little
+_FEWEST_LOCATIONS = 128
+
+
+def _count_locations(d: int, n_components: int) -> int:
+    """Return how many locations a grid on `d` columns needs.
+
+    With few columns, more than two for each component would change the components little.
+    """
+    wanted = max(2 * n_components, _FEWEST_LOCATIONS)
+    return min(wanted, MOST_LOCATIONS) if d <= MOST_DENSE else MOST_LOCATIONS
 
 
 def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matrix:
@@ -160,7 +169,7 @@ def fit_gaussian_block(
     have half the width of the one before.
     """
     quantiles = subsample.look_up(CENTRED_QUANTILES)
-    locations = _distinct_rows(quantiles, min(_LOCATIONS_PER_COMPONENT * most, MOST_LOCATIONS), rng)
+    locations = _distinct_rows(quantiles, _count_locations(quantiles.shape[1], most), rng)
     exponents = exponents_at(quantiles, locations)
     median = _median_distance(exponents)
     cap = own_row_cap(exponents)  # or a location's own row would be a spike that drowns the rest
