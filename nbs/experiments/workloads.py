@@ -89,7 +89,7 @@ SINCE_RELEASE = {
 @contextmanager
 def released():
     """Yield a function that runs a workload in the release, which it takes from git."""
-    root = Path(__file__).parents[2]
+    root = Path(__file__).resolve().parents[2]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "fsic_nb"], cwd=root)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
