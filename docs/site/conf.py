@@ -38,16 +38,16 @@ html_copy_source = False
 html_static_path, html_css_files = ["static"], ["tables.css"]
 
 CONTENTS = {
-    "Tutorials": ["nbs/tutorials/*", "nbs/gallery"],
+    "Using it": ["docs/choosing", "nbs/tutorials/using/*", "nbs/gallery"],
+    "How it works": ["nbs/tutorials/how_it_works/*", "Chapters and experiments <nbs/index>"],
     "Manual": [
         f"docs/{page}"
         for page in (
-            *("reference", "reading", "questions", "given", "inputs", "large", "power"),
-            "widgets",
-            *("equivalents", "glossary", "site/interface", "results", "performance", "development"),
+            *("reading", "inputs", "questions", "given", "large", "limits", "nfsic", "power"),
+            *("widgets", "equivalents", "glossary", "reference", "site/interface"),
+            *("results", "performance", "development"),
         )
     ],
-    "How it works": ["Chapters and experiments <nbs/index>"],
 }
 
 

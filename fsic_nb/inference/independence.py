@@ -23,7 +23,7 @@ from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/05_independence.ipynb #99fe5dbd
+# %% ../../nbs/api/inference/05_independence.ipynb #df61776a
 def independence_test(
     x: Any,
     y: Any,
@@ -66,8 +66,8 @@ def independence_test(
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional
-        The number of permutations. By default it is 499, or more for a small `alpha`, and a large
-        job stops after 49 if those already put the p-value above 0.2.
+        The number of permutations. By default it is 499, or more for a small `alpha`, and the
+        test stops early if the p-value is plainly large, or is proved to be at its floor.
     null : {"auto", "permutation", "chi2"}, default "auto"
         "permutation" is exact. "chi2" is the asymptotic null, with no check. "auto" takes that
         only for many rows that pass a check of it, and if `n_resamples` is not given.

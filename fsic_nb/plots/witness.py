@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['plot_witness']
 
-# %% ../../nbs/api/plots/05_witness.ipynb #671cbff2
+# %% ../../nbs/api/plots/05_witness.ipynb #6d09cd21
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
@@ -52,7 +53,7 @@ def surfaces(K: Floats, L: Floats) -> dict[str, Floats]:
         "statistic": statistic,
     }
 
-# %% ../../nbs/api/plots/05_witness.ipynb #053a2f58
+# %% ../../nbs/api/plots/05_witness.ipynb #ffa7a163
 _GRID = 60  # locations along each axis; more would be smoother, and slower to redraw
 _COLOUR_HEADROOM = 1.15  # the scale passes the peak, as its darkest shades would hide the points
 _VERMILION = "#D55E00"  # of the marked location
@@ -120,6 +121,41 @@ def _mark_location(
     ax.plot(*np.divide(location, units), "*", c=_VERMILION, mec="white", ms=15, zorder=4)
 
 
+def _thin_ticks(ax: Axes) -> None:
+    """Keep few ticks, since they take most of the time of a redraw."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+            locator.set_params(nbins=4)
+
+
+def add_colour_bar(ax: Axes, colours: ScalarMappable) -> None:
+    """Put a slim colour bar beside some axes, without moving them."""
+    colour_bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.02, 0, 0.04, 1)))
+    colour_bar.ax.locator_params(nbins=4)
+
+
+def draw_products(
+    plane: Scatter, location: Sequence[float], widths: Sequence[float], ax: Axes
+) -> None:
+    """Colour each row by the product of its centred features, whose mean is the witness."""
+    ax, units = draw_points(plane, ax)
+    limits = limits_of(ax)
+    k, l = (
+        features(Gaussian(widths[j]), plane.points[:, [j]], np.array([[location[j]]]))[0]
+        for j in (0, 1)
+    )
+    products = (k - k.mean()) * (l - l.mean())
+    style: dict[str, Any] = {"s": 14, "ec": "0.6", "lw": 0.3, "zorder": 2.5}
+    dots = ax.scatter(
+        *(plane.points / units).T, c=products, cmap=SIGNED, norm=CenteredNorm(), **style
+    )
+    add_colour_bar(ax, dots)
+    _mark_location(ax, location, widths, units)
+    _thin_ticks(ax)
+    ax.set(**limits)
+    ax.set_title("each row's part in the witness", fontsize="medium")
+
+
 def draw_witness(
     plane: Scatter,
     surface: str,
@@ -127,12 +163,10 @@ def draw_witness(
     location: Sequence[float] | None,
     widths: Sequence[float],
     ax: Axes | None,
-    bar: bool = True,
 ) -> Axes:
     """Draw one of the `surfaces` under the rows of `plane`, and return the axes.
 
-    The arguments are those of `plot_witness`, already checked. Without a colour `bar`, which is
-    slow to draw, a corner gives the highest value.
+    The arguments are those of `plot_witness`, already checked.
     """
     ax, units = draw_points(plane, ax)
     limits = limits_of(ax)
@@ -149,19 +183,12 @@ def draw_witness(
 
     cmap, norm = _colours(found, surface)
     mesh = ax.pcolormesh(across, up, on_grid.T, zorder=1, cmap=cmap, norm=norm)
-    if bar:
-        colour_bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.04, 1)))
-        colour_bar.ax.locator_params(nbins=4)
-    else:
-        text, box = f"darkest: {on_grid.max():.3g}", {"fc": "white", "lw": 0, "alpha": 0.8}
-        ax.text(0.02, 0.03, text, transform=ax.transAxes, bbox=box, size=9)
+    add_colour_bar(ax, mesh)
     title = _TITLES[surface]
     if location is not None:
         _mark_location(ax, location, widths, units)
         title += f": {at_location:.3g}"
-    for axis in (ax.xaxis, ax.yaxis):  # ticks are most of the time that a redraw takes
-        if isinstance(locator := axis.get_major_locator(), MaxNLocator):
-            locator.set_params(nbins=4)
+    _thin_ticks(ax)
     ax.set(**limits)
     ax.set_title(title, fontsize="medium")
     return ax

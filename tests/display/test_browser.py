@@ -6,7 +6,10 @@ import secrets
 import shutil
 import subprocess
 import sys
+import threading
 import time
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import nbformat
@@ -21,6 +24,8 @@ WIDGETS = [
     "optimiser_replay",
     "null_explorer",
     "result_explorer",
+    "feature_set_explorer",
+    "confounder_explorer",
 ]
 # The first twenty rows that it draws hold none of the ones.
 FAILING = "fs.widgets.null_explorer([0] * 990 + [1] * 10, range(1000))"
@@ -154,3 +159,14 @@ def test_the_site_has_its_maths_and_its_search_with_no_network(page):
     page.get_by_role("main").get_by_role("link", name="How NFSIC sees dependence").first.click()
     expect(page.locator(".cell_output img").first).to_be_visible()
     assert wanted == []
+
+    # A browser lets the search read its snippets only from a server, as the README says.
+    page.unroute("http*://**")
+    handler = partial(SimpleHTTPRequestHandler, directory=site)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q=confounder")
+            expect(page.locator("ul.search p.context").first).to_contain_text("confound", ignore_case=True)
+        finally:
+            server.shutdown()

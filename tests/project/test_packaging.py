@@ -104,7 +104,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
     "page",
     [
         "README.md",
-        "docs/reference.md",
+        "docs/nfsic.md",
         "docs/reading.md",
         "docs/given.md",
         "docs/inputs.md",

@@ -271,6 +271,7 @@ def displayed(panel):
 
 @checks("widgets.witness_explorer", "widgets.problem_playground", "widgets.optimiser_replay")
 @checks("widgets.null_explorer", "widgets.result_explorer")
+@checks("widgets.feature_set_explorer", "widgets.confounder_explorer")
 def displays_and_answers_a_slider(widget):
     panel = widget()
     output = displayed(panel)
