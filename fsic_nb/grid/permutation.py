@@ -180,7 +180,7 @@ def _long_orbit_pvalues(
     own_orbits, other_draws = shift_draws(statistics, draw_order, orders, n_blocks, resampling)
     return [pvalue_of_first(np.append(orbit, other_draws)) for orbit in own_orbits]
 
-# %% ../../nbs/api/grid/09_permutation.ipynb #a01b7c9d
+# %% ../../nbs/api/grid/09_permutation.ipynb #7f52ed1b
 _SHORT_ORBIT_ROWS = range(40, 1201)  # for fewer, or more, another way is quicker
 _SHORT_ORBIT_CELLS = 2**22  # of x's features, in all the orders that are held at once: 17 MB
 
@@ -192,14 +192,15 @@ def _short_orbit_pvalue(pair: Pair, resampling: Resampling) -> float:
     y_order = rng.permutation(n)
     x, y = pair.centred_features()
     A, B = x.of_rows(np.arange(n)), y.of_rows(y_order)
-    size = max(1, _SHORT_ORBIT_CELLS // A.size)
+    size, observed = max(1, _SHORT_ORBIT_CELLS // A.size), pair.statistic
 
     def statistics_from(start: int) -> Floats:
+        """Return S for every shift in one batch of orbits."""
         orders = random_orders(n, min(size, n_orbits - start), rng)
         if start == 0:
             orders[0] = y_order
         products = ShortOrbits(A, B, orders, n_blocks)
-        return pair.aggregator.statistics(products, len(orders) * n_blocks)
+        return pair.aggregator.statistics(products, len(orders) * n_blocks, beside=observed)
 
     starts = range(0, n_orbits, size)
     batches = with_progress(

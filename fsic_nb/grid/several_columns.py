@@ -122,7 +122,7 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/04_several_columns.ipynb #b3f943fd
+# %% ../../nbs/api/grid/04_several_columns.ipynb #5e321b15
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
 _SAME_POINT = 1e-7  # a squared distance below this is rounding
 _MEDIAN_ROWS = 200  # against the locations they give thousands of distances, enough for a median
@@ -188,6 +188,7 @@ def fit_gaussian_block(
     means = np.concatenate([grid.mean @ grid.whitener for grid in grids.values()])
 
     def of_rows(rows: Ranks) -> Floats:
+        """Return the components of every grid, for some rows."""
         # Quantiles are small, so float32 is enough for their distances.
         table, exponents = rows.look_up(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
         log_gaussian(table, locations, np.full(table.shape[1], 0.5 / width**2), out=exponents)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #6e9bca0a
+# %% ../../nbs/api/grid/08_statistic.ipynb #e540b577
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from fsic_nb.grid.null_moments import (
 from fsic_nb.grid.sums import Margin, Sums
 from fsic_nb.nulls.block_shifts import Features
 from fsic_nb.nulls.chi2 import chernoff_exponent
-from fsic_nb.utils.arrays import Floats
+from fsic_nb.utils.arrays import Floats, at_least
 from fsic_nb.utils.parallel import thread_map, with_progress
 
 # %% ../../nbs/api/grid/08_statistic.ipynb #aa022ee3
@@ -34,7 +35,7 @@ SKEWNESS_THAT_DOUBLES = 2.75  # 6 / √(2e) at e = 2.4, where p is near 0.01
 # float32's rounding error in e is 6e-8 times the shape k = 4 / γ². This floor keeps k to 100.
 _LEAST_SKEWNESS = 0.2
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #043c6170
+# %% ../../nbs/api/grid/08_statistic.ipynb #54e5057c
 LOG_ZERO = -1e4  # stands for the log of a prior weight of 0
 _LOWEST_EXPONENT = -60  # exp of less adds nothing to a sum, and can be a slow subnormal float32
 
@@ -43,7 +44,7 @@ def soft_maximum(values: Floats) -> Floats:
     """Return log Σ exp(values) over the first axis. The array `values` is overwritten."""
     top = values.max(axis=0)
     values -= top
-    np.maximum(values, _LOWEST_EXPONENT, out=values)
+    at_least(values, _LOWEST_EXPONENT)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
 # %% ../../nbs/api/grid/08_statistic.ipynb #d97c7c71
@@ -89,10 +90,12 @@ def _rare_value_skewness(x: NullMoments, y: NullMoments, n: int, priors: Floats)
     depth = np.maximum(penalty - _CORRECTION_STARTS_AT, 0)
     return np.asarray(np.minimum(poisson_skewness, 1) * depth / _NATS_PER_ADDED_SKEWNESS)
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #4dbfc084
+# %% ../../nbs/api/grid/08_statistic.ipynb #fa2eacbc
 # From a slice of x's features to a new (y's features, those of x, permutations) array of the sums
 # of their centred products.
 Products: TypeAlias = Callable[[slice], Floats]
+_NEGLIGIBLE = 7  # terms that add up to exp(-7) of exp(S) change S by under 0.001
+_LARGE_STATISTIC = 15  # beside a smaller S, few permutations have only negligible terms
 _CHUNK_CELLS = 2**19  # sums of products that one thread holds at a time: 2 MB of float32
 
 
@@ -141,8 +144,29 @@ class Aggregator:
         """Return each component's e, from (x's features, y's) sums of centred products."""
         return chernoff_exponent(self.scale * self.excess(products), self.shape)
 
-    def statistics(self, products: Products, n_permutations: int, progress: bool = False) -> Floats:
-        """Return S for each of the permutations that `products` describes."""
+    def _negligible_excess(self, statistic: float) -> Floats | None:
+        """Return each T - mean up to which all components together are nothing beside this S."""
+        if statistic < _LARGE_STATISTIC:
+            return None
+        r = (statistic - _NEGLIGIBLE - soft_maximum(self.log_weights.flatten())) / self.shape
+        t = (r + np.sqrt(r * r + 8 * r)) / 2  # solves t² / (2 + t) = r, and that bounds e / k
+        unused = np.full_like(t, np.inf)
+        return np.asarray(np.divide(t, self.scale, out=unused, where=self.scale > 0))
+
+    def statistics(
+        self,
+        products: Products,
+        n_permutations: int,
+        progress: bool = False,
+        *,
+        beside: float = 0.0,
+    ) -> Floats:
+        """Return S for each of the permutations that `products` describes.
+
+        If they are only to be compared with a large S, pass it as `beside`. That saves time, and
+        a value far below it may then come out lower still.
+        """
+        negligible = self._negligible_excess(beside)
         y_weights = self.y.weights.astype(np.float32)
         step = max(1, _CHUNK_CELLS // (n_permutations * y_weights.shape[1]))  # of x's features
 
@@ -157,9 +181,15 @@ class Aggregator:
                 by_y_set = y_weights @ np.square(C, out=C).reshape(len(C), -1)
                 by_y_set = by_y_set.reshape(len(by_y_set), -1, n_permutations)
                 excess = excess + weights[:, some] @ by_y_set
-            terms = chernoff_exponent(excess * self.scale[:, sets, None], self.shape[:, sets, None])
+            matters: slice | NDArray[np.bool_] = slice(None)
+            if negligible is not None:
+                matters = np.asarray((excess > negligible[:, sets, None]).any(axis=(0, 1)))
+            t = excess[:, :, matters] * self.scale[:, sets, None]
+            terms = chernoff_exponent(t, self.shape[:, sets, None])
             terms += self.log_weights[:, sets, None]
-            return soft_maximum(terms.reshape(-1, n_permutations))
+            pooled = np.full(n_permutations, LOG_ZERO)
+            pooled[matters] = soft_maximum(terms.reshape(math.prod(t.shape[:2]), t.shape[2]))
+            return pooled
 
         chunks = self._chunks(step)
         pooled = with_progress(thread_map(pool, chunks), len(chunks), "Feature sets", progress)

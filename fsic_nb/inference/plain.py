@@ -31,7 +31,7 @@ from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evide
 from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/02_plain.ipynb #74a48f72
+# %% ../../nbs/api/inference/02_plain.ipynb #5ae84684
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -130,6 +130,7 @@ def _described_later(
     own_sample = sample.take(rows, rows)
 
     def described() -> IndependenceResult:
+        """Fit the features again, and describe the sample."""
         rng = np.random.default_rng(seed)
         with limit_blas_threads():
             pair = fit_pair(own_sample, design, rng, progress=False, quiet=True)

@@ -122,7 +122,7 @@ def resolve_columns(
     positions = [_position(name, names, role) for name in argument]
     return {names[j]: columns[j].load() for j in positions}, positions
 
-# %% ../../nbs/api/inputs/12_columnwise.ipynb #dd497b15
+# %% ../../nbs/api/inputs/12_columnwise.ipynb #9c4cc55f
 class Entry(NamedTuple):
     """A column of a screened table, or its target: one side of each test that it is in."""
 
@@ -171,7 +171,8 @@ def _tie_checksum(block: Block) -> int:
     """Return a positive checksum of where one column's sorted values tie; 1 if they seldom do."""
     halves = np.sort(dense(block.values)[:, 0]) / 2  # so that no difference overflows
     increases = np.diff(halves) > 0
-    sizes, n = np.diff(np.flatnonzero(increases), prepend=-1, append=len(increases)), len(halves)
+    starts = np.flatnonzero(np.concatenate([[True], increases, [True]]))
+    sizes, n = starts[1:] - starts[:-1], len(halves)
     return (
         1 if sizes @ (sizes - 1) <= FEW_TIES * n * (n - 1) else zlib.crc32(increases.tobytes()) + 2
     )

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/nulls/2_chi2.ipynb #c248f1d3
+# %% ../../nbs/api/nulls/2_chi2.ipynb #fe8876e8
 import math
 
 import numpy as np
 
-from fsic_nb.utils.arrays import Floats, tiles
+from fsic_nb.utils.arrays import Floats, at_least, tiles
 
 # %% ../../nbs/api/nulls/2_chi2.ipynb #3aa26dc2
 SMALLEST_PVALUE = float(np.finfo(float).tiny)  # stands for a tail that underflows to 0
@@ -71,13 +71,13 @@ def chi2_is_calibrated(
     n_eff = effective_rows(k, l, W, rng) * n / len(k)
     return asymptotic_null_holds(n_eff, alpha)
 
-# %% ../../nbs/api/nulls/2_chi2.ipynb #299af24f
+# %% ../../nbs/api/nulls/2_chi2.ipynb #b1f5dd98
 def chernoff_exponent(t: Floats, k: Floats | float) -> Floats:
     """Return k·(t - log(1 + t)), or 0 where t is negative. The array `t` is overwritten.
 
     This is Chernoff's bound on -log P(G ≥ (1 + t)·mean), for a gamma variable G of shape k.
     """
-    np.maximum(t, 0, out=t)
+    at_least(t, 0)
     t -= np.log(1 + t)
     t *= k
     return t

@@ -53,7 +53,7 @@ def surfaces(K: Floats, L: Floats) -> dict[str, Floats]:
         "statistic": statistic,
     }
 
-# %% ../../nbs/api/plots/05_witness.ipynb #ffa7a163
+# %% ../../nbs/api/plots/05_witness.ipynb #47413ff2
 _GRID = 60  # locations along each axis; more would be smoother, and slower to redraw
 _COLOUR_HEADROOM = 1.15  # the scale passes the peak, as its darkest shades would hide the points
 _VERMILION = "#D55E00"  # of the marked location
@@ -146,9 +146,8 @@ def draw_products(
     )
     products = (k - k.mean()) * (l - l.mean())
     style: dict[str, Any] = {"s": 14, "ec": "0.6", "lw": 0.3, "zorder": 2.5}
-    dots = ax.scatter(
-        *(plane.points / units).T, c=products, cmap=SIGNED, norm=CenteredNorm(), **style
-    )
+    across, up = (plane.points / units).T
+    dots = ax.scatter(across, up, c=products, cmap=SIGNED, norm=CenteredNorm(), **style)
     add_colour_bar(ax, dots)
     _mark_location(ax, location, widths, units)
     _thin_ticks(ax)

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 Record = TypeVar("Record")
 
-# %% ../../nbs/api/results/14_deferred.ipynb #93b00652
+# %% ../../nbs/api/results/14_deferred.ipynb #e490781a
 _PENDING = "_pending"  # the attribute that holds the function
 
 
@@ -28,6 +28,7 @@ class _Deferred:
         self.name = name
 
     def __get__(self, record: Any, owner: type | None = None) -> Any:
+        """Return the field's value, after working out all that is pending."""
         if record is None:  # as when the dataclass asks for the default
             return self.default
         complete(record)

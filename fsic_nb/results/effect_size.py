@@ -178,7 +178,7 @@ def _standard_error(scores: _Scores, folds: Folds) -> float:
     from_influences = np.sqrt(by_unit @ by_unit) / n / max(1 - r * r, _TINY)
     return float(max(from_influences, _gaussian_error(n)))
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #1cd33446
+# %% ../../nbs/api/results/06_effect_size.ipynb #ecd752ac
 _ANCHOR_SIZES = (1, 5)  # a line, and a few smooth functions; these serve against any basis
 _SHRINKAGE_PER_FEATURE = 3  # over n: at most about what each takes from a held-out covariance
 _SLACK = 0.005  # for the folds' own variances, which differ from 1 by chance
@@ -210,6 +210,7 @@ def _fits(x: SideBases, y: SideBases, folds: Folds) -> list[_Fit]:
         by_matrices.setdefault((id(A.matrix), id(B.matrix)), []).append((A, B))
 
     def fits_of(shared: list[tuple[Basis, Basis]]) -> list[_Fit]:
+        """Fit some pairs of bases that all share two matrices."""
         x_widest, y_widest = (
             max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True)
         )

@@ -95,7 +95,7 @@ def stack(pieces: Sequence[Matrix]) -> Matrix:
         return np.vstack([dense(piece) for piece in pieces])
     return sparse.csr_array(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
 
-# %% ../../nbs/api/utils/1_arrays.ipynb #bca3473b
+# %% ../../nbs/api/utils/1_arrays.ipynb #7e92e347
 _MOST_HELD_CELLS = 2**28  # about 1 GB of float32
 
 
@@ -121,6 +121,12 @@ def read_only(values: Any) -> NDArray[Any]:
     copy = np.array(values)
     copy.flags.writeable = False
     return copy
+
+
+def at_least(values: Floats, floor: float) -> None:
+    """Raise any values below `floor` to it, in place."""
+    # NumPy compares with a row of numbers several times faster than with a single one.
+    np.maximum(values, np.full(values.shape[-1:], floor, values.dtype), out=values)
 
 # %% ../../nbs/api/utils/1_arrays.ipynb #deb9b98b
 _LARGEST_REUSED = 30_000_000  # bytes; glibc adapts only up to 32 MiB

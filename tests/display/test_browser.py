@@ -167,6 +167,8 @@ def test_the_site_has_its_maths_and_its_search_with_no_network(page):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q=confounder")
-            expect(page.locator("ul.search p.context").first).to_contain_text("confound", ignore_case=True)
+            expect(page.locator("ul.search p.context").first).to_contain_text(
+                "confound", ignore_case=True
+            )
         finally:
             server.shutdown()

@@ -1,0 +1,140 @@
+"""Work that is skipped, shared or put off must not change an answer, or raise a test's level."""
+
+import copy
+import gc
+import pickle
+import tracemalloc
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fsic_nb as fs
+from fsic_nb.grid import permutation
+from fsic_nb.inference import independence_streamed
+from fsic_nb.results import deferred, tail_pvalue
+
+
+def run(x, y, **options):
+    return fs.independence_test(x, y, **{"rng": 0, "progress": False} | options)
+
+
+def within_level(pvalues, level):
+    count = np.sum(np.asarray(pvalues) <= level)
+    return count <= stats.binom.isf(1e-3, len(pvalues), level)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def draws(monkeypatch):
+    """The number of permutations in each call for some."""
+    counts, exact = [], permutation.exact_pvalues
+
+    def counted(*arguments):
+        counts.append(arguments[-1].n_resamples)
+        return exact(*arguments)
+
+    monkeypatch.setattr(permutation, "exact_pvalues", counted)
+    return counts
+
+
+@pytest.mark.parametrize(("n", "d", "slope"), [(300, 1, 1), (200, 60, 0.5), (2000, 40, 0.15)])
+def test_a_bound_settles_what_the_permutations_would(rng, draws, n, d, slope):
+    x = rng.normal(size=(n, d))
+    y = slope * x + rng.normal(size=(n, d))
+    settled = run(x, y)
+    assert draws == []
+    permuted = run(x, y, n_resamples=499)
+    assert draws
+    assert (settled.statistic, settled.pvalue) == (permuted.statistic, permuted.pvalue)
+
+
+def test_the_learned_bound_is_a_pvalue(rng):
+    A, B = rng.standard_t(2, size=(2, 30, 64))
+    log_e = [tail_pvalue._learned_log_e(A, B[:, rng.permutation(64)]) for _ in range(2000)]
+    assert within_level(np.exp(-np.array(log_e)), 0.02)
+
+
+@pytest.mark.parametrize("n", [41, 199])
+def test_short_orbits_and_early_stops_hold_the_level(rng, n):
+    pvalues = [run(rng.normal(size=n), rng.poisson(20, n), rng=rng).pvalue for _ in range(400)]
+    assert all(within_level(pvalues, level) for level in (0.01, 0.05, 0.3, 0.6))
+    assert np.mean(np.array(pvalues) <= 0.3) > 0.2
+
+
+def test_a_description_is_the_same_whenever_it_is_read(rng, monkeypatch):
+    x = rng.normal(size=(400, 3))
+    y = x[:, 0] * x[:, 1] + rng.normal(size=400)
+    later = [run(x, y) for _ in range(4)]
+    monkeypatch.setattr(deferred, "_MOST_HELD", 0)
+    at_once = run(x, y)
+    assert "map" in vars(at_once)
+    assert "map" not in vars(later[0])
+    x[:], y[:] = 0, 0  # which the results must not see
+    readers = [
+        pickle.loads(pickle.dumps(later[0])),
+        copy.copy(later[1]),
+        replace(later[2]),
+        later[3],
+    ]
+    assert all(each.to_dict() == at_once.to_dict() for each in readers)
+    assert set(vars(later[3])) == set(asdict(at_once))
+
+
+def test_results_that_are_never_read_stay_small(rng, monkeypatch):
+    gc.collect()
+    monkeypatch.setattr(deferred, "_MOST_HELD_BY_ALL", deferred._Held.count + 250_000)
+    x = rng.normal(size=(2000, 50))
+    tracemalloc.start()
+    results = [run(x, x[:, 0]) for _ in range(10)]
+    megabytes = tracemalloc.get_traced_memory()[0] / 1e6
+    tracemalloc.stop()
+    assert sum("map" not in vars(result) for result in results) == 2
+    assert megabytes < 5  # ten copies of the rows would be 8
+    del results
+    assert deferred.can_hold(240_000)
+
+
+def test_broken_ties_invent_no_dependence_on_the_order_of_rows(rng):
+    table = rng.integers(12, size=(600, 400))
+    found = fs.screen(table, np.sort(rng.normal(size=600)), rng=0, progress=False)
+    assert all(within_level(found.pvalue, level) for level in (0.01, 0.05, 0.2))
+
+
+def test_copied_rows_are_no_fine_pattern_in_a_screen(rng):
+    table, y = rng.normal(size=(1000, 100)), rng.normal(size=1000)
+    table[:30], y[:30] = table[-30:], y[-30:]
+    with pytest.warns(fs.AssumptionWarning, match="copies"):
+        found = fs.screen(table, y, rng=0, progress=False)
+    assert within_level(found.pvalue, 0.1)
+    assert not found.reject.any()
+
+
+def test_rounded_columns_get_nearly_their_own_statistics(rng):
+    table = rng.normal(size=(1500, 20))
+    y = table[:, :3] ** 2 @ [0.5, 0.3, 0.2] + rng.normal(size=1500)
+    table = table.round(1)
+    found = fs.screen(table, y, rng=0, progress=False).sort_values("x")
+    alone = [run(column, y) for column in table.T]
+    assert np.allclose(found.statistic[:3], [r.statistic for r in alone[:3]], rtol=0.1)
+    assert np.allclose(found.effect_size, [r.effect_size for r in alone], atol=0.005)
+
+
+@pytest.mark.parametrize("has_rare_values", [False, True])
+def test_a_stream_takes_second_moments_from_some_rows(rng, tmp_path, monkeypatch, has_rare_values):
+    n = 280_000
+    x = rng.normal(size=(n, 2))
+    if has_rare_values:
+        x[:, 1] = rng.random(n) < 0.001
+    np.save(tmp_path / "x.npy", x)
+    x, y = np.load(tmp_path / "x.npy", mmap_mode="r"), 0.01 * x[:, 0] ** 2 + rng.normal(size=n)
+    whole = run(x, y)
+    monkeypatch.setattr(independence_streamed, "_MOMENT_ROWS", n // 2)
+    some = run(x, y)
+    assert (some.statistic == whole.statistic) == has_rare_values
+    assert np.isclose(some.statistic, whole.statistic, rtol=0.02)
