@@ -2290,6 +2290,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                              'fsic_nb/results/regions.py'),
                                          'fsic_nb.results.regions._describe_run': ( 'api/results/regions.html#_describe_run',
                                                                                     'fsic_nb/results/regions.py'),
+                                         'fsic_nb.results.regions._is_telling': ( 'api/results/regions.html#_is_telling',
+                                                                                  'fsic_nb/results/regions.py'),
                                          'fsic_nb.results.regions._peaks': ( 'api/results/regions.html#_peaks',
                                                                              'fsic_nb/results/regions.py'),
                                          'fsic_nb.results.regions._region_at': ( 'api/results/regions.html#_region_at',

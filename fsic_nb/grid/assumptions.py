@@ -19,7 +19,7 @@ from fsic_nb.inputs.strata import Strata
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/grid/17_assumptions.ipynb #163da272
+# %% ../../nbs/api/grid/17_assumptions.ipynb #6c0a7019
 Sides: TypeAlias = tuple[Autocorrelation, Autocorrelation]  # of x and of y
 
 LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
@@ -51,6 +51,7 @@ def _serial_message(subject: str, x: Autocorrelation, y: Autocorrelation, length
             f"In {subject}, {phrase}. Shifts cannot test time, or a cycle of it: a shifted trend or"
             " season fits as well as the real one, so a real link can get a large p-value. Leave"
             f" that column out; or, to test it, run the plain test on {_BLOCKS}."
+            " For repeated measures of many subjects, pass clusters= in place of serial."
         )
     return (
         f"Both {subject} change too slowly for their length, as a trend or a random walk does:"

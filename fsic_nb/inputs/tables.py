@@ -274,7 +274,7 @@ def _read_foreign(data: Any, role: str, name: str | None, labels: bool = False) 
         return _read_series(series, role, name, labels)
     return _read_array(data, role, name, labels)
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #a524f423
+# %% ../../nbs/api/inputs/02_tables.ipynb #31069209
 def index_of(data: Any) -> Any:
     """Return the pandas Index that labels the rows of `data`, or None if they have no labels."""
     if is_pandas(data):
@@ -303,5 +303,5 @@ def check_aligned(objects: Mapping[str, Any]) -> None:
         raise ValueError(
             f"{first} and {role} have different indexes, so it is unclear which rows belong"
             f" together. To pair them by index: {align}. To pair them by position: {unlabel} on"
-            " both."
+            " both. If you sliced them to make a lag, aligning would undo it: use .shift()."
         )

@@ -17,7 +17,7 @@ from fsic_nb.plots.points import NOTHING_TO_DRAW, limits_of, title_and_unit, ver
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.independence import IndependenceResult, TwoSampleResult
 
-# %% ../../nbs/api/plots/04_findings.ipynb #78e9ba1a
+# %% ../../nbs/api/plots/04_findings.ipynb #6ffc753f
 _MEDIAN_WIDTH = 0.4  # of the least step between groups, each way
 
 
@@ -86,7 +86,7 @@ def plot_findings(result: IndependenceResult, ax: Axes | None = None, bar: bool 
         inset.set(xlabel="lag", ylabel="", yticks=[])
         inset.locator_params("x", nbins=4)
     ax = _draw_columns(result, picture, ax, bar)
-    lines = [verdict_of(result), *[f"effect size {result._effect_text()}"] * result.reject]
+    lines = [verdict_of(result), f"effect size {result._effect_text()}"]
     blank = "no one region stands out" if result.reject and not picture.marks.any() else ""
     ax.set_title("\n".join([*lines, ax.get_title() or blank]).strip(), fontsize="medium")
     return ax

@@ -202,7 +202,7 @@ def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
     ax.set(xlabel=x_title, ylabel=y_title)
     return ax, (x_unit, y_unit)
 
-# %% ../../nbs/api/plots/01_points.ipynb #e910d78e
+# %% ../../nbs/api/plots/01_points.ipynb #af28e28b
 SIGNED = "RdBu_r"  # the colour map of signed values: red for an excess of rows, blue for a deficit
 SCORE_LABEL = "fewer ← rows than expected → more\n(standard errors)"
 NOTHING_TO_DRAW = (
@@ -214,8 +214,8 @@ NOTHING_TO_DRAW = (
 def verdict_of(result: Result) -> str:
     """Return a title that gives the verdict, with any lag or condition, and the p-value."""
     words = result._verdict().capitalize()
-    if result.reject and (lag := getattr(result, "lag", None)) is not None:
-        words += f" at lag {lag}"
+    if (lag := getattr(result, "lag", None)) is not None and (result.reject or lag):
+        words += f" at lag {lag}" if result.reject else f", drawn at lag {lag}"
     given = result._given_text() if isinstance(result, IndependenceResult) else ""
     return f"{wrapped(words + given)} (p {result._pvalue_text()})"
 

@@ -16,10 +16,11 @@ import numpy as np
 
 from fsic_nb.inputs.formatting import for_console
 
-# %% ../../nbs/api/results/01_base.ipynb #a5b178a4
+# %% ../../nbs/api/results/01_base.ipynb #1fc12226
 _FORMAT = 6  # the version of a pickled result's layout
 _SMALLEST_SHOWN = 1e-300  # a p-value so near to underflow is printed only as a bound
 _ROUNDING = 1e-9
+_NULLS_IN_WORDS = {"shift": "shifts in time", "constant": "none, as a side is constant"}
 
 
 def printable(text: str) -> str:
@@ -57,7 +58,7 @@ def _as_html(text: str) -> str:
     """Return the text as HTML in which Jupyter finds neither markup nor mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../../nbs/api/results/01_base.ipynb #0b66aea6
+# %% ../../nbs/api/results/01_base.ipynb #9b74fe3e
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence, which unpacks as ``statistic, pvalue``.
@@ -150,7 +151,7 @@ class Result:
             lines["p-value"] += f", the least that {count:,} draws can give" * self._at_floor
             lines["null"] = "sign flips of residuals, so the p-value is approximate"
         elif not self._at_floor:
-            lines["null"] = self.null
+            lines["null"] = _NULLS_IN_WORDS.get(self.null, self.null)
         elif self.null == "shift":
             lines["p-value"] += ", the least that these shifts in time can give"
         else:

@@ -24,7 +24,7 @@ from fsic_nb.utils.validation import check_fraction
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/15_independence.ipynb #73afec66
+# %% ../../nbs/api/results/15_independence.ipynb #e75a8cee
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -237,6 +237,8 @@ class IndependenceResult(Result):
         lines["effect"] = self._effect_text() + (f", {self.direction}" if self.direction else "")
         if self.reject and self.lag is not None:
             lines["lag"] = self._lag_text(self.lag)
+        elif self.lag:
+            lines["lag"] = f"the effect is that at the likeliest, {self._lag_text(self.lag)}"
         if self.untried and not self.reject:
             lines["not tried"] = "; ".join(self.untried)
         if not (self.reject and self.map):

@@ -58,7 +58,7 @@ class Region(NamedTuple):
     score: float
     text: str
 
-# %% ../../nbs/api/results/12_regions.ipynb #dd88496a
+# %% ../../nbs/api/results/12_regions.ipynb #9242f712
 _MOST_REGIONS = 20  # a fine pattern has many more, which are better seen in the picture
 _PEAK_FRACTION = 0.7  # a lower one would give larger boxes, with less contrast in their counts
 STEPS_IN_RANGE = 10  # the ends of a range are written to a tenth of its length
@@ -122,6 +122,16 @@ def _region_at(i: int, j: int, axes: tuple[Axis, Axis], cells: CellScores) -> Re
     return Region(x=x, y=y, observed=observed, expected=expected, score=score, text=text)
 
 
+_LEAST_MISSED = 3  # expected rows; a box that expects fewer is empty over 5% of the time by chance
+
+
+def _is_telling(region: Region) -> bool:
+    """Return whether a region's plain counts bear out its score."""
+    if region.score > 0:
+        return region.observed > region.expected
+    return region.observed < region.expected and region.expected >= _LEAST_MISSED
+
+
 def regions_of(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]:
     """Return a region for each patch of marks whose plain counts agree, the strongest first."""
     table, scores = cells.table, cells.scores
@@ -129,5 +139,5 @@ def regions_of(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]
     places = [divmod(peak, scores.shape[1]) for peak in np.concatenate(by_sign).tolist()]
     places.sort(key=lambda at: (any(map(Axis._is_pooled, axes, at)), -abs(scores[at])))
     regions = (_region_at(i, j, axes, cells) for i, j in places)
-    agreeing = (r for r in regions if r.score * (r.observed - r.expected) > 0)
+    agreeing = (r for r in regions if _is_telling(r))
     return tuple(islice(agreeing, _MOST_REGIONS))

@@ -138,7 +138,7 @@ def witness_explorer(
     note = f"{len(plane.points):,} rows. Titles give the value at the star."
     return Panel(draw, controls, size=(10.5, 5.6), note=note)
 
-# %% ../../nbs/api/widgets/4_explorers.ipynb #b931d965
+# %% ../../nbs/api/widgets/4_explorers.ipynb #bb861012
 def problem_playground(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -208,7 +208,7 @@ def problem_playground(
         f" paired at random. {N_PERMUTATIONS} permutations cannot give p below"
         f" {1 / (N_PERMUTATIONS + 1):g}."
     )
-    return Panel(draw, controls, size=(8.5, 3.9), note=note)
+    return Panel(draw, controls, size=(8.5, 4.2), note=note)
 
 # %% ../../nbs/api/widgets/4_explorers.ipynb #aa712bc4
 _POOR_GUESS = [0.4, -2.8], [0.3, 0.6]  # two locations for the toy problems: their v, and their w
