@@ -138,7 +138,7 @@ def witness_explorer(
     note = f"{len(plane.points):,} rows. Titles give the value at the star."
     return Panel(draw, controls, size=(10.5, 5.6), note=note)
 
-# %% ../../nbs/api/widgets/4_explorers.ipynb #bb861012
+# %% ../../nbs/api/widgets/4_explorers.ipynb #b35574a4
 def problem_playground(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -187,10 +187,10 @@ def problem_playground(
         rng = np.random.default_rng([seed, sample])
         rows, title = (own, _OWN) if own else toy_sample(problem, n, difficulty, rng)
         result, pvalues = every_test(with_noise(rows, n, noise, rng), rng)
-        bottom, height = (0.2, 0.68) if own else (0.13, 0.75)  # the user's labels need space
+        bottom, height = (0.2, 0.62) if own else (0.13, 0.69)  # the user's labels need space
         left = figure.add_axes((0.12, bottom, 0.42, height))
         plot_findings(result, left, bar=False)  # a colour bar is slow to draw
-        right = plot_pvalues(pvalues, alpha=ALPHA, ax=figure.add_axes((0.74, 0.13, 0.23, 0.75)))
+        right = plot_pvalues(pvalues, alpha=ALPHA, ax=figure.add_axes((0.74, 0.13, 0.23, 0.69)))
         right.set_title(title, fontsize="medium", loc="right")
 
     controls = {
