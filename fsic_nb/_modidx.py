@@ -2965,6 +2965,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                              'fsic_nb/widgets/controls.py'),
                                           'fsic_nb.widgets.controls.rows_slider': ( 'api/widgets/controls.html#rows_slider',
                                                                                     'fsic_nb/widgets/controls.py'),
+                                          'fsic_nb.widgets.controls.sample_slider': ( 'api/widgets/controls.html#sample_slider',
+                                                                                      'fsic_nb/widgets/controls.py'),
                                           'fsic_nb.widgets.controls.slider': ( 'api/widgets/controls.html#slider',
                                                                                'fsic_nb/widgets/controls.py')},
             'fsic_nb.widgets.explorers': { 'fsic_nb.widgets.explorers._data_given': ( 'api/widgets/explorers.html#_data_given',

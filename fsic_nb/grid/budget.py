@@ -86,7 +86,7 @@ def rank_side(variable: Variable, rng: np.random.Generator) -> Ranks:
     ranks = rank_table(take_columns(variable.values, kept), rng, is_one_label=is_one_label)
     return replace(ranks, columns=kept[ranks.columns])
 
-# %% ../../nbs/api/grid/05_budget.ipynb #5d1911bf
+# %% ../../nbs/api/grid/05_budget.ipynb #7a0775df
 _SUBSAMPLE_ROWS = 4096  # which estimate a correlation between features to within 1/64
 _BYTES_PER_LOADING = 12  # the search for the trends holds three float32 copies of their loadings
 
@@ -102,7 +102,7 @@ def _draw_subsample(ranks: Ranks, rng: np.random.Generator) -> Ranks:
     return ranks.take(rng.permutation(rows))
 
 
-_MANY_COLUMNS = 32
+_MANY_COLUMNS = 32  # the most that the usual budget can give all their waves
 _FEW_ROWS = 1000  # too few to find a wave in one of so many pairs of columns
 _ROWS_PER_COMPONENT = 10  # of a Gaussian grid on many columns
 _SMALLEST_GRID = 20  # components, which is room for a few hidden factors

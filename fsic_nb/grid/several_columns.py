@@ -122,13 +122,13 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/04_several_columns.ipynb #5e321b15
+# %% ../../nbs/api/grid/04_several_columns.ipynb #79184ac0
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
 _SAME_POINT = 1e-7  # a squared distance below this is rounding
 _MEDIAN_ROWS = 200  # against the locations they give thousands of distances, enough for a median
 
 
-_FEWEST_LOCATIONS = 128
+_FEWEST_LOCATIONS = 128  # two for each of the 64 components that the usual budget allows a grid
 
 
 def _count_locations(d: int, n_components: int) -> int:

@@ -23,9 +23,9 @@ from fsic_nb.sparse_kernels.orderings import Ordering, ordering_of
 from fsic_nb.sparse_kernels.plan import Side
 from fsic_nb.utils.arrays import Floats, Indices, dense
 
-# %% ../../nbs/api/inference/07_screening_ties.ipynb #6aa836a0
+# %% ../../nbs/api/inference/07_screening_ties.ipynb #fcee7523
 UNTIED = b""  # the pattern of a column that has no ties, or whose ties were broken
-_FEWEST_TESTS_TO_BREAK_TIES = 16
+_FEWEST_TESTS_TO_BREAK_TIES = 16  # a smaller screen is quick anyway, and keeps its own statistics
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB
 
 

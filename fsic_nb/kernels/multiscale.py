@@ -13,7 +13,7 @@ import numpy as np
 from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.utils.arrays import Floats, Matrix
 
-# %% ../../nbs/api/kernels/3_multiscale.ipynb #e2769617
+# %% ../../nbs/api/kernels/3_multiscale.ipynb #5d375e18
 class Scale(NamedTuple):
     """A kernel width to try, and how far its features are whitened."""
 
@@ -44,7 +44,7 @@ def features_at_width(exponents: Floats, width: float) -> Floats:
     return np.asarray(np.exp(scaled, out=scaled))
 
 
-_FLOOR = 1e-7  # is lost in rounding beside 1, and keeps a fourth power from being a slow subnormal
+_FLOOR = 1e-7  # float32's rounding error; it keeps a fourth power from being a slow subnormal
 
 
 def halve_width(features: Floats) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from fsic_nb.results.base import printable
 from fsic_nb.utils.arrays import Seed
 
-# %% ../../nbs/api/widgets/2_controls.ipynb #ebfd3c88
+# %% ../../nbs/api/widgets/2_controls.ipynb #e313c861
 _SIZES = (20, 30, 50, 100, 200, 300, 500, 1000, 2000, 5000)  # rows; more would slow a redraw
 MOST_ROWS = _SIZES[-1]
 
@@ -37,3 +37,8 @@ def rows_slider(start: int, most: int = MOST_ROWS) -> ui.SelectionSlider:
     """Return a slider for the number of rows, up to `most`, that starts at `start` if it can."""
     sizes = sorted({min(size, most) for size in _SIZES})
     return slider("rows, n", sizes, index=sizes.index(min(start, most)))
+
+
+def sample_slider() -> ui.IntSlider:
+    """Return a slider that chooses one of twenty random samples, to show how much is luck."""
+    return ui.IntSlider(1, min=1, max=20, description="sample")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['witness_explorer', 'problem_playground', 'optimiser_replay', 'null_explorer', 'result_explorer']
 
-# %% ../../nbs/api/widgets/4_explorers.ipynb #3c997784
+# %% ../../nbs/api/widgets/4_explorers.ipynb #df97ac17
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -31,7 +31,7 @@ from fsic_nb.results.axes import Axis
 from fsic_nb.results.base import Result
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, Seed
-from fsic_nb.widgets.controls import MOST_ROWS, fixed_seed, menu, rows_slider, slider
+from fsic_nb.widgets.controls import MOST_ROWS, fixed_seed, menu, rows_slider, sample_slider, slider
 from fsic_nb.widgets.panel import Panel
 from fsic_nb.widgets.playground import (
     ALPHA,
@@ -138,7 +138,7 @@ def witness_explorer(
     note = f"{len(plane.points):,} rows. Titles give the value at the star."
     return Panel(draw, controls, size=(10.5, 5.6), note=note)
 
-# %% ../../nbs/api/widgets/4_explorers.ipynb #b35574a4
+# %% ../../nbs/api/widgets/4_explorers.ipynb #ce3a4b59
 def problem_playground(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -198,7 +198,7 @@ def problem_playground(
         "noise": ui.FloatSlider(
             0, min=0, max=1, step=0.1, description="noise", readout_format=".0%"
         ),
-        "sample": ui.IntSlider(1, min=1, max=20, description="sample"),
+        "sample": sample_slider(),
     }
     if not own:
         difficulty = ui.IntSlider(2, min=1, max=MOST_DIFFICULT, description="difficulty")

@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['feature_set_explorer', 'confounder_explorer']
 
-# %% ../../nbs/api/widgets/5_lessons.ipynb #9c6c402f
+# %% ../../nbs/api/widgets/5_lessons.ipynb #adbbeda7
 import math
 from collections.abc import Callable
 
-import ipywidgets as ui
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -22,7 +21,7 @@ from fsic_nb.results.attribution import side_scores
 from fsic_nb.results.base import Result
 from fsic_nb.sparse_kernels.pvalue import observe
 from fsic_nb.utils.arrays import Floats, Seed
-from fsic_nb.widgets.controls import fixed_seed, menu, rows_slider, slider
+from fsic_nb.widgets.controls import fixed_seed, menu, rows_slider, sample_slider, slider
 from fsic_nb.widgets.panel import Panel
 from fsic_nb.widgets.playground import ALPHA
 
@@ -57,7 +56,7 @@ _CYCLES = (0.25, 0.5, 1, 2, 3, 5, 8, 12, 20, 40)  # across the range of x
 _NOISES = (0.1, 0.25, 0.5, 1, 2, 4, 8)  # standard deviations, beside a wave of height 1
 _BLUE, _GREY = "#0072B2", "0.7"
 
-# %% ../../nbs/api/widgets/5_lessons.ipynb #7529be3e
+# %% ../../nbs/api/widgets/5_lessons.ipynb #585007d4
 def feature_set_explorer(*, rng: Seed = 0) -> Panel:
     """Change a pattern's frequency, noise and rows, and see which feature sets find it.
 
@@ -114,7 +113,7 @@ def feature_set_explorer(*, rng: Seed = 0) -> Panel:
         "cycles": slider("cycles", _CYCLES, index=_CYCLES.index(3)),
         "noise": slider("noise", _NOISES, index=_NOISES.index(1)),
         "n": rows_slider(300),
-        "sample": ui.IntSlider(1, min=1, max=20, description="sample"),
+        "sample": sample_slider(),
     }
     note = f"The dashed line is p = {ALPHA}, for a family that had been chosen in advance."
     return Panel(draw, controls, size=(9, 3.7), note=note)
@@ -133,7 +132,7 @@ _MOST_CONFOUNDED_ROWS = 2000  # more would slow a redraw
 def _short_verdict(result: Result) -> str:
     return f"{'dependent' if result.reject else 'no evidence'} (p {result._pvalue_text()})"
 
-# %% ../../nbs/api/widgets/5_lessons.ipynb #8529a069
+# %% ../../nbs/api/widgets/5_lessons.ipynb #802956fd
 def confounder_explorer(*, rng: Seed = 0) -> Panel:
     """Change the strength of a confounder, and see the plain and the conditional test side by side.
 
@@ -189,7 +188,7 @@ def confounder_explorer(*, rng: Seed = 0) -> Panel:
         "link": slider("own link", _LINKS),
         "shape": menu("shape", _SHAPES),
         "n": rows_slider(300, _MOST_CONFOUNDED_ROWS),
-        "sample": ui.IntSlider(1, min=1, max=20, description="sample"),
+        "sample": sample_slider(),
     }
     note = "With no link of their own, the test given z should reject one sample in twenty."
     return Panel(draw, controls, size=(9, 4), note=note)
