@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #210382d6
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #3a2fd45f
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fsic_nb.inputs.ranks import Ranks
-from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, tiles
 from fsic_nb.utils.linalg import principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 
@@ -100,7 +100,8 @@ def fit_components(
     variances = kept.variances / kept.variances.max(initial=0)
     return PrincipalComponents(mean.astype(raw.dtype), kept.whitener.astype(raw.dtype), variances)
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #8fa57498
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #0a0c9a52
+_FEW_SETS = 128  # up to here, a dense product with the weights beats a sparse one
 _MOST_CACHED = 2**24  # features of all rows that are kept for reuse: 64 MB of float32
 
 
@@ -148,6 +149,18 @@ class SideFeatures:
         for feature_set, (start, stop) in zip(sets, pairwise(bounds.tolist()), strict=True):
             values[start:stop] = feature_set.weights
         return sparse.csr_array((values, features, bounds), (len(sets), self.size))
+
+    @cached_property
+    def quick_weights(self) -> Matrix:
+        """The same weights, in whichever form is quicker to multiply by."""
+        return self.weights.toarray() if len(self.feature_sets) <= _FEW_SETS else self.weights
+
+    def take(self, rows: Indices) -> "SideFeatures":
+        """Return some of its rows, with the features that were fitted to them all."""
+        taken = SideFeatures(self.ranks.take(rows), self.blocks)
+        for name in ("feature_sets", "families", "weights", "quick_weights"):  # read no rows
+            vars(taken)[name] = getattr(self, name)
+        return taken
 
     def features_of(self, ranks: Ranks) -> Floats:
         """Return the (rows, size) features of any ranks that have this side's columns."""

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/07_null_moments.ipynb #4d9464fe
+# %% ../../nbs/api/grid/07_null_moments.ipynb #3514da75
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.sums import Margin
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/grid/07_null_moments.ipynb #ad139045
+# %% ../../nbs/api/grid/07_null_moments.ipynb #1942085a
 # A feature set is constant if its total variance is below _ONE_ROW_ROUNDING / n + _ROUNDING.
 _ONE_ROW_ROUNDING = 1e-8  # what one row adds, if it differs from the rest only by 1e-4
 _ROUNDING = 1e-10  # what all rows add, if they differ only by 1e-5
@@ -39,12 +40,12 @@ class NullMoments(NamedTuple):
 def null_moments(side: SideFeatures, margin: Margin, n: int) -> NullMoments:
     """Return one side's factors in the null moments, from its sums over `n` rows."""
     variances = np.maximum(margin.squares / n - (margin.features / n) ** 2, 0)
-    total = side.weights @ variances
+    total = side.quick_weights @ variances
     varies = total > _ONE_ROW_ROUNDING / n + _ROUNDING
     scale = np.divide(1, total, out=np.zeros_like(total), where=varies)
     features, bounds = side.weights.indices, side.weights.indptr
-    scaled = side.weights.data * np.repeat(scale, np.diff(bounds))
-    weights = sparse.csr_array((scaled, features, bounds), side.weights.shape)  # zeros stay stored
+    weights = copy(side.weights)  # quicker than a new matrix; and zeros stay stored
+    weights.data = scaled = side.weights.data * np.repeat(scale, bounds[1:] - bounds[:-1])
     # Σ (λ - c)² and Σ (λ - c)³ over all n - 1 directions of centred rows, where c is the mean λ.
     lambdas, c = scaled * variances[features], 1 / (n - 1)
     squares, cubes = np.add.reduceat([lambdas**2, lambdas**3], bounds[:-1], axis=1)

@@ -16,7 +16,7 @@ from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.utils.arrays import TILE_ROWS, Floats, tiles
 from fsic_nb.utils.parallel import sum_on_threads
 
-# %% ../../nbs/api/grid/06_sums.ipynb #4bb4844b
+# %% ../../nbs/api/grid/06_sums.ipynb #29512d6a
 class Margin(NamedTuple):
     """Sums over the rows of one side, which no permutation changes.
 
@@ -52,17 +52,13 @@ class Sums:
         return self.products - np.outer(self.x.features, self.y.features) / self.n
 
 
-_FEW_SETS = 128  # up to here, a dense product with the weights beats a sparse one
-
-
 def margin_of(side: SideFeatures, features: Floats, counts: Floats | None = None) -> Margin:
     """Return the margin of (rows, size) features.
 
     With `counts`, each row stands for that many equal rows.
     """
     squares = features * features
-    weights = side.weights.toarray() if len(side.feature_sets) <= _FEW_SETS else side.weights
-    diagonals = weights @ squares.T
+    diagonals = side.quick_weights @ squares.T
     if counts is None:
         counts = np.ones(len(features), np.float32)
     totals = counts @ features, counts @ squares, (diagonals * diagonals) @ counts

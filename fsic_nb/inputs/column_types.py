@@ -148,12 +148,11 @@ def _read_times(times: NDArray[Any], name: str) -> Block:
     kind: Kind = "date" if times.dtype.kind == "M" else "duration"
     return Block((name,), seconds[:, None], kind, exact=exact)
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #7c0faa9a
+# %% ../../nbs/api/inputs/01_column_types.ipynb #341685ff
 def _number_distinct(objects: list[Any], where: str) -> tuple[list[Any], Indices]:
     """Return the distinct values in order of first appearance, and each row's position in them."""
-    seen: dict[Any, int] = {}
     try:
-        positions = [seen.setdefault(value, len(seen)) for value in objects]
+        seen = {value: k for k, value in enumerate(dict.fromkeys(objects))}
     except TypeError:
         raise ValueError(
             f"{where} holds lists or other containers, or the rows differ in length."
@@ -161,7 +160,7 @@ def _number_distinct(objects: list[Any], where: str) -> tuple[list[Any], Indices
         ) from None
     if any(isinstance(value, complex | np.complexfloating) for value in seen):
         raise _complex_error(where)
-    return list(seen), np.array(positions, dtype=np.intp)
+    return list(seen), np.fromiter(map(seen.__getitem__, objects), np.intp, len(objects))
 
 
 def _read_objects(objects: list[Any], name: str, where: str, categorical: bool) -> Block:

@@ -153,7 +153,7 @@ def _fit_numbers(block: Block, scheme: Scheme) -> _Numbers:
     columns += [Column(columns[j].name, "label", j, level=MISSING) for j in flagged.tolist()]
     return _Numbers(columns, repairs, fills, flagged)
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #bb75e375
+# %% ../../nbs/api/inputs/06_encoding.ipynb #a7a3d986
 _MOST_DENSE_LABELS = 64  # more indicators than this are stored as a sparse matrix
 _MOST_LABELS = 500_000  # the tests hold hundreds of numbers for each, which is then gigabytes
 _ABSENT = -1  # the position of a label that a table lacks
@@ -179,9 +179,12 @@ class _Indicators:
         unknown = table.get(_OTHERS, _ABSENT)
         positions = _look_up(block, table, unknown=unknown, missing=table.get(MISSING, _ABSENT))
         rows = np.flatnonzero(positions != _ABSENT)
-        entries = np.ones(len(rows)), (rows, positions[rows].astype(np.intp))
-        matrix = sparse.csr_array(entries, shape=(len(positions), len(self.columns)))
-        return matrix if self.is_sparse else matrix.toarray()
+        cells, shape = (rows, positions[rows].astype(np.intp)), (len(positions), len(self.columns))
+        if self.is_sparse:
+            return sparse.csr_array((np.ones(len(rows)), cells), shape=shape)
+        matrix = np.zeros(shape)
+        matrix[cells] = 1
+        return matrix
 
 
 def check_label_count(block: Block) -> None:

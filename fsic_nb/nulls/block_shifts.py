@@ -17,7 +17,7 @@ from fsic_nb.nulls.permutation import DEFAULT_TOLERANCE, Resampling
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import sum_on_threads, thread_map
 
-# %% ../../nbs/api/nulls/5_block_shifts.ipynb #b0854cdf
+# %% ../../nbs/api/nulls/5_block_shifts.ipynb #a8cd7324
 _ENOUGH_BLOCKS = 2**13  # memory grows with the blocks, so more shifts come from new row orders
 _LEFT_OVER_PERCENT = 1  # of the rows: so few cost next to no power
 
@@ -30,14 +30,12 @@ def block_count(n: int, n_resamples: int) -> int:
     """
     from scipy.fft import next_fast_len  # slow to import
 
-    def preference(n_blocks: int) -> tuple[float, bool, int]:
-        left_over = max(n % n_blocks / n, _LEFT_OVER_PERCENT / 100)
-        is_slow = next_fast_len(n_blocks) != n_blocks
-        return left_over, is_slow, n_blocks
-
     spare_rows = n * _LEFT_OVER_PERCENT // 100
     fewest = min(n_resamples + 1, _ENOUGH_BLOCKS, n - spare_rows)
-    return min(range(fewest, min(n, 2 * fewest) + 1), key=preference)
+    counts = np.arange(fewest, min(n, 2 * fewest) + 1)
+    left_over = np.maximum(n % counts / n, _LEFT_OVER_PERCENT / 100)
+    best = counts[left_over == left_over.min()].tolist()
+    return int(next((count for count in best if next_fast_len(count) == count), best[0]))
 
 # %% ../../nbs/api/nulls/5_block_shifts.ipynb #721f2d7f
 class Features(NamedTuple):

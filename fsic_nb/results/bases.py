@@ -81,7 +81,7 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/results/05_bases.ipynb #c4239229
+# %% ../../nbs/api/results/05_bases.ipynb #78913d3c
 _MOST_DENSE_LABELS = 64
 
 
@@ -158,10 +158,11 @@ def orthonormal(functions: Floats, folds: Folds) -> Floats:
 
 
 class Basis(NamedTuple):
-    """The first `size` columns of a matrix, which other bases may share."""
+    """The first `size` columns of a matrix, which other bases may share, times some `scales`."""
 
     matrix: Matrix  # (rows, features): uncorrelated, with variances of 1 or less; centred if dense
     size: int
+    scales: Floats | float = 1.0  # a feature with a smaller one has its coefficient shrunk
 
     @classmethod
     def whole(cls, matrix: Matrix) -> "Basis":
@@ -170,14 +171,14 @@ class Basis(NamedTuple):
 
     @property
     def features(self) -> Matrix:
-        """Its own columns."""
+        """Its own columns, before they are scaled."""
         return self.matrix if self.size == self.matrix.shape[1] else self.matrix[:, : self.size]
 
 
-def _indicators(column: RankedColumn, prior_rows: float, folds: Folds) -> Matrix:
-    """Return the shrunken indicators of a column's values: centred if few, or else sparse."""
+def _indicators(column: RankedColumn, folds: Folds) -> Matrix:
+    """Return the indicators of a column's values, with m₀ = 1: centred if few, or else sparse."""
     n = len(column.codes)
-    scales = np.sqrt(n / (column.counts + prior_rows)).astype(np.float32)
+    scales = np.sqrt(n / (column.counts + 1)).astype(np.float32)
     if len(scales) > _MOST_DENSE_LABELS:
         return sparse.csr_array((scales[column.codes], column.codes, np.arange(n + 1)))
     if folds.has_strata:
@@ -200,19 +201,21 @@ def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Ba
     """Return the bases of one column; only the coarse ones unless `in_full`."""
     n, n_values = len(column.codes), len(column.counts)
     if column.is_label and n_values > 2:
-        bases = [_indicators(column, prior, folds) for prior in (1, _HEAVY_PRIOR * n)]
+        light = Basis.whole(_indicators(column, folds))
+        shrinkage = np.sqrt((column.counts + 1) / (column.counts + _HEAVY_PRIOR * n))
+        bases = [light, light._replace(scales=shrinkage)]
         if n_values > MOST_PAIRED_LABELS:
-            bases.append(_indicators(column.binned(MOST_PAIRED_LABELS), 1, folds))
-        return list(map(Basis.whole, bases))
+            bases.append(Basis.whole(_indicators(column.binned(MOST_PAIRED_LABELS), folds)))
+        return bases
     most = min(n // _ROWS_PER_FUNCTION, max(_MOST_CELLS // n, 30) if in_full else _COARSE_SIZE)
     sizes = sorted({min(size, max(n_values - 1, 1)) for size in _SIZES if size <= max(most, 1)})
     functions = column.basis(sizes[-1], folds)
     bins = {min(count, n_values) for count in _BINS if in_full and sizes[-1] + 1 < n_values}
     bins = {count for count in bins if 2 * sizes[-1] < count <= n / _ROWS_PER_FUNCTION}
-    fine = [_indicators(column.binned(count), 1, folds) for count in sorted(bins)]
+    fine = [_indicators(column.binned(count), folds) for count in sorted(bins)]
     return [*(Basis(functions, size) for size in sizes), *map(Basis.whole, fine)]
 
-# %% ../../nbs/api/results/05_bases.ipynb #15965ccf
+# %% ../../nbs/api/results/05_bases.ipynb #adb01129
 _TREND_FAMILIES = ("linear", "whitened", "leading", "spread")
 _MOST_SUMMED = 16  # columns; the trends cover the sum of more
 _MOST_MULTIPLIED = 6  # columns, which then get 2⁶ products
@@ -264,18 +267,6 @@ class SideBases:
 
     bases: list[Basis]
     first: RankedColumn | None  # its only column or its leading one, if it has either
-
-    @cached_property
-    def variances(self) -> dict[int, Floats]:
-        """The mean squares of the columns of each of its matrices, by the matrix's id."""
-
-        def mean_squares(M: Matrix) -> Floats:
-            if isinstance(M, np.ndarray):
-                return np.asarray(np.einsum("nd,nd->d", M, M) / len(M))
-            return np.bincount(M.indices, M.data**2, M.shape[1]) / M.shape[0]
-
-        matrices = {id(basis.matrix): basis.matrix for basis in self.bases}
-        return {key: mean_squares(matrix) for key, matrix in matrices.items()}
 
     @cached_property
     def n_commonest(self) -> int:

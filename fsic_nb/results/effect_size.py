@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #11522234
+# %% ../../nbs/api/results/06_effect_size.ipynb #1f32a137
 import math
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
 from statistics import NormalDist
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from scipy import sparse
@@ -19,13 +19,12 @@ from scipy import sparse
 from fsic_nb.results.bases import MOST_PAIRED_LABELS, Basis, Folds, SideBases
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #57b510ae
-# A first singular vector is found in three ways, by the number of features in the smaller basis.
-_MOST_DECOMPOSED = 8  # exactly
-_MOST_SQUARED = 64  # by repeated squaring of CᵀC; and for more, by power iteration
-_SQUARINGS = 6  # which do the work of 64 iterations
+# %% ../../nbs/api/results/06_effect_size.ipynb #45ed4d9a
+_MOST_SQUARED = 64  # features in the smaller basis; for more, power iteration costs less
+_SQUARINGS = 6  # of CᵀC, which do the work of 64 iterations
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
 _TINY = 1e-12
+_Pair: TypeAlias = tuple[Basis, Basis]  # one of x, and one of y
 
 
 def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
@@ -34,13 +33,12 @@ def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
         return _first_singular_vectors(C.mT)[::-1]
     if C.shape[2] == 1:
         return C[:, :, 0], np.ones((len(C), 1), C.dtype)
-    if C.shape[2] <= _MOST_DECOMPOSED:
-        right = np.linalg.eigh(C.mT @ C).eigenvectors[:, :, -1:]
-    elif C.shape[2] <= _MOST_SQUARED:
+    if C.shape[2] <= _MOST_SQUARED:
         power = np.asarray(C.mT @ C, np.float32)
         for _ in range(_SQUARINGS // 2):
             power /= np.einsum("fii->f", power)[:, None, None] + _TINY
-            power = np.linalg.matrix_power(power, 4)
+            power = power @ power
+            power = power @ power
         longest = np.einsum("fii->fi", power).argmax(axis=1)
         right = power[np.arange(len(power)), longest, :, None]  # every row now points that way
         right /= np.abs(right).max(axis=1, keepdims=True) + _TINY
@@ -69,73 +67,93 @@ def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
     return np.asarray(C / n)
 
 
-class _Scores(NamedTuple):
-    """The values of the fitted f and g on every row. Each is centred, with a variance near 1."""
-
-    u: Floats
-    v: Floats
-
-    @property
-    def correlation(self) -> float:
-        return float(self.u @ self.v / np.sqrt((self.u @ self.u) * (self.v @ self.v) + _TINY))
+def _scales(bases: Iterable[Basis]) -> Floats:
+    """Return the (bases, features) scales of bases of one matrix, with 0 for what each omits."""
+    bases = list(bases)
+    scales = np.zeros((len(bases), max(basis.size for basis in bases)), np.float32)
+    for row, basis in zip(scales, bases, strict=True):
+        row[: basis.size] = basis.scales
+    return scales
 
 
-def _scores(basis: Basis, coefficients: Floats, folds: Folds) -> Floats:
-    """Return each row's value of the function whose (folds, size) coefficients its fold has."""
-    A, coefficients = basis.features, coefficients.astype(np.float32)
+def _coefficients(C: Floats, pairs: Sequence[_Pair]) -> tuple[Floats, Floats]:
+    """Return each pair's α and β, from the (..., folds, p, q) products of their two matrices.
+
+    Their shape is (..., pairs, folds + 1, features): for each fold without its rows, and last on
+    all the rows. Their length means nothing.
+    """
+    x_scales, y_scales = (_scales(side)[:, None] for side in zip(*pairs, strict=True))
+    C = C[..., None, :, : x_scales.shape[-1], : y_scales.shape[-1]].astype(np.float32)
+    total = C.sum(axis=-3, keepdims=True)
+    trained = np.concatenate([total - C, total], axis=-3)
+    scaled = trained * (x_scales[..., None] * y_scales[..., None, :])
+    left, right = _first_singular_vectors(scaled.reshape(-1, *scaled.shape[-2:]))
+    shape = (*scaled.shape[:-2], -1)
+    return left.reshape(shape) * x_scales, right.reshape(shape) * y_scales
+
+
+def _scores(A: Matrix, coefficients: Floats, folds: Folds) -> Floats:
+    """Return (functions, rows) values, by the (functions, folds, p) coefficients of a row's fold.
+
+    Each fold's function is centred, and has a variance near 1.
+    """
+    count, _, p = coefficients.shape
+    A = Basis(A, p).features
     if isinstance(A, np.ndarray):
-        by_fold = zip(folds.parts, coefficients, strict=True)
-        return np.concatenate([A[rows] @ own for rows, own in by_fold], dtype=float)
-    scores = folds.centred(A @ coefficients.T)
-    return np.concatenate([scores[rows, k] for k, rows in enumerate(folds.parts)], dtype=float)
+        variances = np.einsum("np,np->p", A, A)
+    else:
+        variances = np.bincount(A.indices, A.data**2, p).astype(np.float32)
+    norms = np.sqrt(np.square(coefficients) @ variances / A.shape[0] + _TINY)
+    by_fold = np.ascontiguousarray((coefficients / norms[..., None]).swapaxes(0, 1))
+    if isinstance(A, np.ndarray):
+        pieces = [own @ A[rows].T for rows, own in zip(folds.parts, by_fold, strict=True)]
+    else:
+        of_all = folds.centred(A @ by_fold.reshape(-1, p).T).reshape(-1, len(by_fold), count)
+        pieces = [of_all[rows, k].T for k, rows in enumerate(folds.parts)]
+    return np.hstack(pieces)
 
 
-class _Fit(NamedTuple):
-    """The functions that two bases give: for each fold without its rows, and last on all rows."""
+def _correlation(u: Floats, v: Floats) -> Floats:
+    """Return the correlations of centred scores, along the last axis."""
+    return np.asarray(np.vecdot(u, v) / np.sqrt(np.vecdot(u, u) * np.vecdot(v, v) + _TINY), float)
 
-    x: Basis
-    y: Basis
-    alpha: Floats  # (folds + 1, x's size)
-    beta: Floats  # (folds + 1, y's size)
-    covariance: float  # of the held-out scores, if each has a variance of 1
 
-    @classmethod
-    def of(cls, x: Basis, y: Basis, C: Floats, variances: tuple[Floats, Floats]) -> "_Fit":
-        """Fit them from their products `C` in each fold, and their features' variances."""
-        total = C.sum(axis=0, keepdims=True)
-        alpha, beta = _first_singular_vectors(np.concatenate([total - C, total]))
-        alpha = alpha / np.sqrt(np.square(alpha) @ variances[0] + _TINY)[:, None]
-        beta = beta / np.sqrt(np.square(beta) @ variances[1] + _TINY)[:, None]
-        return cls(x, y, alpha, beta, float(np.vdot(alpha[:-1, None] @ C, beta[:-1])))
+@dataclass(frozen=True)
+class _Fits:
+    """The functions f and g of some pairs of bases, which all share two matrices."""
 
-    @property
-    def size(self) -> int:
-        """The number of features in both bases."""
-        return self.x.size + self.y.size
+    pairs: Sequence[_Pair]
+    alpha: Floats  # (pairs, folds + 1, x's features), as `_coefficients` gives them
+    beta: Floats
+    folds: Folds
 
-    def held_out(self, folds: Folds) -> _Scores:
-        """Return each row's scores by the functions that were fitted without its fold."""
-        return _Scores(
-            _scores(self.x, self.alpha[:-1], folds), _scores(self.y, self.beta[:-1], folds)
-        )
+    def held_out(self) -> tuple[Floats, Floats]:
+        """Return the (pairs, rows) scores u and v, each fitted without its row's fold."""
+        return self._scores_by(self.alpha[:, :-1], self.beta[:, :-1])
 
-    def fitted(self, folds: Folds) -> _Scores:
-        """Return each row's scores by the functions that were fitted on all rows."""
-        sides = (self.x, self.alpha), (self.y, self.beta)
-        return _Scores(*(_scores(basis, c[[-1] * (len(c) - 1)], folds) for basis, c in sides))
+    def fitted_correlation(self, k: int) -> float:
+        """Return the correlation of one pair's functions, when they are fitted on all rows."""
+        last = np.ix_([k], [-1] * len(self.folds.parts))
+        return float(_correlation(*self._scores_by(self.alpha[last], self.beta[last]))[0])
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #57dccee4
+    def _scores_by(self, alpha: Floats, beta: Floats) -> tuple[Floats, Floats]:
+        x, y = self.pairs[0]
+        return _scores(x.matrix, alpha, self.folds), _scores(y.matrix, beta, self.folds)
+
+# %% ../../nbs/api/results/06_effect_size.ipynb #9f1953d2
 _LEAST_SHARE = 0.03  # a normal variable rests on a third of its rows, and its square on 7%
 
 
-def _breadth(scores: Floats, side: SideBases) -> float:
-    """Return a factor of 1, or less if the scores rest on only a few rows."""
+def _breadth(scores: Floats, side: SideBases) -> Floats:
+    """Return a factor for each function's (rows,) scores: 1, or less if they rest on a few rows."""
     squares = scores * scores
-    n_rested_on = squares.sum() ** 2 / (squares @ squares + _TINY)  # n / kurtosis
-    n_informative = len(scores) - side.n_commonest
-    return float(min(1, n_rested_on / max(_LEAST_SHARE * n_informative, _TINY)))
+    n_rested_on = np.vecdot(scores, scores) ** 2 / (
+        np.vecdot(squares, squares) + _TINY
+    )  # n / kurtosis
+    n_informative = scores.shape[-1] - side.n_commonest
+    return np.asarray(np.minimum(1, n_rested_on / max(_LEAST_SHARE * n_informative, _TINY)), float)
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #066dd473
+# %% ../../nbs/api/results/06_effect_size.ipynb #ae85a9da
 _MOST_CORRELATION = 1 - 1e-9  # so that its artanh is finite
 _UNFITTED = 0.2  # over √n: added to the upper end, for detail too fine for any basis to fit
 
@@ -170,22 +188,22 @@ def _gaussian_error(n: int) -> float:
     return float(max(n - 3, 1) ** -0.5)
 
 
-def _standard_error(scores: _Scores, folds: Folds) -> float:
-    """Return the standard error of the artanh of the scores' correlation."""
-    (u, v), r, n = scores, scores.correlation, len(scores.u)
+def _standard_error(u: Floats, v: Floats, folds: Folds) -> float:
+    """Return the standard error of the artanh of the correlation of two scores."""
+    u, v = u.astype(float), v.astype(float)
+    r, n = float(_correlation(u, v)), len(u)
     u, v = (each / np.sqrt(each @ each / n + _TINY) for each in (u, v))
     by_unit = np.bincount(folds.units, u * v - r * (u * u + v * v) / 2)
     from_influences = np.sqrt(by_unit @ by_unit) / n / max(1 - r * r, _TINY)
     return float(max(from_influences, _gaussian_error(n)))
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #ecd752ac
+# %% ../../nbs/api/results/06_effect_size.ipynb #28298346
 _ANCHOR_SIZES = (1, 5)  # a line, and a few smooth functions; these serve against any basis
-_SHRINKAGE_PER_FEATURE = 3  # over n: at most about what each takes from a held-out covariance
-_SLACK = 0.005  # for the folds' own variances, which differ from 1 by chance
 _LIKE_SIZE = 2  # the ratio within which two bases are paired, if neither is an anchor
+_NARROW = 12  # features; bases up to this are padded to one size, and fitted together
 
 
-def _pairs(x: SideBases, y: SideBases) -> Iterator[tuple[Basis, Basis]]:
+def _pairs(x: SideBases, y: SideBases) -> Iterator[_Pair]:
     """Yield the pairs of bases that have an anchor or a like size, and a table of modest size."""
     x_anchors, y_anchors = (
         {min((basis.size for basis in side.bases), key=lambda s: abs(s - k)) for k in _ANCHOR_SIZES}
@@ -194,72 +212,53 @@ def _pairs(x: SideBases, y: SideBases) -> Iterator[tuple[Basis, Basis]]:
     for A, B in product(x.bases, y.bases):
         small, large = sorted([A.size, B.size])
         are_labels = sparse.issparse(A.matrix) and sparse.issparse(B.matrix)
-        if are_labels and not (
-            x.has_labels or y.has_labels
-        ):  # two sets of fine bins fit only noise
+        if are_labels and not (x.has_labels or y.has_labels):  # fine bins of both fit only noise
             continue
         is_suitable = A.size in x_anchors or B.size in y_anchors or large <= _LIKE_SIZE * small
         if (is_suitable or are_labels) and (small <= _MOST_SQUARED or large <= MOST_PAIRED_LABELS):
             yield A, B
 
 
-def _fits(x: SideBases, y: SideBases, folds: Folds) -> list[_Fit]:
-    """Return the fit of each pair of bases. Those that share matrices share their products."""
-    by_matrices: dict[tuple[int, int], list[tuple[Basis, Basis]]] = {}
+def _fits(x: SideBases, y: SideBases, folds: Folds) -> Iterator[_Fits]:
+    """Fit every pair of bases, together with any that share its matrices and have a like shape."""
+    by_matrices: dict[tuple[int, int], list[_Pair]] = {}
     for A, B in _pairs(x, y):
         by_matrices.setdefault((id(A.matrix), id(B.matrix)), []).append((A, B))
 
-    def fits_of(shared: list[tuple[Basis, Basis]]) -> list[_Fit]:
-        """Fit some pairs of bases that all share two matrices."""
-        x_widest, y_widest = (
-            max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True)
-        )
-        C = _fold_products(x_widest.features, y_widest.features, folds)
-        x_variances, y_variances = (
-            x.variances[id(x_widest.matrix)],
-            y.variances[id(y_widest.matrix)],
-        )
-        return [
-            _Fit.of(A, B, C[:, : A.size, : B.size], (x_variances[: A.size], y_variances[: B.size]))
-            for A, B in shared
-        ]
-
-    return [fit for shared in by_matrices.values() for fit in fits_of(shared)]
+    for shared in by_matrices.values():
+        A, B = (max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True))
+        C = _fold_products(A.features, B.features, folds)
+        by_shape: dict[str | tuple[int, int], list[_Pair]] = {}
+        for A, B in shared:
+            narrow = "x" if A.size <= _NARROW else "y" if B.size <= _NARROW else ""
+            by_shape.setdefault(narrow or (A.size, B.size), []).append((A, B))
+        for pairs in by_shape.values():
+            yield _Fits(pairs, *_coefficients(C, pairs), folds)
 
 
-def _adjusted(r: float, n_features: int, n: int) -> float:
-    """Return the square of a held-out correlation, less what chance would give."""
-    r = min(max(r, 0), 1)
-    return r * r - (1 - r * r) * (1 + math.log(n_features)) / n
-
-
-def _promise(fit: _Fit, n: int) -> float:
-    """Return about the most that `_adjusted` could give a fit, from its covariance alone.
-
-    A rich basis has held-out scores of a variance below 1, and so a higher correlation.
-    """
-    shrinkage = _SHRINKAGE_PER_FEATURE * fit.size / n
-    return _adjusted(fit.covariance * (1 + shrinkage) + _SLACK, fit.size, n)
+def _adjusted(r: Floats, pairs: Sequence[_Pair], n: int) -> Floats:
+    """Return the squares of the pairs' held-out correlations, less what chance would give."""
+    squares, sizes = r.clip(0, 1) ** 2, [A.size + B.size for A, B in pairs]
+    return np.asarray(squares - (1 - squares) * (1 + np.log(sizes)) / n)
 
 
 def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
     """Return the maximal correlation between two sides, from their best pair of bases."""
     n = len(folds.rows)
-    best, to_beat = None, -math.inf
-    for fit in sorted(_fits(x, y, folds), key=partial(_promise, n=n), reverse=True):
-        if _promise(fit, n) <= to_beat:
-            break
-        held_out = fit.held_out(folds)
-        damping = (_breadth(held_out.u, x) * _breadth(held_out.v, y)) ** 0.25
-        if (merit := _adjusted(damping * held_out.correlation, fit.size, n)) > to_beat:
-            best, to_beat = (fit, held_out, damping), merit
+    best, merit = None, -math.inf
+    for fits in _fits(x, y, folds):
+        u, v = fits.held_out()
+        dampings = (_breadth(u, x) * _breadth(v, y)) ** 0.25
+        merits = _adjusted(dampings * _correlation(u, v), fits.pairs, n)
+        if merits[k := int(merits.argmax())] > merit:
+            best, merit = (fits, k, float(dampings[k]), u[k], v[k]), float(merits[k])
     if best is None:
         return Effect()
-    fit, held_out, damping = best
-    fitted = damping * fit.fitted(folds).correlation
-    return Effect(max(to_beat, 0) ** 0.5, fitted, _standard_error(held_out, folds), n)
+    fits, k, damping, u, v = best
+    fitted = damping * fits.fitted_correlation(k)
+    return Effect(max(merit, 0) ** 0.5, fitted, _standard_error(u, v, folds), n)
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #101dd2a0
+# %% ../../nbs/api/results/06_effect_size.ipynb #37e44d74
 def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> list[Effect]:
     """Return about what `estimate_effect` would for many columns that are nearly independent of y.
 
@@ -269,18 +268,16 @@ def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> li
     count, n = rows.shape
     A, B = (np.asarray(side.bases[-1].features) for side in (x, y))
     C = np.stack([A.take(rows[:, part], axis=0).mT @ B[part] for part in folds.parts], axis=1) / n
-    total = C.sum(axis=1, keepdims=True)
-    trained = np.concatenate([total - C, total], axis=1)  # (columns, folds + 1, p, q)
-    scored = np.concatenate([C, total], axis=1)
-
-    candidates = []
-    for p, q in ((a.size, b.size) for a, b in _pairs(x, y)):
-        vectors = _first_singular_vectors(trained[:, :, :p, :q].reshape(-1, p, q))
-        alpha, beta = (v / (np.linalg.norm(v, axis=1, keepdims=True) + _TINY) for v in vectors)
-        r = np.einsum("fp,fpq,fq->f", alpha, scored[:, :, :p, :q].reshape(-1, p, q), beta)
-        by_column = r.reshape(count, -1).tolist()
-        candidates.append([(_adjusted(sum(each[:-1]), p + q, n), each[-1]) for each in by_column])
+    pairs = list(_pairs(x, y))
+    alpha, beta = (
+        each / (np.linalg.norm(each, axis=-1, keepdims=True) + _TINY)
+        for each in _coefficients(C, pairs)
+    )
+    scored = np.concatenate([C, C.sum(axis=1, keepdims=True)], axis=1)
+    r = np.vecdot(alpha.swapaxes(1, 2) @ scored, beta.swapaxes(1, 2))  # (columns, folds + 1, pairs)
+    merits = _adjusted(r[:, :-1].sum(axis=1, dtype=float), pairs, n)
+    best = np.arange(count), merits.argmax(axis=1)
     return [
         Effect(max(merit, 0) ** 0.5, fitted, _gaussian_error(n), n, is_found=False)
-        for merit, fitted in map(max, zip(*candidates, strict=True))
+        for merit, fitted in zip(merits[best].tolist(), r[:, -1][best].tolist(), strict=True)
     ]

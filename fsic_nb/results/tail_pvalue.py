@@ -24,20 +24,22 @@ from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.sparse_kernels.pvalue import Evidence
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #9745d2d8
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #06166a4b
 _SPREAD_RATIO = 8  # between one value of g and the next; one between two loses little
 
 
 def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
     """Return D and U, for (features, rows) arrays whose rows are revealed in order."""
-    (p, _), q = A.shape, len(B)
+    (p, n), q = A.shape, len(B)
     mean = mean_of_hidden(B, runs)
     r = B - mean
     U, single = np.empty((p, q, p, q)), A.astype(np.float32)
     for k in range(q):
         covariances = mean_of_hidden(B[k] * B[: k + 1], runs) - mean[k] * mean[: k + 1]
-        for l, u in enumerate((r[k] * r[: k + 1] + 2 * covariances) / 3):
-            U[:, k, :, l] = U[:, l, :, k] = (single * u.astype(np.float32)) @ single.T
+        u = ((r[k] * r[: k + 1] + 2 * covariances) / 3).astype(np.float32)
+        blocks = ((u[:, None] * single).reshape(-1, n) @ single.T).reshape(k + 1, p, p)
+        U[:, k, :, : k + 1] = blocks.transpose(1, 2, 0)
+        U[:, : k + 1, :, k] = blocks.transpose(1, 0, 2)
     return (A @ r.T).ravel(), U.reshape(p * q, p * q)
 
 
