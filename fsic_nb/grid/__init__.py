@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/00_init.ipynb #f68ef2e8
+# %% ../../nbs/api/grid/00_init.ipynb #bf582c38
 # The modules, in the order in which data pass through them:
 #
 #   arrangement, design                         order the rows, and say how they may be permuted
@@ -13,7 +13,7 @@ __all__ = []
 #     several_columns
 #   budget                                      fits those, within a limit on their number
 #   sums, null_moments, statistic               pool a statistic for each pair of kernels into one
-#   permutation, asymptotic                     give its p-value, for independent rows
+#   few_values, permutation, asymptotic         give its p-value, for independent rows
 #   within_strata, time_series, lags            adapt the test to other designs
 #   autocorrelation, assumptions                warn if the order of the rows belies the design
 _all_: list[object] = []  # nothing here is public

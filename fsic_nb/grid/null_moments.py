@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/07_null_moments.ipynb #3514da75
+# %% ../../nbs/api/grid/07_null_moments.ipynb #ba4f9da0
 from copy import copy
 from typing import NamedTuple
 
@@ -14,9 +14,9 @@ from scipy import sparse
 
 from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.sums import Margin
-from fsic_nb.utils.arrays import Floats
+from fsic_nb.utils.arrays import Floats, Matrix
 
-# %% ../../nbs/api/grid/07_null_moments.ipynb #1942085a
+# %% ../../nbs/api/grid/07_null_moments.ipynb #f578e892
 # A feature set is constant if its total variance is below _ONE_ROW_ROUNDING / n + _ROUNDING.
 _ONE_ROW_ROUNDING = 1e-8  # what one row adds, if it differs from the rest only by 1e-4
 _ROUNDING = 1e-10  # what all rows add, if they differ only by 1e-5
@@ -31,6 +31,7 @@ class NullMoments(NamedTuple):
     """
 
     weights: sparse.csr_array  # (feature sets, features) α, after that scaling
+    quick_weights: Matrix  # the same, in whichever form is quicker to multiply by
     total: Floats  # Σ λ before it, by which the weights were divided
     off_diagonal: Floats  # o: the variance of the kernel between different rows
     diagonal: Floats  # v: the variance of the kernel diagonal k(x, x)
@@ -58,7 +59,9 @@ def null_moments(side: SideFeatures, margin: Margin, n: int) -> NullMoments:
     off_diagonal = np.maximum(central_squares - diagonal / (n - 2), 0)
     # g = Σ (λ - c)³ / (Σ (λ - c)²)^1.5
     skewness = np.clip(central_cubes / np.maximum(central_squares, _TINY) ** 1.5, 0, 1)
-    return NullMoments(weights, total, off_diagonal, diagonal, skewness)
+    is_dense = isinstance(side.quick_weights, np.ndarray)
+    quick = side.quick_weights * scale[:, None] if is_dense else weights
+    return NullMoments(weights, quick, total, off_diagonal, diagonal, skewness)
 
 
 def null_mean(n: int) -> float:

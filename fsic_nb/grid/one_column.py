@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #cac65572
-from functools import lru_cache
+# %% ../../nbs/api/grid/02_one_column.ipynb #cc9525e4
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from fsic_nb.grid.feature_sets import (
 from fsic_nb.inputs.ranks import NORMAL_SCORES, Ranks
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #12da3f08
+# %% ../../nbs/api/grid/02_one_column.ipynb #dc823d40
 # A grid of width w gives half weight to a wave of √log(1 / ridge) / (2π·w) cycles along the axis,
 # and little to faster ones. These widths, as fractions of the axis, give about 1, 3 and 7 cycles.
 _WIDTHS = {"wide": 0.17, "medium": 0.07, "narrow": 0.03}
@@ -67,6 +67,10 @@ def _spots(frequencies: Floats) -> Floats:
     return spots - frequencies @ spots
 
 
+def _value_of(value_of_bin: Indices, rows: Ranks) -> Indices:
+    return np.asarray(value_of_bin[bins_of_one_column(rows)])
+
+
 _KEPT_TABLES = 128  # of 120 kB each; a search or a simulation meets the same counts again and again
 
 
@@ -90,11 +94,7 @@ def _block_of_counts(counts: bytes) -> FeatureBlock:
     for feature in range(size, table.shape[1]):
         feature_sets.append(FeatureSet("spot", np.array([feature]), columns=(0,)))
 
-    value_of_bin = np.maximum(is_occupied.cumsum() - 1, 0)
-
-    def value_of(rows: Ranks) -> Indices:
-        return np.asarray(value_of_bin[bins_of_one_column(rows)])
-
+    value_of = partial(_value_of, np.maximum(is_occupied.cumsum() - 1, 0))
     return FeatureBlock(Table(table, value_of), table.shape[1], feature_sets)
 
 

@@ -90,7 +90,7 @@ def _rare_value_skewness(x: NullMoments, y: NullMoments, n: int, priors: Floats)
     depth = np.maximum(penalty - _CORRECTION_STARTS_AT, 0)
     return np.asarray(np.minimum(poisson_skewness, 1) * depth / _NATS_PER_ADDED_SKEWNESS)
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #fa2eacbc
+# %% ../../nbs/api/grid/08_statistic.ipynb #f41a9b53
 # From a slice of x's features to a new (y's features, those of x, permutations) array of the sums
 # of their centred products.
 Products: TypeAlias = Callable[[slice], Floats]
@@ -137,7 +137,7 @@ class Aggregator:
 
     def excess(self, products: Floats) -> Floats:
         """Return each component's T - mean, from (x's features, y's) sums of centred products."""
-        T = self.y.weights @ (self.x.weights @ products**2).T / self.n
+        T = self.y.quick_weights @ (self.x.quick_weights @ products**2).T / self.n
         return np.asarray(T - self.mean)
 
     def tail_exponents(self, products: Floats) -> Floats:

@@ -23,9 +23,9 @@ from fsic_nb.sparse_kernels.orderings import Ordering, ordering_of
 from fsic_nb.sparse_kernels.plan import Side
 from fsic_nb.utils.arrays import Floats, Indices, dense
 
-# %% ../../nbs/api/inference/07_screening_ties.ipynb #fcee7523
+# %% ../../nbs/api/inference/07_screening_ties.ipynb #ed51c8a7
 UNTIED = b""  # the pattern of a column that has no ties, or whose ties were broken
-_FEWEST_TESTS_TO_BREAK_TIES = 16  # a smaller screen is quick anyway, and keeps its own statistics
+LARGE_SCREEN = 16  # tests; a smaller screen is quick anyway, and keeps each pair's own statistic
 _SHARED_CELLS = 2**24  # sharing holds the target's features for all rows: at most 67 MB
 
 
@@ -74,7 +74,7 @@ class Sorter:
         n_tied, n_pairs = (runs.sizes @ (runs.sizes - 1) for runs in (x.blocks, x.runs))
         if not n_tied:
             return True
-        if self.n_tests < _FEWEST_TESTS_TO_BREAK_TIES or n_tied > FEW_TIES * n_pairs:
+        if self.n_tests < LARGE_SCREEN or n_tied > FEW_TIES * n_pairs:
             return False
         y = self._of_target
         return len(y.blocks.sizes) == y.n or not (x.is_repeat.any() or y.is_repeat.any())

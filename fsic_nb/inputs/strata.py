@@ -44,7 +44,7 @@ def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> I
         _, stratum_of_row = np.unique(stratum_of_row * n + label_of_row, return_inverse=True)
     return np.where(omitted, -1, stratum_of_row)
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #6374b53b
+# %% ../../nbs/api/inputs/10_strata.ipynb #773a0932
 @dataclass(frozen=True)
 class Strata:
     """The strata of n rows that are sorted by stratum, so that each is a run of adjacent rows."""
@@ -69,12 +69,12 @@ class Strata:
     @cached_property
     def remaining(self) -> Indices:
         """For each row, the number of rows from it to the end of its stratum, itself included."""
-        return np.asarray(self.sizes[self.of_row] - self.positions)
+        return np.asarray(np.repeat(self.sizes.cumsum(), self.sizes) - np.arange(self.sizes.sum()))
 
     @property
     def typical_size(self) -> float:
         """The size of the stratum that a row is in, on average over the rows."""
-        return float(np.average(self.sizes, weights=self.sizes))
+        return float(self.sizes @ self.sizes / self.sizes.sum())
 
     def totals(self, of_rows: Callable[[slice], Floats], width: int) -> Floats:
         """Return the sums of a function of the rows over each stratum, as a (strata, width) array.

@@ -16,7 +16,7 @@ from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/07_direction.ipynb #4d62176a
+# %% ../../nbs/api/results/07_direction.ipynb #70fecf2f
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
@@ -33,7 +33,9 @@ def _monotone_share(x: RankedColumn, y_ranks: Floats, increasing: bool) -> float
 
     bins = x.binned(_BINS)
     means = np.bincount(bins.codes, y_ranks) / bins.counts
-    fit = isotonic_regression(means, weights=bins.counts, increasing=increasing).x
+    fit = means
+    if (means[1:] < means[:-1] if increasing else means[1:] > means[:-1]).any():
+        fit = isotonic_regression(means, weights=bins.counts, increasing=increasing).x
     between, misfit = bins.counts @ means**2, bins.counts @ (means - fit) ** 2
     total, df = y_ranks @ y_ranks + _TINY, max(len(means) - 2, 0) / 2  # half the steps go astray
     by_chance = (df + _CHANCE_MARGIN * (2 * df) ** 0.5) * (total - between) / len(y_ranks)
@@ -42,14 +44,12 @@ def _monotone_share(x: RankedColumn, y_ranks: Floats, increasing: bool) -> float
 
 def direction_of(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) -> Direction | None:
     """Return the direction of the link between two ordered columns, if it is monotone."""
-    known = np.ones(len(folds.rows), dtype=bool)
-    for column in (x, y):
-        known &= column.codes < len(column.counts) - column.has_missing
-    if not known.all():  # a missing number is neither high nor low
+    if x.has_missing or y.has_missing:  # a missing number is neither high nor low
+        known = np.logical_and(*(c.codes < len(c.counts) - c.has_missing for c in (x, y)))
         if known.sum() < _BINS:
             return None
         x, y, folds = x.take(known), y.take(known), folds.take(known)
-    u, v = folds.centred(np.column_stack([c.quantiles[c.codes] for c in (x, y)])).T
+    u, v = (folds.centred(c.quantiles.take(c.codes)) for c in (x, y))
     r = u @ v / np.sqrt((u @ u) * (v @ v) + _TINY)
     shares = [_monotone_share(x, v, r > 0), _monotone_share(y, u, r > 0)]
     if abs(r) * len(u) ** 0.5 < _LEAST_Z or shares[0] is None or shares[1] is None:

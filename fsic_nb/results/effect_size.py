@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #1f32a137
+# %% ../../nbs/api/results/06_effect_size.ipynb #c6b92bf9
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from statistics import NormalDist
@@ -19,12 +19,17 @@ from scipy import sparse
 from fsic_nb.results.bases import MOST_PAIRED_LABELS, Basis, Folds, SideBases
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #45ed4d9a
+# %% ../../nbs/api/results/06_effect_size.ipynb #c6975780
 _MOST_SQUARED = 64  # features in the smaller basis; for more, power iteration costs less
 _SQUARINGS = 6  # of CᵀC, which do the work of 64 iterations
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
 _TINY = 1e-12
 _Pair: TypeAlias = tuple[Basis, Basis]  # one of x, and one of y
+
+
+def _unit(vectors: Floats) -> Floats:
+    """Return vectors along the last axis, scaled to length 1."""
+    return np.asarray(vectors / np.sqrt(np.vecdot(vectors, vectors) + _TINY**2)[..., None])
 
 
 def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
@@ -45,8 +50,7 @@ def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
     else:
         right = np.random.default_rng(0).standard_normal((C.shape[2], 1), np.float32)
         for _ in range(_ITERATIONS):
-            right = C.mT @ (C @ right)
-            right /= np.linalg.norm(right, axis=1, keepdims=True) + _TINY
+            right = _unit((C @ right).mT @ C).mT
     return (C @ right)[:, :, 0], right[:, :, 0]
 
 
@@ -67,9 +71,8 @@ def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
     return np.asarray(C / n)
 
 
-def _scales(bases: Iterable[Basis]) -> Floats:
+def _scales(bases: Sequence[Basis]) -> Floats:
     """Return the (bases, features) scales of bases of one matrix, with 0 for what each omits."""
-    bases = list(bases)
     scales = np.zeros((len(bases), max(basis.size for basis in bases)), np.float32)
     for row, basis in zip(scales, bases, strict=True):
         row[: basis.size] = basis.scales
@@ -80,7 +83,7 @@ def _coefficients(C: Floats, pairs: Sequence[_Pair]) -> tuple[Floats, Floats]:
     """Return each pair's α and β, from the (..., folds, p, q) products of their two matrices.
 
     Their shape is (..., pairs, folds + 1, features): for each fold without its rows, and last on
-    all the rows. Their length means nothing.
+    all the rows. Each has length 1, so that the folds' functions are on one scale.
     """
     x_scales, y_scales = (_scales(side)[:, None] for side in zip(*pairs, strict=True))
     C = C[..., None, :, : x_scales.shape[-1], : y_scales.shape[-1]].astype(np.float32)
@@ -88,29 +91,22 @@ def _coefficients(C: Floats, pairs: Sequence[_Pair]) -> tuple[Floats, Floats]:
     trained = np.concatenate([total - C, total], axis=-3)
     scaled = trained * (x_scales[..., None] * y_scales[..., None, :])
     left, right = _first_singular_vectors(scaled.reshape(-1, *scaled.shape[-2:]))
-    shape = (*scaled.shape[:-2], -1)
-    return left.reshape(shape) * x_scales, right.reshape(shape) * y_scales
+    alpha = left.reshape(*scaled.shape[:-2], -1) * x_scales
+    beta = right.reshape(*scaled.shape[:-2], -1) * y_scales
+    return _unit(alpha), _unit(beta)
 
 
 def _scores(A: Matrix, coefficients: Floats, folds: Folds) -> Floats:
-    """Return (functions, rows) values, by the (functions, folds, p) coefficients of a row's fold.
+    """Return (functions, rows) centred values, each by the coefficients for its row's fold.
 
-    Each fold's function is centred, and has a variance near 1.
+    `coefficients` has shape (functions, folds, features), for the first columns of `A`.
     """
-    count, _, p = coefficients.shape
-    A = Basis(A, p).features
+    count, n_folds, p = coefficients.shape
+    by_fold, parts = coefficients.swapaxes(0, 1), enumerate(folds.parts)
     if isinstance(A, np.ndarray):
-        variances = np.einsum("np,np->p", A, A)
-    else:
-        variances = np.bincount(A.indices, A.data**2, p).astype(np.float32)
-    norms = np.sqrt(np.square(coefficients) @ variances / A.shape[0] + _TINY)
-    by_fold = np.ascontiguousarray((coefficients / norms[..., None]).swapaxes(0, 1))
-    if isinstance(A, np.ndarray):
-        pieces = [own @ A[rows].T for rows, own in zip(folds.parts, by_fold, strict=True)]
-    else:
-        of_all = folds.centred(A @ by_fold.reshape(-1, p).T).reshape(-1, len(by_fold), count)
-        pieces = [of_all[rows, k].T for k, rows in enumerate(folds.parts)]
-    return np.hstack(pieces)
+        return np.concatenate([by_fold[k] @ A[rows, :p].T for k, rows in parts], axis=1)
+    of_all = folds.centred(A @ by_fold.reshape(-1, p).T).reshape(-1, n_folds, count)
+    return np.concatenate([of_all[rows, k].T for k, rows in parts], axis=1)
 
 
 def _correlation(u: Floats, v: Floats) -> Floats:
@@ -129,16 +125,15 @@ class _Fits:
 
     def held_out(self) -> tuple[Floats, Floats]:
         """Return the (pairs, rows) scores u and v, each fitted without its row's fold."""
-        return self._scores_by(self.alpha[:, :-1], self.beta[:, :-1])
+        sides = zip(self.pairs[0], (self.alpha, self.beta), strict=True)
+        u, v = (_scores(basis.matrix, fitted[:, :-1], self.folds) for basis, fitted in sides)
+        return u, v
 
     def fitted_correlation(self, k: int) -> float:
         """Return the correlation of one pair's functions, when they are fitted on all rows."""
-        last = np.ix_([k], [-1] * len(self.folds.parts))
-        return float(_correlation(*self._scores_by(self.alpha[last], self.beta[last]))[0])
-
-    def _scores_by(self, alpha: Floats, beta: Floats) -> tuple[Floats, Floats]:
-        x, y = self.pairs[0]
-        return _scores(x.matrix, alpha, self.folds), _scores(y.matrix, beta, self.folds)
+        sides = zip(self.pairs[k], (self.alpha, self.beta), strict=True)
+        u, v = (basis.features @ fitted[k, -1, : basis.size] for basis, fitted in sides)
+        return float(_correlation(self.folds.centred(u), self.folds.centred(v)))
 
 # %% ../../nbs/api/results/06_effect_size.ipynb #9f1953d2
 _LEAST_SHARE = 0.03  # a normal variable rests on a third of its rows, and its square on 7%
@@ -258,7 +253,7 @@ def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
     fitted = damping * fits.fitted_correlation(k)
     return Effect(max(merit, 0) ** 0.5, fitted, _standard_error(u, v, folds), n)
 
-# %% ../../nbs/api/results/06_effect_size.ipynb #37e44d74
+# %% ../../nbs/api/results/06_effect_size.ipynb #89a24cd3
 def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> list[Effect]:
     """Return about what `estimate_effect` would for many columns that are nearly independent of y.
 
@@ -269,10 +264,7 @@ def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> li
     A, B = (np.asarray(side.bases[-1].features) for side in (x, y))
     C = np.stack([A.take(rows[:, part], axis=0).mT @ B[part] for part in folds.parts], axis=1) / n
     pairs = list(_pairs(x, y))
-    alpha, beta = (
-        each / (np.linalg.norm(each, axis=-1, keepdims=True) + _TINY)
-        for each in _coefficients(C, pairs)
-    )
+    alpha, beta = _coefficients(C, pairs)
     scored = np.concatenate([C, C.sum(axis=1, keepdims=True)], axis=1)
     r = np.vecdot(alpha.swapaxes(1, 2) @ scored, beta.swapaxes(1, 2))  # (columns, folds + 1, pairs)
     merits = _adjusted(r[:, :-1].sum(axis=1, dtype=float), pairs, n)

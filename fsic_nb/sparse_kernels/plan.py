@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #9591a174
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #699910b9
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -40,9 +40,9 @@ from fsic_nb.sparse_kernels.wide_tables import (
     product_components,
     targets_of,
 )
-from fsic_nb.utils.arrays import Floats, Matrix, count_nonzeros, dense
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #bee32355
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #4f3f9ee5
 _GLANCE = 256  # rows, which nearly always show whether a column has more than FEW_VALUES
 
 
@@ -85,6 +85,15 @@ class Side:
         """Return one of the user's columns as (n,) numbers."""
         return column_values(self.variable.values[:, self.encoded[source]], self.is_label(source))
 
+    def take(self, rows: Indices) -> "Side":
+        """Return some of its rows, with the features that were fitted to them all."""
+        taken = Side(
+            replace(self.variable, values=self.variable.values[rows]), self.grid.take(rows)
+        )
+        if self.is_coarse:  # and then so are any of its rows
+            vars(taken)["is_coarse"] = True
+        return taken
+
     @cached_property
     def is_coarse(self) -> bool:
         """Whether it is one column with so few values that the grid tells them all apart."""
@@ -94,7 +103,8 @@ class Side:
         if self.is_label(source):
             return len(self.encoded[source]) <= FEW_VALUES
         values = self.values(source)
-        return all(len(np.unique(some)) <= FEW_VALUES for some in (values[:_GLANCE], values))
+        in_order = map(np.sort, (values[:_GLANCE], values))
+        return all(np.count_nonzero(some[1:] != some[:-1]) < FEW_VALUES for some in in_order)
 
     @cached_property
     def unseen_shares(self) -> dict[int, float]:

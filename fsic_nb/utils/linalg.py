@@ -55,7 +55,7 @@ def orthonormalise(f: Floats, earlier: Floats, weights: Floats | float, toleranc
     norms = np.sqrt(np.vecdot(f * weights, f))
     f /= np.where(norms > tolerance, norms, np.inf)[:, None]
 
-# %% ../../nbs/api/utils/4_linalg.ipynb #4e643fa3
+# %% ../../nbs/api/utils/4_linalg.ipynb #345c10fe
 _RIDGE = 1e-6  # of each column's squared length; a little above float32's rounding error
 
 
@@ -63,5 +63,5 @@ def orthonormal_columns(values: Floats) -> Floats:
     """Return float32 columns of length 1 or 0, whose first k span the first k of `values`."""
     exact = values.astype(float)
     gram = exact.T @ exact
-    gram[np.diag_indices_from(gram)] += _RIDGE * (np.diag(gram) + _RIDGE * len(values))
+    gram.flat[:: len(gram) + 1] += _RIDGE * (gram.diagonal() + _RIDGE * len(values))
     return np.asarray(exact @ np.linalg.inv(np.linalg.cholesky(gram)).T, np.float32)
