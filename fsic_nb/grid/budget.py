@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/05_budget.ipynb #683ae1a7
+# %% ../../nbs/api/grid/05_budget.ipynb #c3beadd4
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, SideFeatures
-from fsic_nb.grid.one_column import fit_one_column_block
+from fsic_nb.grid.one_column import fit_one_column
 from fsic_nb.grid.one_label import fit_label_block
 from fsic_nb.grid.several_columns import (
     DEGREES,
@@ -86,7 +86,7 @@ def rank_side(variable: Variable, rng: np.random.Generator) -> Ranks:
     ranks = rank_table(take_columns(variable.values, kept), rng, is_one_label=is_one_label)
     return replace(ranks, columns=kept[ranks.columns])
 
-# %% ../../nbs/api/grid/05_budget.ipynb #7a0775df
+# %% ../../nbs/api/grid/05_budget.ipynb #eee419a6
 _SUBSAMPLE_ROWS = 4096  # which estimate a correlation between features to within 1/64
 _BYTES_PER_LOADING = 12  # the search for the trends holds three float32 copies of their loadings
 
@@ -116,7 +116,7 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
     reuse_freed_memory()
     d = len(ranks.columns)
     if d == 1:
-        return SideFeatures(ranks, [fit_one_column_block(ranks)])
+        return fit_one_column(ranks)
     if ranks.is_one_label:
         return SideFeatures(ranks, [fit_label_block(ranks)])
     allocation = allocate(budget, d)

@@ -100,7 +100,7 @@ def fit_components(
     variances = kept.variances / kept.variances.max(initial=0)
     return PrincipalComponents(mean.astype(raw.dtype), kept.whitener.astype(raw.dtype), variances)
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #0a0c9a52
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #5acdb722
 _FEW_SETS = 128  # up to here, a dense product with the weights beats a sparse one
 _MOST_CACHED = 2**24  # features of all rows that are kept for reuse: 64 MB of float32
 
@@ -155,12 +155,12 @@ class SideFeatures:
         """The same weights, in whichever form is quicker to multiply by."""
         return self.weights.toarray() if len(self.feature_sets) <= _FEW_SETS else self.weights
 
-    def take(self, rows: Indices) -> "SideFeatures":
-        """Return some of its rows, with the features that were fitted to them all."""
-        taken = SideFeatures(self.ranks.take(rows), self.blocks)
-        for name in ("feature_sets", "families", "weights", "quick_weights"):  # read no rows
-            vars(taken)[name] = getattr(self, name)
-        return taken
+    def on(self, ranks: Ranks) -> "SideFeatures":
+        """Return the same features, on other rows that have this side's columns."""
+        moved = SideFeatures(ranks, self.blocks)
+        for name in ("feature_sets", "families", "weights", "quick_weights"):  # these read no rows
+            vars(moved)[name] = getattr(self, name)
+        return moved
 
     def features_of(self, ranks: Ranks) -> Floats:
         """Return the (rows, size) features of any ranks that have this side's columns."""

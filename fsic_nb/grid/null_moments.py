@@ -16,7 +16,7 @@ from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.sums import Margin
 from fsic_nb.utils.arrays import Floats, Matrix
 
-# %% ../../nbs/api/grid/07_null_moments.ipynb #f578e892
+# %% ../../nbs/api/grid/07_null_moments.ipynb #2ddaf169
 # A feature set is constant if its total variance is below _ONE_ROW_ROUNDING / n + _ROUNDING.
 _ONE_ROW_ROUNDING = 1e-8  # what one row adds, if it differs from the rest only by 1e-4
 _ROUNDING = 1e-10  # what all rows add, if they differ only by 1e-5
@@ -59,8 +59,8 @@ def null_moments(side: SideFeatures, margin: Margin, n: int) -> NullMoments:
     off_diagonal = np.maximum(central_squares - diagonal / (n - 2), 0)
     # g = Σ (λ - c)³ / (Σ (λ - c)²)^1.5
     skewness = np.clip(central_cubes / np.maximum(central_squares, _TINY) ** 1.5, 0, 1)
-    is_dense = isinstance(side.quick_weights, np.ndarray)
-    quick = side.quick_weights * scale[:, None] if is_dense else weights
+    quick = side.quick_weights
+    quick = quick * scale[:, None] if isinstance(quick, np.ndarray) else weights
     return NullMoments(weights, quick, total, off_diagonal, diagonal, skewness)
 
 

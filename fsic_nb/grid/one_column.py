@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #cc9525e4
+# %% ../../nbs/api/grid/02_one_column.ipynb #b17b41d6
 from functools import lru_cache, partial
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from fsic_nb.grid.feature_sets import (
     FeatureBlock,
     FeatureSet,
+    SideFeatures,
     Table,
     bins_of_one_column,
     fit_components,
@@ -20,7 +21,7 @@ from fsic_nb.grid.feature_sets import (
 from fsic_nb.inputs.ranks import NORMAL_SCORES, Ranks
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/grid/02_one_column.ipynb #dc823d40
+# %% ../../nbs/api/grid/02_one_column.ipynb #1023c843
 # A grid of width w gives half weight to a wave of √log(1 / ridge) / (2π·w) cycles along the axis,
 # and little to faster ones. These widths, as fractions of the axis, give about 1, 3 and 7 cycles.
 _WIDTHS = {"wide": 0.17, "medium": 0.07, "narrow": 0.03}
@@ -71,11 +72,12 @@ def _value_of(value_of_bin: Indices, rows: Ranks) -> Indices:
     return np.asarray(value_of_bin[bins_of_one_column(rows)])
 
 
+_NO_ROWS = Ranks(np.empty((0, 1), np.int16), np.zeros(1, np.intp), np.zeros(1, np.intp))
 _KEPT_TABLES = 128  # of 120 kB each; a search or a simulation meets the same counts again and again
 
 
 @lru_cache(_KEPT_TABLES)
-def _block_of_counts(counts: bytes) -> FeatureBlock:
+def _features_of_counts(counts: bytes) -> SideFeatures:
     """Return the features of any column with these counts of rows, as floats, in its rank bins."""
     is_occupied = np.frombuffer(counts) > 0
     frequencies = np.frombuffer(counts)[is_occupied] / np.frombuffer(counts).sum()
@@ -95,9 +97,10 @@ def _block_of_counts(counts: bytes) -> FeatureBlock:
         feature_sets.append(FeatureSet("spot", np.array([feature]), columns=(0,)))
 
     value_of = partial(_value_of, np.maximum(is_occupied.cumsum() - 1, 0))
-    return FeatureBlock(Table(table, value_of), table.shape[1], feature_sets)
+    block = FeatureBlock(Table(table, value_of), table.shape[1], feature_sets)
+    return SideFeatures(_NO_ROWS, [block])
 
 
-def fit_one_column_block(ranks: Ranks) -> FeatureBlock:
+def fit_one_column(ranks: Ranks) -> SideFeatures:
     """Return all the features of a side with one column, centred over all of its rows."""
-    return _block_of_counts(ranks.counts(np.arange(1))[0].tobytes())
+    return _features_of_counts(ranks.counts(np.arange(1))[0].tobytes()).on(ranks)

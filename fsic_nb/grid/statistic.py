@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #e540b577
+# %% ../../nbs/api/grid/08_statistic.ipynb #20156973
 import math
 from collections import Counter
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -90,13 +91,14 @@ def _rare_value_skewness(x: NullMoments, y: NullMoments, n: int, priors: Floats)
     depth = np.maximum(penalty - _CORRECTION_STARTS_AT, 0)
     return np.asarray(np.minimum(poisson_skewness, 1) * depth / _NATS_PER_ADDED_SKEWNESS)
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #f41a9b53
+# %% ../../nbs/api/grid/08_statistic.ipynb #d6e9f12b
 # From a slice of x's features to a new (y's features, those of x, permutations) array of the sums
 # of their centred products.
 Products: TypeAlias = Callable[[slice], Floats]
 _NEGLIGIBLE = 7  # terms that add up to exp(-7) of exp(S) change S by under 0.001
 _LARGE_STATISTIC = 15  # beside a smaller S, few permutations have only negligible terms
 _CHUNK_CELLS = 2**19  # sums of products that one thread holds at a time: 2 MB of float32
+_THREADED_CELLS = 2**21  # fewer take a few milliseconds, which do not repay starting threads
 
 
 @dataclass(frozen=True)
@@ -167,7 +169,8 @@ class Aggregator:
         a value far below it may then come out lower still.
         """
         negligible = self._negligible_excess(beside)
-        y_weights = self.y.weights.astype(np.float32)
+        y_weights = copy(self.y.weights)  # quicker than `astype`
+        y_weights.data = y_weights.data.astype(np.float32)
         step = max(1, _CHUNK_CELLS // (n_permutations * y_weights.shape[1]))  # of x's features
 
         def pool(chunk: tuple[slice, slice]) -> Floats:
@@ -192,7 +195,9 @@ class Aggregator:
             return pooled
 
         chunks = self._chunks(step)
-        pooled = with_progress(thread_map(pool, chunks), len(chunks), "Feature sets", progress)
+        n_cells = n_permutations * y_weights.shape[1] * self.x.weights.shape[1]
+        map_ = thread_map if n_cells > _THREADED_CELLS else map
+        pooled = with_progress(map_(pool, chunks), len(chunks), "Feature sets", progress)
         return soft_maximum(np.array(list(pooled), dtype=float))
 
     def _dense_x_weights(self, sets: slice) -> Floats:

@@ -140,7 +140,8 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _O
     A stream cannot be permuted, so there a conservative bound stands in for the permutations.
     """
     test = np.delete(np.arange(data.sample.n), train)
-    held = data.drawn_at_random(test[subsample(len(test), _HELD_ROWS, options.rng)])
+    most_held = len(test) if options.null == "permutation" else _HELD_ROWS
+    held = data.drawn_at_random(test[subsample(len(test), most_held, options.rng)])
     kl = _hold_features(pair, data.sample, held)
     holds_all = not data.streamed and len(held) == len(test)
     moments = moments_of(kl) if holds_all else data.moments(pair, train, options.progress)

@@ -194,7 +194,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/13_screening.ipynb #7a841425
+# %% ../../nbs/api/inference/13_screening.ipynb #241e39ba
 def screen(
     table: Any,
     target: Any = None,
@@ -270,9 +270,10 @@ def screen(
 
     Notes
     -----
-    Each pair gets the statistic of `independence_test`; with 16 tests or more, after the ties of
-    rounded numbers are broken at random. Small p-values are resampled only until the discoveries
-    are settled, so strong pairs tie. Their `tail_pvalue` goes further.
+    Each pair gets the statistic of `independence_test`, or nearly. With 16 tests or more, the ties
+    of rounded numbers are broken at random, and a column's features are fitted once for all the
+    pairs that lose few of its rows. Small p-values are resampled only until the discoveries are
+    settled, so strong pairs tie. Their `tail_pvalue` goes further.
 
     References
     ----------

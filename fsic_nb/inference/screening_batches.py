@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/09_screening_batches.ipynb #815538be
+# %% ../../nbs/api/inference/09_screening_batches.ipynb #32a4eb6c
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,8 +25,8 @@ from fsic_nb.grid.permutation import (
     products_by_order,
 )
 from fsic_nb.grid.statistic import Pair
-from fsic_nb.inference.screening_gaps import FittedSide, fit_side
-from fsic_nb.inference.screening_ties import UNTIED, SortedColumn, Sorter, within_design
+from fsic_nb.inference.screening_gaps import FittedSide, fit_side, within_design
+from fsic_nb.inference.screening_ties import UNTIED, SortedColumn, Sorter
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import encode
 from fsic_nb.inputs.sample import RANK_SCHEME
@@ -52,12 +52,16 @@ from fsic_nb.sparse_kernels.pvalue import (
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 
-# %% ../../nbs/api/inference/09_screening_batches.ipynb #ac4782c9
+# %% ../../nbs/api/inference/09_screening_batches.ipynb #9115cf57
+# A side's values, or a fit of them that has been lent. A conditional test borrows none.
+Source: TypeAlias = list[Block] | FittedSide
+
+
 class Batch(NamedTuple):
     """Some columns and a target, on rows where none of them has a missing value to omit."""
 
-    xs: list[list[Block]]  # the columns, each as its blocks
-    y: list[Block]  # the target
+    xs: list[Source]  # the columns
+    y: Source  # the target
     design: Design
     n_resamples: int
     seed: int
@@ -65,8 +69,6 @@ class Batch(NamedTuple):
     n_tests: int = 1  # in the whole screen
     lags: Lags | None = None  # to try, for time series
     describes: bool = True  # whether to work out effect sizes and bounds, besides p-values
-    lent_x: FittedSide | None = None  # a fit to use for its only column
-    lent_y: FittedSide | None = None  # and for its target
 
 
 class Description(NamedTuple):
@@ -89,7 +91,7 @@ class Outcome(NamedTuple):
     note: str = ""  # why there was no test
     autocorrelations: Sides | None = None  # of both sides, if they speak against the design
 
-# %% ../../nbs/api/inference/09_screening_batches.ipynb #3c894b2a
+# %% ../../nbs/api/inference/09_screening_batches.ipynb #4d484561
 _FEWEST_FAINT_ROWS = 500  # with fewer, a fold's variances differ from 1 by over a tenth
 
 
@@ -108,11 +110,8 @@ class _Target:
 
     def plan(self, column: SortedColumn, features: SideFeatures) -> Plan:
         """Return the plan for a column, given the features of any with its tie pattern."""
-        if features.ranks is not column.ranks:
-            features = replace(features, ranks=column.ranks)
-        return Plan(
-            Side(column.variable, features), self.side, self.runs, n_tests=self.batch.n_tests
-        )
+        x = column.lent.side if column.lent else Side(column.variable, features.on(column.ranks))
+        return Plan(x, self.side, self.runs, n_tests=self.batch.n_tests)
 
     def pair(self, x: SideFeatures) -> Pair:
         return self.batch.design.pair(self.batch.design.adapt(x), self.side.grid)
@@ -152,7 +151,7 @@ def _test_at_lags(pair: Pair, plan: Plan, batch: Batch, lags: Lags) -> Outcome:
     description = target.describe(lagged, partial(target.pair, lagged.x.grid), test.pvalue)
     return Outcome(test.statistic, test.pvalue, test.is_at_floor, test.lag, description)
 
-# %% ../../nbs/api/inference/09_screening_batches.ipynb #9866c4c3
+# %% ../../nbs/api/inference/09_screening_batches.ipynb #d9b0ebab
 @dataclass(frozen=True)
 class _Group:
     """One column, or several that have one tie pattern, with the features that serve them all."""
@@ -240,8 +239,8 @@ def _test_group(
     """Test one column, or several that have one tie pattern."""
     batch, first, is_shared = target.batch, columns[0], len(columns) > 1
     ranks = first.ranks.take(first.order) if is_shared else first.ranks
-    if batch.lent_x:
-        features = batch.lent_x.side.grid
+    if first.lent:
+        features = first.lent.side.grid
     else:
         features = fit_features(ranks, budget_beside(target.side.grid), resampling.rng)
     untied = sorter.untied if is_shared and first.pattern == UNTIED else None
@@ -265,13 +264,13 @@ def _test_group(
         outcomes.append(Outcome(found.statistic, found.pvalue, at_floor, description=description))
     return outcomes
 
-# %% ../../nbs/api/inference/09_screening_batches.ipynb #5df821bb
+# %% ../../nbs/api/inference/09_screening_batches.ipynb #b834d9ae
 def _autocorrelation(
     column: SortedColumn, batch: Batch, rng: np.random.Generator
 ) -> Autocorrelation:
     """Return what the order of the rows shows of one of a batch's columns."""
-    if batch.lent_x:
-        return batch.lent_x.autocorrelation
+    if column.lent:
+        return column.lent.autocorrelation
     x = column.variable
     ranks = rank_side(x, rng) if column.pattern == UNTIED else column.ranks  # with its ties
     return measure_autocorrelation(x, ranks, batch.design, batch.n_sides)
@@ -283,18 +282,19 @@ def run_batch(batch: Batch) -> list[Outcome]:
     resampling = Resampling(batch.n_resamples, rng, stop_above=STOP_ABOVE)
     constant = "is constant " + ("within each stratum" if design.strata else "on these rows")
     with limit_blas_threads():
-        if not (y := batch.lent_y or fit_side(batch.y, design, batch.n_sides, rng)):
+        y = fit_side(batch.y, design, batch.n_sides, rng) if isinstance(batch.y, list) else batch.y
+        if not y:
             return [Outcome(note=f"y {constant}")] * len(batch.xs)
         side, of_y = y
         target = _Target(side, batch, design.runs(side.grid.ranks.n))
         sorter = Sorter(side, design, batch.n_tests, rng)
 
         groups: dict[bytes | int, dict[int, SortedColumn]] = {}  # by tie pattern, or by position
-        for i, blocks in enumerate(batch.xs):
-            if lent := batch.lent_x:
-                column = SortedColumn(lent.side.variable, lent.side.grid.ranks)
+        for i, x in enumerate(batch.xs):
+            if isinstance(x, list):
+                column = sorter(within_design(encode(x, "table", RANK_SCHEME), design))
             else:
-                column = sorter(within_design(encode(blocks, "table", RANK_SCHEME), design))
+                column = SortedColumn(x.side.variable, x.side.grid.ranks, lent=x)
             if len(column.ranks.columns):
                 groups.setdefault(i if column.pattern is None else column.pattern, {})[i] = column
 

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/10_screening_given.ipynb #390c0b54
-from typing import NamedTuple
+# %% ../../nbs/api/inference/10_screening_given.ipynb #48615d11
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from fsic_nb.results.partial import partial_effect
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/10_screening_given.ipynb #eb4d42c2
+# %% ../../nbs/api/inference/10_screening_given.ipynb #148bb224
 class Conditions(NamedTuple):
     """What a batch's tests are conditioned on, for the batch's own rows."""
 
@@ -40,7 +40,7 @@ def run_conditional_batch(batch: Batch, conditions: Conditions) -> list[Outcome]
     resampling = Resampling(batch.n_resamples, rng, stop_above=STOP_ABOVE)
     table = [covariates_from(blocks, "table")[0] for blocks in conditions.candidates]
     table += covariates_from(conditions.given, "given")
-    y = covariates_from(batch.y, "table")
+    y = covariates_from(cast(list[Block], batch.y), "table")
     strata = batch.design.runs(len(y[0].codes)).of_row
     of_all = rows_of(table, strata, conditions.clusters, batch.design.serial)
 
@@ -66,4 +66,4 @@ def run_conditional_batch(batch: Batch, conditions: Conditions) -> list[Outcome]
 
     with limit_blas_threads():
         shared_y = None if conditions.candidates else regress(y, of_all.dictionary)
-        return list(map(test, batch.xs, conditions.places))
+        return list(map(test, cast(list[list[Block]], batch.xs), conditions.places))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/12_screening_pairs.ipynb #8ca80e30
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #84ad2269
 import math
 from collections.abc import Iterator
 from itertools import chain
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.grid.lags import Lags, plan_lags
 from fsic_nb.inference.screening_batches import Batch, Outcome, run_batch
-from fsic_nb.inference.screening_gaps import Lender
+from fsic_nb.inference.screening_gaps import FittedSide, Lender
 from fsic_nb.inference.screening_given import Conditions, run_conditional_batch
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable
 from fsic_nb.inference.screening_ties import LARGE_SCREEN
@@ -29,7 +29,7 @@ from fsic_nb.inputs.strata import group_by_stratum
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import limit_blas_threads, ordered_map, with_progress
 
-# %% ../../nbs/api/inference/12_screening_pairs.ipynb #9d3c8997
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #9255e47e
 _SMALL_BATCH = 32  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _CONDITIONAL_BATCH = 32  # columns that share a dictionary; more would seldom show progress
@@ -89,6 +89,9 @@ class PairTests:
 
     def _split(self, group: list[int], most: int) -> Iterator[Indices]:
         """Cut pairs with common rows into batches of up to `most`, by their tie patterns."""
+        if len(group) == 1:
+            yield np.array(group)
+            return
         if self.is_conditional:  # a large batch shares more
             yield from np.array_split(group, math.ceil(len(group) / min(_CONDITIONAL_BATCH, most)))
             return
@@ -125,15 +128,12 @@ class PairTests:
             ],
         )
 
-    def _with_loans(self, batch: Batch, first: tuple[Entry, Entry], rows: Indices | slice) -> Batch:
-        """Lend a batch the fits that it may use. `first` is its first pair, on these rows."""
-        is_plain = batch.design == EXCHANGEABLE and not self.is_conditional
+    def _lend(self, entry: Entry, rows: Indices | slice, design: Design) -> FittedSide | None:
+        """Return a side's fit on all its own rows, if a pair on these rows may use that."""
+        is_plain = design == EXCHANGEABLE and not self.is_conditional
         if isinstance(rows, slice) or not is_plain or len(self.pairs) < LARGE_SCREEN:
-            return batch
-        x, y = first
-        is_x_used_again = self.table.target is None and len(batch.xs) == 1
-        lent_x = self.lender.lend(x, rows) if is_x_used_again else None
-        return batch._replace(lent_x=lent_x, lent_y=self.lender.lend(y, rows))
+            return None
+        return self.lender.lend(entry, rows)
 
     def _batches(self, which: Indices, n_resamples: int) -> Iterator[_Job]:
         """Yield the batches for some of the pairs, each with its pairs' positions."""
@@ -161,13 +161,14 @@ class PairTests:
             )
             if self.is_conditional:
                 self.smallest_pvalue[group] = self._smallest_by_flips(rows)
-            target = y.take(rows)
+            target = self._lend(y, rows, design) or y.take(rows)
+            is_x_used_again = self.table.target is None and len(group) == 1
+            lent = self._lend(x, rows, design) if is_x_used_again else None
             for positions in self._split(group, _BATCH_CELLS // n + 1):
-                xs = [self.pairs[k][0].take(rows) for k in positions]
+                xs = [lent or self.pairs[k][0].take(rows) for k in positions]
                 seed = int(self.rng.integers(2**63))
                 batch = Batch(xs, target, design, n_resamples, seed, self.n_sides, len(self.pairs))
                 batch = batch._replace(lags=lags, describes=self.describes)
-                batch = self._with_loans(batch, self.pairs[positions[0]], rows)
                 yield positions.tolist(), batch, self._conditions(positions, rows)
 
     def run(self, which: Indices, n_resamples: int) -> Floats:

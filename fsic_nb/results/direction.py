@@ -16,7 +16,7 @@ from fsic_nb.results.effect_size import Effect, estimate_effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/07_direction.ipynb #70fecf2f
+# %% ../../nbs/api/results/07_direction.ipynb #c9eebece
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
@@ -50,9 +50,11 @@ def direction_of(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) 
             return None
         x, y, folds = x.take(known), y.take(known), folds.take(known)
     u, v = (folds.centred(c.quantiles.take(c.codes)) for c in (x, y))
-    r = u @ v / np.sqrt((u @ u) * (v @ v) + _TINY)
+    r = float(u @ v / np.sqrt((u @ u) * (v @ v) + _TINY))
+    if abs(r) * len(u) ** 0.5 < _LEAST_Z:
+        return None
     shares = [_monotone_share(x, v, r > 0), _monotone_share(y, u, r > 0)]
-    if abs(r) * len(u) ** 0.5 < _LEAST_Z or shares[0] is None or shares[1] is None:
+    if shares[0] is None or shares[1] is None:
         return None
     if max(shares[0], shares[1]) < _LEAST_PART * effect:
         return None

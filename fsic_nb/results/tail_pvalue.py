@@ -24,8 +24,9 @@ from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.sparse_kernels.pvalue import Evidence
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/results/08_tail_pvalue.ipynb #06166a4b
+# %% ../../nbs/api/results/08_tail_pvalue.ipynb #8df75747
 _SPREAD_RATIO = 8  # between one value of g and the next; one between two loses little
+_ROUNDING = 2e-5  # U is summed in float32, so its diagonal is raised by this fraction, to be safe
 
 
 def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
@@ -45,12 +46,19 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
 
 def _log_mean_over_bets(D: Floats, U: Floats, n: int) -> float:
     """Return the log of the mean e-value over normal bets, for sums with U at most about n·I."""
-    values, vectors = np.linalg.eigh(U)
-    values, squares = np.maximum(values, 0), (D @ vectors) ** 2
+    from scipy.linalg.lapack import dposv  # slow to import
+
+    def log_e(g: float) -> float:
+        """Return log E for one g. The Cholesky factor that solves also gives the determinant."""
+        M = g * U
+        M.flat[:: len(M) + 1] += 1 + _ROUNDING * M.diagonal()
+        factor, solution, failed = dposv(M, D)
+        return -math.inf if failed else g * (D @ solution) / 2 - np.log(factor.diagonal()).sum()
+
     # n·g is about the χ² that each pair of features is expected to add; it cannot pass n.
-    g = _SPREAD_RATIO ** np.arange(math.ceil(math.log(n, _SPREAD_RATIO)))[:, None] / n
-    log_e = (squares / (values + 1 / g) - np.log1p(g * values)).sum(axis=1) / 2
-    return float(soft_maximum(log_e) - math.log(len(g)))
+    count = math.ceil(math.log(n, _SPREAD_RATIO))
+    terms = [log_e(_SPREAD_RATIO**k / n) for k in range(count)]
+    return float(np.logaddexp.reduce(terms) - math.log(count))
 
 
 def _log_e(A: Floats, B: Floats, runs: Strata) -> float:

@@ -42,7 +42,7 @@ from fsic_nb.sparse_kernels.wide_tables import (
 )
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #4f3f9ee5
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #405737b4
 _GLANCE = 256  # rows, which nearly always show whether a column has more than FEW_VALUES
 
 
@@ -87,9 +87,8 @@ class Side:
 
     def take(self, rows: Indices) -> "Side":
         """Return some of its rows, with the features that were fitted to them all."""
-        taken = Side(
-            replace(self.variable, values=self.variable.values[rows]), self.grid.take(rows)
-        )
+        variable = replace(self.variable, values=self.variable.values[rows])
+        taken = Side(variable, self.grid.on(self.grid.ranks.take(rows)))
         if self.is_coarse:  # and then so are any of its rows
             vars(taken)["is_coarse"] = True
         return taken

@@ -164,3 +164,11 @@ def test_holding_only_some_rows_changes_neither_statistic_nor_null(share, null, 
     assert (partly.null, whole.null, partly.n_test) == (null, null, 20_000)
     assert partly.statistic == pytest.approx(whole.statistic)
     assert partly.pvalue == pytest.approx(whole.pvalue, abs=0.1)
+
+
+def test_permutations_that_were_asked_for_hold_every_row_at_once(monkeypatch):
+    x, y = np.random.default_rng(0).normal(size=(2, 2000))
+    whole = fs.nfsic_test(x, y, optimise=False, null="permutation", rng=0)
+    monkeypatch.setattr("fsic_nb.inference.nfsic._HELD_ROWS", 100)
+    again = fs.nfsic_test(x, y, optimise=False, null="permutation", rng=0)
+    assert (again.statistic, again.pvalue) == (whole.statistic, whole.pvalue)

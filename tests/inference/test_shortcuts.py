@@ -4,6 +4,7 @@ import copy
 import gc
 import pickle
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -11,8 +12,8 @@ import pytest
 from scipy import stats
 
 import fsic_nb as fs
-from fsic_nb.grid import permutation
-from fsic_nb.inference import independence_streamed
+from fsic_nb.grid import few_values, permutation
+from fsic_nb.inference import independence_streamed, screening_gaps
 from fsic_nb.results import deferred, tail_pvalue
 
 
@@ -123,6 +124,69 @@ def test_rounded_columns_get_nearly_their_own_statistics(rng):
     alone = [run(column, y) for column in table.T]
     assert np.allclose(found.statistic[:3], [r.statistic for r in alone[:3]], rtol=0.1)
     assert np.allclose(found.effect_size, [r.effect_size for r in alone], atol=0.005)
+
+
+def survey(rng, n=400, shared=0.0):
+    """Scales, labels, rare events and numbers. Each column has gaps where its value was low."""
+    recodings = [
+        lambda z: z.round().clip(-2, 2),
+        lambda z: np.array(list("abcd"), object)[np.digitize(z, [-1, 0, 1.5])],
+        lambda z: (z > 1.8) * 1.0,
+        lambda z: z,
+    ]
+    common, table = shared * rng.normal(size=n), {}
+    for k, recode in enumerate(recodings * 2):
+        z = rng.normal(size=n) + common
+        table[f"q{k}"] = column = recode(z)
+        column[(z < 0) & (rng.random(n) < 0.1)] = np.nan
+    return table
+
+
+@pytest.mark.filterwarnings("ignore::fsic_nb.AssumptionWarning")  # by chance, in so many tables
+def test_lent_fits_hold_the_level(rng):
+    screens = [fs.screen(survey(rng), rng=rng, progress=False) for _ in range(30)]
+    pvalues = np.concatenate([found.pvalue for found in screens])
+    assert within_level(pvalues, 0.05)
+    assert within_level(pvalues, 0.01)
+
+
+def test_lent_fits_give_nearly_a_pairs_own_statistic(rng, monkeypatch):
+    table = survey(rng, 1000, shared=0.5)
+    lent = fs.screen(table, rng=0).set_index(["x", "y"]).sort_index()
+    monkeypatch.setattr(screening_gaps, "_MOST_ROWS", 0)
+    own = fs.screen(table, rng=0).set_index(["x", "y"]).sort_index()
+    assert (lent.statistic != own.statistic).mean() > 0.5
+    assert np.allclose(lent.statistic, own.statistic, rtol=0.15, atol=1)
+    assert lent.n.equals(own.n)
+    both = (lent.pvalue <= 0.05) & (own.pvalue <= 0.05)
+    assert np.allclose(lent.effect_size[both], own.effect_size[both], atol=1e-4)
+
+
+def test_lent_fits_reach_an_executors_workers(rng):
+    class Pickling(ThreadPoolExecutor):
+        def submit(self, call, *arguments):
+            return super().submit(call, *pickle.loads(pickle.dumps(arguments)))
+
+    table = survey(rng, shared=0.3)
+    with Pickling(2) as pool:
+        assert fs.screen(table, rng=0, executor=pool).equals(fs.screen(table, rng=0))
+
+
+def test_a_label_that_is_lost_in_the_gaps_does_no_harm(rng):
+    table = survey(rng, shared=1.0)
+    table["q1"][np.flatnonzero(np.isnan(table["q0"]))[:3]] = "rare"
+    found = fs.screen(table, rng=0).set_index(["x", "y"]).loc["q0", "q1"]
+    alone = run(table["q0"], table["q1"], nan_policy="omit")
+    assert found.statistic == pytest.approx(alone.statistic, rel=0.15)
+    assert found.effect_size == pytest.approx(alone.effect_size, abs=1e-4)
+
+
+@pytest.mark.parametrize("labels", [np.arange(7), np.array(list("abcdefg"))])
+def test_shifting_counts_gives_the_pvalue_of_shifting_features(rng, monkeypatch, labels):
+    x, y = (labels[rng.permutation(1500) % 7] for _ in "xy")
+    by_counts = run(x, y, n_resamples=999).pvalue
+    monkeypatch.setattr(few_values, "_MOST_VALUES", 0)
+    assert run(x, y, n_resamples=999).pvalue == by_counts
 
 
 @pytest.mark.parametrize("has_rare_values", [False, True])
