@@ -1884,6 +1884,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'fsic_nb.power.workers.Plan._time_test': ( 'api/power/workers.html#plan._time_test',
                                                                                   'fsic_nb/power/workers.py'),
                                        'fsic_nb.power.workers.Plan.run': ('api/power/workers.html#plan.run', 'fsic_nb/power/workers.py'),
+                                       'fsic_nb.power.workers._feeder_threads': ( 'api/power/workers.html#_feeder_threads',
+                                                                                  'fsic_nb/power/workers.py'),
                                        'fsic_nb.power.workers._interrupt_postponed': ( 'api/power/workers.html#_interrupt_postponed',
                                                                                        'fsic_nb/power/workers.py'),
                                        'fsic_nb.power.workers._own_pool': ('api/power/workers.html#_own_pool', 'fsic_nb/power/workers.py'),

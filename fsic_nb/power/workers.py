@@ -111,6 +111,7 @@ _OnDone: TypeAlias = Callable[[_TaskFuture], None]  # receives a task's future w
 # An idle worker exits after this long, in case the study's process was killed. A shorter wait
 # would free its memory sooner, but restart more workers in a study that is still running.
 _IDLE_SECONDS = 20
+_FEEDER_SECONDS = 2  # the most to wait for a thread that has only to free a few semaphores
 _worker_plan: list[bytes] = []  # in a worker of our own pool, its one pickled plan
 
 
@@ -143,6 +144,11 @@ def _run_in_worker(task: Task, pickled: bytes | None = None) -> list[Outcome]:
     return _unpickle_plan(pickled or _worker_plan[0]).run(task)
 
 
+def _feeder_threads() -> set[threading.Thread]:
+    """Return the threads that send tasks to pools of processes."""
+    return {thread for thread in threading.enumerate() if thread.name == "QueueFeederThread"}
+
+
 @contextmanager
 def _own_pool(plan: Plan, workers: int, on_done: _OnDone) -> Iterator[_Submit]:
     """Yield a function that starts a task in a new pool, which is killed when the block ends."""
@@ -151,6 +157,7 @@ def _own_pool(plan: Plan, workers: int, on_done: _OnDone) -> Iterator[_Submit]:
     if hasattr(signal, "pthread_sigmask"):
         # The pool needs this process. Starting it unblocks Ctrl-C, so do that before any worker.
         import_module("multiprocessing.resource_tracker").ensure_running()
+    other_feeders = _feeder_threads()
     one_thread = dict.fromkeys([*THREAD_VARIABLES, "NUMBA_NUM_THREADS"], "1")
     pool = ProcessPoolExecutor(
         workers,
@@ -170,6 +177,9 @@ def _own_pool(plan: Plan, workers: int, on_done: _OnDone) -> Iterator[_Submit]:
         # Cancel nothing first: this sets an error on each waiting future, and a cancelled one
         # would refuse it.
         pool.shutdown(kill_workers=True)
+        # loky does not wait for this thread. If Python exits first, a semaphore is said to leak.
+        for thread in _feeder_threads() - other_feeders:
+            thread.join(_FEEDER_SECONDS)
 
 
 @contextmanager

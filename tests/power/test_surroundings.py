@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
@@ -142,6 +143,21 @@ def test_ctrl_c_in_a_parallel_study_is_one_clean_interrupt(tmp_path, moment):
     command = [sys.executable, "-c", INTERRUPTED, moment, tmp_path / "study.jsonl"]
     done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
     assert (done.stdout, done.stderr) == ("interrupted None []\n", "")
+
+
+def test_a_study_waits_for_the_thread_that_frees_its_pools_semaphores(monkeypatch):
+    from loky.backend.queues import Queue
+
+    feed, feeders = Queue._feed, []
+
+    def lingering_feed(*arguments):
+        feeders.append(threading.current_thread())
+        feed(*arguments)
+        time.sleep(0.3)
+
+    monkeypatch.setattr(Queue, "_feed", staticmethod(lingering_feed))
+    study(lambda x, y: 0.5, trials=4, workers=2)
+    assert [thread.is_alive() for thread in feeders] == [False]
 
 
 @pytest.mark.parametrize(
