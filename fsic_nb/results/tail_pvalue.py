@@ -46,18 +46,21 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
 
 def _log_mean_over_bets(D: Floats, U: Floats, n: int) -> float:
     """Return the log of the mean e-value over normal bets, for sums with U at most about n·I."""
-    from scipy.linalg.lapack import dposv  # slow to import
-
-    def log_e(g: float) -> float:
-        """Return log E for one g. The Cholesky factor that solves also gives the determinant."""
-        M = g * U
-        M.flat[:: len(M) + 1] += 1 + _ROUNDING * M.diagonal()
-        factor, solution, failed = dposv(M, D)
-        return -math.inf if failed else g * (D @ solution) / 2 - np.log(factor.diagonal()).sum()
-
     # n·g is about the χ² that each pair of features is expected to add; it cannot pass n.
-    count = math.ceil(math.log(n, _SPREAD_RATIO))
-    terms = [log_e(_SPREAD_RATIO**k / n) for k in range(count)]
+    count, m = math.ceil(math.log(n, _SPREAD_RATIO)), len(D)
+    g = _SPREAD_RATIO ** np.arange(count) / n
+    # Border M = I + g·U with D, and a corner that keeps it positive definite. Its Cholesky factor
+    # then holds M's own factor L, which gives the determinant, and under that the row L⁻¹D.
+    bordered = np.zeros((count, m + 1, m + 1))  # only the lower triangle is read
+    bordered[:, :m, :m], bordered[:, m] = g[:, None, None] * U, np.append(D, 2 * D @ D)
+    diagonal = np.einsum("gii->gi", bordered)  # a view
+    diagonal += 1 + _ROUNDING * diagonal
+    try:
+        factor = np.linalg.cholesky(bordered)
+    except np.linalg.LinAlgError:  # by rounding; an e-value of 0 is always valid
+        return -math.inf
+    solved, roots = factor[:, m, :m], np.einsum("gii->gi", factor)[:, :m]
+    terms = g * np.vecdot(solved, solved) / 2 - np.log(roots).sum(axis=1)
     return float(np.logaddexp.reduce(terms) - math.log(count))
 
 
