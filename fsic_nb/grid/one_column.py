@@ -72,6 +72,7 @@ def _value_of(value_of_bin: Indices, rows: Ranks) -> Indices:
     return np.asarray(value_of_bin[bins_of_one_column(rows)])
 
 
+# Kept features stand on these empty ranks, so that the cache holds no sample's rows.
 _NO_ROWS = Ranks(np.empty((0, 1), np.int16), np.zeros(1, np.intp), np.zeros(1, np.intp))
 _KEPT_TABLES = 128  # of 120 kB each; a search or a simulation meets the same counts again and again
 

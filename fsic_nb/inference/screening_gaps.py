@@ -47,7 +47,7 @@ def fit_side(
     return FittedSide(side, measure_autocorrelation(variable, ranks, design, n_sides))
 
 # %% ../../nbs/api/inference/07_screening_gaps.ipynb #1e561682
-_LEAST_KEPT = 0.9  # at this share the statistic hardly differs, as the figure below shows
+_LEAST_KEPT = 0.9  # of a column's rows; with so many, a lent fit hardly moves the statistic
 _MOST_ROWS = 2**15  # with more, fitting is a small part of a test, and the fits would fill memory
 
 
