@@ -13,7 +13,7 @@ import numpy as np
 
 from fsic_nb.conditional.dictionary import MOST_ACTIVE, Dictionary, Groups, coordinates
 from fsic_nb.conditional.residuals import ResidualPair
-from fsic_nb.grid.assumptions import LARGEST_PRODUCT
+from fsic_nb.grid.autocorrelation import LARGEST_PRODUCT
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/conditional/6_checks.ipynb #6cdeb4ea

@@ -11,7 +11,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fsic_nb.grid.autocorrelation import UNCORRELATED, Autocorrelation, measure_autocorrelation
+from fsic_nb.grid.autocorrelation import (
+    LARGEST_PRODUCT,
+    UNCORRELATED,
+    Autocorrelation,
+    measure_autocorrelation,
+)
 from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import Ranks, rank_table
@@ -22,7 +27,6 @@ from fsic_nb.utils.validation import AssumptionWarning, warn
 # %% ../../nbs/api/grid/18_assumptions.ipynb #6c0a7019
 Sides: TypeAlias = tuple[Autocorrelation, Autocorrelation]  # of x and of y
 
-LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
 _FEWEST_TIMES = 15  # correlation times in a series; with fewer, shifts reject too often
 _DECISIVE = 20  # a statistic is on the scale of -log p, so this is about p = 1e-9
 _TINY = 1e-9  # stands in for 0 in a divisor

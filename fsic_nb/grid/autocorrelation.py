@@ -117,6 +117,7 @@ def _time_like_phrase(name: str, bins: Floats, centred: Floats, sums: Floats, ru
     return f"{name!r} repeats every {period:,} rows, as a cycle of time does" if period else ""
 
 # %% ../../nbs/api/grid/17_autocorrelation.ipynb #e482e896
+LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
 _MOST_COLUMNS = 64  # of one side, which bounds the cost of the check
 _MOST_CELLS = 2**20  # and so does this, for rows × columns
 _MOST_RESTARTS = 0.01  # of the rows; a growing series, such as a price index, turns more often
@@ -167,11 +168,11 @@ def measure_autocorrelation(
     if runs.sizes.min() < _SMALLEST_STRATUM:
         series *= np.repeat(runs.sizes >= _SMALLEST_STRATUM, runs.sizes)
     r = _lag_one(series, runs, n_sides)
-    is_correlated = (r.reshape(2, -1) != 0).any(axis=0)
-
-    suspects = np.flatnonzero(is_correlated | design.serial)
-    if not len(suspects):
+    if not design.serial and np.abs(r).max(initial=0) <= LARGEST_PRODUCT:
         return UNCORRELATED
+
+    is_correlated = (r.reshape(2, -1) != 0).any(axis=0)
+    suspects = np.flatnonzero(is_correlated | design.serial)
     sums, time_like = _lagged_sums(values[suspects]), ""
     for j, own_sums in zip(suspects.tolist(), sums, strict=True):
         if columns[j].kind == "date" and is_correlated[j]:

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/api/grid/04_several_columns.ipynb #a8074da8
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import cast
 
 import numpy as np
@@ -25,6 +25,7 @@ from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.multiscale import (
     MOST_LOCATIONS,
     SCALES,
+    exponentiate,
     exponents_at,
     features_at_width,
     halve_width,
@@ -186,26 +187,28 @@ def fit_gaussian_block(
 
     width = median * SCALES[families[0]].multiple
     means = np.concatenate([grid.mean @ grid.whitener for grid in grids.values()])
+    ends = np.cumsum([grid.size for grid in grids.values()]).tolist()
+    parts = dict(zip(families, starmap(slice, pairwise([0, *ends])), strict=True))  # of the block
 
     def of_rows(rows: Ranks) -> Floats:
         """Return the components of every grid, for some rows."""
         # Quantiles are small, so float32 is enough for their distances.
         table, exponents = rows.look_up(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
         log_gaussian(table, locations, np.full(table.shape[1], 0.5 / width**2), out=exponents)
-        values = features_at_width(np.minimum(exponents, cap / width**2, out=exponents), 1)
-        components = []
+        values = exponentiate(np.minimum(exponents, cap / width**2, out=exponents))
+        components = np.empty((rows.n, len(means)), np.float32)
         for family, grid in grids.items():
             if family != families[0]:
                 halve_width(values)
-            components.append(values.T @ grid.whitener)
-        return np.asarray(np.hstack(components) - means)
+            np.matmul(values.T, grid.whitener, out=components[:, parts[family]])
+        components -= means
+        return components
 
-    feature_sets, size = [], 0
-    for family, grid in grids.items():
-        weights = grid.weights(SCALES[family].ridge)
-        feature_sets.append(FeatureSet(family, size + np.arange(grid.size), weights))
-        size += grid.size
-    return FeatureBlock(of_rows, size, feature_sets)
+    feature_sets = [
+        FeatureSet(family, np.arange(len(means))[parts[family]], grid.weights(SCALES[family].ridge))
+        for family, grid in grids.items()
+    ]
+    return FeatureBlock(of_rows, len(means), feature_sets)
 
 # %% ../../nbs/api/grid/04_several_columns.ipynb #e8dceaac
 # The sizes of a column's nested feature sets. They match the families of a single column: a line,

@@ -98,7 +98,7 @@ Products: TypeAlias = Callable[[slice], Floats]
 _NEGLIGIBLE = 7  # terms that add up to exp(-7) of exp(S) change S by under 0.001
 _LARGE_STATISTIC = 15  # beside a smaller S, few permutations have only negligible terms
 _CHUNK_CELLS = 2**19  # sums of products that one thread holds at a time: 2 MB of float32
-_THREADED_CELLS = 2**21  # fewer take a few milliseconds, which do not repay starting threads
+_THREADED_CELLS = 2**20  # fewer take a few milliseconds, which do not repay starting threads
 
 
 @dataclass(frozen=True)

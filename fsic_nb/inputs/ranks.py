@@ -147,7 +147,7 @@ def _bin_of_rank(ranks: Floats, n: int) -> NDArray[np.int16]:
 _GRID_CELLS = 8 * RANK_BINS  # so that, for a column without long tails, few hold two edges
 
 
-def _edges_at_or_below(edges: Floats, values: Floats) -> Indices:
+def edges_at_or_below(edges: Floats, values: Floats) -> Indices:
     """Return `edges.searchsorted(values, "right")`, mostly without the bisection.
 
     An even grid over the edges gives each value a cell. If that has at most one edge, one
@@ -177,7 +177,7 @@ class RankBinner(NamedTuple):
 
     def __call__(self, values: Floats) -> NDArray[np.int16]:
         """Return the rank bin of each value."""
-        return np.asarray(self.bins.take(_edges_at_or_below(self.edges, values)))
+        return np.asarray(self.bins.take(edges_at_or_below(self.edges, values)))
 
 
 def _candidate_edges(in_order: Floats) -> Floats:

@@ -36,12 +36,16 @@ def exponents_at(x: Matrix, locations: Matrix) -> Floats:
     return np.clip(exponents, _FARTHEST, 0, out=np.empty(exponents.shape, np.float32))
 
 
+def exponentiate(exponents: Floats) -> Floats:
+    """Return the features that have these exponents, in the same array."""
+    if exponents.min(initial=0) < LOWEST_EXPONENT:  # which is quicker to ask than to mend
+        np.maximum(exponents, LOWEST_EXPONENT, out=exponents)
+    return np.asarray(np.exp(exponents, out=exponents))
+
+
 def features_at_width(exponents: Floats, width: float) -> Floats:
     """Return the Gaussian features of this width, from what `exponents_at` gave."""
-    scaled = exponents * (1 / float(width) ** 2)
-    if scaled.min(initial=0) < LOWEST_EXPONENT:  # which is quicker to ask than to mend
-        np.maximum(scaled, LOWEST_EXPONENT, out=scaled)
-    return np.asarray(np.exp(scaled, out=scaled))
+    return exponentiate(exponents * (1 / float(width) ** 2))
 
 
 _FLOOR = 1e-7  # float32's rounding error; it keeps a fourth power from being a slow subnormal

@@ -13,12 +13,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fsic_nb.inputs.ranks import edges_at_or_below
 from fsic_nb.results.axes import MOST_LABELS, Axis
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.arrays import Floats, Indices, tiles
 
 # %% ../../nbs/api/results/09_binning.ipynb #bb651bd2
 USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
+_TILE_MULTIPLE = 8  # tiles are this much longer than usual, as locating a row is so cheap
 
 
 class Bins(NamedTuple):
@@ -48,10 +50,14 @@ class Bins(NamedTuple):
         """Return the bin of each position. One beyond either end goes in the bin at that end."""
         if not self.ordered:
             return positions.astype(np.intp)
-        tops = self.high[:-1].copy()
+        with np.errstate(over="ignore"):
+            starts = np.nextafter(self.high[:-1], np.inf)  # of every bin but the first
         if self.has_missing:  # a value above all those that made the bins is still not missing
-            tops[-1:] = np.finfo(float).max
-        return tops.searchsorted(positions)
+            starts[-1:] = np.inf
+        located = np.empty(len(positions), np.intp)
+        for rows in tiles(len(positions), scale=_TILE_MULTIPLE):
+            located[rows] = edges_at_or_below(starts, positions[rows])
+        return located
 
     @property
     def edges(self) -> Floats:
@@ -89,6 +95,18 @@ def _label_bins(counts: Floats | Indices) -> Bins:
     return Bins(positions, positions, counts / counts.sum(), ordered=False)
 
 
+def _quantile_cuts(in_order: Floats, most: int) -> Indices:
+    """Return the rows at which to cut sorted values into at most `most` bins; some may repeat."""
+    is_new = in_order[1:] != in_order[:-1]
+    if np.count_nonzero(is_new) < most:  # each value has a bin
+        return np.flatnonzero(is_new) + 1
+    ideal = np.arange(1, most) * len(in_order) / most
+    straddling = in_order[ideal.astype(np.intp)]
+    start, stop = (in_order.searchsorted(straddling, side) for side in ("left", "right"))
+    # A run of equal values goes wholly to the side of the cut that its middle is on.
+    return np.where((start + stop) / 2 >= ideal, start, stop)
+
+
 def bins_of(
     positions: Floats,
     *,
@@ -102,18 +120,14 @@ def bins_of(
     """
     if not ordered:
         return _label_bins(np.bincount(positions.astype(np.intp)))
-    values, counts = np.unique(positions, return_counts=True)
-    bin_of_value = np.arange(len(values))
-    if len(values) > most:
-        rows_before_middle = counts.cumsum() - counts / 2
-        bin_of_value = rows_before_middle * most // len(positions)
-    for k, (low, high) in enumerate(apart):
-        bin_of_value[(low <= values) & (values <= high)] = -2 - k
-    starts_a_bin = (np.diff(bin_of_value, prepend=-1) != 0) | (values == np.inf)
-    first = np.flatnonzero(starts_a_bin)
-    last = np.append(first[1:], len(values)) - 1
-    shares = np.add.reduceat(counts, first) / len(positions)
-    return Bins(values[first], values[last], shares, ordered=True)
+    in_order, n = np.sort(positions), len(positions)
+    cuts = _quantile_cuts(in_order, most)
+    for low, high in apart:
+        start, stop = in_order.searchsorted(low, "left"), in_order.searchsorted(high, "right")
+        if start < stop:
+            cuts = np.append(cuts[(cuts < start) | (stop < cuts)], [start, stop])
+    cuts = np.union1d(cuts, [0, int(in_order.searchsorted(np.inf)), n])
+    return Bins(in_order[cuts[:-1]], in_order[cuts[1:] - 1], np.diff(cuts) / n, ordered=True)
 
 # %% ../../nbs/api/results/09_binning.ipynb #69fa88b0
 @dataclass(frozen=True)
