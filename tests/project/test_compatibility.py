@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -82,3 +83,17 @@ def test_stored_values_keep_their_meaning(stored):
     assert stored["TwoSampleResult"].sizes == (80, 80)
     for name in ("NFSICResult", "IndependenceResult", "TwoSampleResult"):
         assert stored[name].plot(Figure().subplots()).collections
+
+
+def test_a_stored_tuning_still_matches_labels_by_name():
+    tuned = pickle.loads((DATA / "tuning.pickle").read_bytes())
+    assert tuned.columns == (("dose", "site=south", "site=north"), ("dose",))
+    assert tuned.locations[0].shape == (1, 3)
+    assert len(tuned.trace) == 41
+    dose = np.linspace(-1, 1, 100)
+    x = pd.DataFrame({"dose": dose, "site": ["north", "south"] * 50})
+    chosen = {"locations": tuned.locations, "kernels": tuned.kernels, "optimise": False, "rng": 0}
+    result = fs.nfsic_test(x, x.dose**2, **chosen)
+    reordered = fs.nfsic_test(x[["site", "dose"]], x.dose**2, **chosen)
+    assert result.reject
+    assert reordered.statistic == pytest.approx(result.statistic)
