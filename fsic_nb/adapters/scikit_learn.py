@@ -13,15 +13,46 @@ import numpy as np
 from fsic_nb.inference.screening import run_screen
 from fsic_nb.inference.screening_table import ScreenOptions
 from fsic_nb.inputs.columnwise import UNREADABLE
-from fsic_nb.utils.arrays import Floats, Seed
-from fsic_nb.utils.validation import warn
+from fsic_nb.inputs.mistyped_text import refuse_mistyped_text, refuse_two_types
+from fsic_nb.inputs.sample import read_nonempty
+from fsic_nb.inputs.tables import check_aligned, read_table
+from fsic_nb.utils.arrays import Floats, Seed, dense
+from fsic_nb.utils.validation import check_choice, warn
+
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #2a964731
+_ADVICE_ON_TYPE = " If these really are labels"  # how that advice begins
+
+
+def _as_classes(y: Any) -> dict[str, Any]:
+    """Return each column of a target as labels in text, with None where one is missing."""
+    columns: dict[str, Any] = {}
+    for block in read_table(y, "y", labels=True):
+        refuse_two_types(block.levels, "y")
+        named = np.array([*(f"class no. {k}" for k in range(len(block.levels))), None])
+        positions = np.nan_to_num(dense(block.values)[:, 0], nan=-1)  # NaN takes the last entry
+        columns[f"y[{len(columns)}]"] = named[positions.astype(np.intp)]
+    return columns
+
+
+def _check_target(y: Any) -> None:
+    """Raise if a target is numbers or dates in text, with advice that works in scikit-learn."""
+    blocks = read_nonempty(y, "y")
+    try:
+        refuse_mistyped_text(blocks, "y")
+    except ValueError as error:
+        fault, advice, _ = str(error).partition(_ADVICE_ON_TYPE)
+        if not advice:
+            raise
+        raise ValueError(
+            f"{fault} If they are classes, use functools.partial(dependence_scores, classes=True)."
+        ) from None
 
 # %% ../../nbs/api/adapters/1_scikit_learn.ipynb #6c8f79e9
 _MOST_NAMED = 20  # columns that a warning lists, so that it stays readable
 
 # %% ../../nbs/api/adapters/1_scikit_learn.ipynb #ee80c992
 def dependence_scores(
-    X: Any, y: Any, *, alpha: float = 0.01, rng: Seed = 0
+    X: Any, y: Any, *, classes: bool = False, alpha: float = 0.01, rng: Seed = 0
 ) -> tuple[Floats, Floats]:
     """Return each column's statistic and p-value against `y`: a score function for scikit-learn.
 
@@ -33,6 +64,9 @@ def dependence_scores(
         The columns to score.
     y : array_like of length n
         The target, which may hold numbers or labels.
+    classes : bool, default False
+        Whether the values of `y` are classes, even if they look like numbers. scikit-learn drops a
+        categorical type, so give a selector ``functools.partial(dependence_scores, classes=True)``.
     alpha : float, default 0.01
         The p-values are fine enough to control a false discovery rate of `alpha` or more.
     rng : int, numpy.random.Generator or None, default 0
@@ -49,7 +83,8 @@ def dependence_scores(
     Raises
     ------
     ValueError
-        If `y` is None, if its length differs from that of `X`, or if `alpha` is out of range.
+        If `y` is None, if its length differs from that of `X`, if it is numbers as text without
+        `classes`, or if `alpha` is out of range.
 
     Warns
     -----
@@ -72,8 +107,15 @@ def dependence_scores(
     """
     if y is None:
         raise ValueError("dependence_scores needs a target: fit the selector with y.")
-    # A screen could take a bare list for the names of columns.
-    target = {"y": y} if isinstance(y, list | tuple) else y
+    check_choice("classes", classes, True, False)
+    if classes:
+        check_aligned({"X": X, "y": y})
+        target = _as_classes(y)
+    else:
+        if not np.isscalar(y):  # which names a column of X
+            _check_target(y)
+        # A screen could take a bare list for the names of columns.
+        target = {"y": y} if isinstance(y, list | tuple) else y
     found = run_screen(X, target, None, ScreenOptions(alpha, describes=False), rng)
     notes = dict(zip(found.x, found.note, strict=True))
     unread = [name for name, note in notes.items() if note.startswith(f"x {UNREADABLE}")]

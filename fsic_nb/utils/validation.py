@@ -10,8 +10,10 @@ import inspect
 import math
 import os
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
@@ -107,7 +109,8 @@ class AssumptionWarning(UserWarning):
     - rows that are copies of others;
     - neighbouring rows that are alike;
     - time that the test cannot allow for;
-    - missing values that fall unevenly.
+    - missing values that fall unevenly, or that cost a causal search many of its rows;
+    - labels that a causal search would read as a quantity.
 
     Examples
     --------
@@ -118,10 +121,30 @@ class AssumptionWarning(UserWarning):
     """
 
 # %% ../../nbs/api/utils/2_validation.ipynb #cb4b56d2
+_collected: ContextVar[list[Warning] | None] = ContextVar("collected_warnings", default=None)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Give a warning that points at the first calling line outside this package."""
+    """Give a warning that points at the first calling line outside this package.
+
+    Inside `collect_warnings`, add it to that list instead.
+    """
+    if (collected := _collected.get()) is not None:
+        collected.append(category(message))
+        return
     frame, stacklevel = inspect.currentframe(), 1
     while frame and str(frame.f_globals.get("__name__")).partition(".")[0] == "fsic_nb":
         frame = frame.f_back
         stacklevel += 1
     warnings.warn(message, category, stacklevel=stacklevel)
+
+# %% ../../nbs/api/utils/2_validation.ipynb #99f25ec2
+@contextmanager
+def collect_warnings() -> Iterator[list[Warning]]:
+    """Yield a list that receives this thread's warnings from `warn`, which are then not shown."""
+    collected: list[Warning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

@@ -157,6 +157,7 @@ def draws_a_screen(plot):
 def scores_the_telling_column_higher(score):
     (telling, idle), _ = score(np.column_stack([X, X[::-1]]), Y[:, 0])
     assert telling > idle
+    assert score(X, np.argsort(np.argsort(Y[:, 0])) // 20, classes=True)[1][0] < 0.01
 
 
 @checks("problems.same_gaussian", "problems.negative_linear", "problems.sinusoid")
@@ -207,7 +208,9 @@ def conditions_on_an_array(pvalue):
 
 @checks("adapters.pgmpy")
 def answers_by_name(pgmpy):
-    assert not pgmpy(TABLE, rng=0)("x", "y", ["side"], significance_level=0.01)
+    test = pgmpy(TABLE, nan_policy="testwise", rng=0)
+    assert not test("x", "y", ["side"], significance_level=0.01)
+    assert test.doubts == {}
 
 
 @checks("adapters.causal_learn")
