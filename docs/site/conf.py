@@ -43,8 +43,8 @@ CONTENTS = {
     "Manual": [
         f"docs/{page}"
         for page in (
-            *("reading", "inputs", "questions", "given", "large", "limits", "nfsic", "power"),
-            *("widgets", "equivalents", "glossary", "reference", "site/interface"),
+            *("reading", "inputs", "questions", "given", "causal", "large", "limits", "nfsic"),
+            *("power", "widgets", "equivalents", "glossary", "reference", "site/interface"),
             *("results", "performance", "development"),
         )
     ],
