@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/api/inputs/01_column_types.ipynb #31c0e039
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import compress
@@ -53,6 +54,9 @@ class Block:
         return np.bincount(present, minlength=len(self.levels))
 
 # %% ../../nbs/api/inputs/01_column_types.ipynb #f17242eb
+_MISSING_TYPES = ("NAType", "StataMissingValue")  # of pandas, by name so as not to import it
+
+
 def _seconds(times: Any) -> Floats:
     """Return NumPy dates or durations as seconds, with NaN for NaT."""
     if np.datetime_data(times.dtype)[0] in ("Y", "M", "generic"):  # no fixed length in seconds
@@ -64,8 +68,8 @@ def _seconds(times: Any) -> Floats:
 
 
 def is_missing(value: Any) -> bool:
-    """Return whether a value is None, NaN, NaT or pandas' NA."""
-    if value is None or type(value).__name__ == "NAType":  # pandas' NA has no truth value
+    """Return whether a value is None, NaN, NaT, pandas' NA or one of Stata's missing values."""
+    if value is None or type(value).__name__ in _MISSING_TYPES:
         return True
     return value.is_nan() if isinstance(value, Decimal) else bool(value != value)
 
@@ -148,9 +152,27 @@ def _read_times(times: NDArray[Any], name: str) -> Block:
     kind: Kind = "date" if times.dtype.kind == "M" else "duration"
     return Block((name,), seconds[:, None], kind, exact=exact)
 
+# %% ../../nbs/api/inputs/01_column_types.ipynb #83b26120
+def is_interval(value: Any) -> bool:
+    """Return whether a value is an interval of pandas."""
+    return hasattr(value, "left") and hasattr(value, "closed")
+
+
+def interval_ends(interval: Any) -> tuple[float, float]:
+    """Return the lower and upper ends of an interval of numbers or times, as floats."""
+    return kind_and_float(interval.left)[1], kind_and_float(interval.right)[1]
+
+
+def interval_order(labels: Sequence[Any]) -> tuple[Any, ...]:
+    """Return the labels from the lowest if they are all intervals, and otherwise ()."""
+    return tuple(sorted(labels, key=interval_ends)) if all(map(is_interval, labels)) else ()
+
 # %% ../../nbs/api/inputs/01_column_types.ipynb #341685ff
 def _number_distinct(objects: list[Any], where: str) -> tuple[list[Any], Indices]:
     """Return the distinct values in order of first appearance, and each row's position in them."""
+    if any(kind.__name__ in _MISSING_TYPES for kind in set(map(type, objects))):
+        # Stata's missing values cannot be hashed.
+        objects = [None if type(value).__name__ in _MISSING_TYPES else value for value in objects]
     try:
         seen = {value: k for k, value in enumerate(dict.fromkeys(objects))}
     except TypeError:
@@ -176,8 +198,8 @@ def _read_objects(objects: list[Any], name: str, where: str, categorical: bool) 
     table = np.full(len(distinct), np.nan)  # the float that stands for each distinct value
     if len(kinds) != 1 or "label" in kinds:
         table[present] = np.arange(len(levels))
-        values = table[positions, None]
-        return Block((name,), values, "label", levels=tuple(levels), categorical=categorical)
+        values, order = table[positions, None], interval_order(levels)
+        return Block((name,), values, "label", tuple(levels), categorical=categorical, order=order)
 
     if len({level.tzinfo is None for level in levels if isinstance(level, dt.datetime)}) > 1:
         raise ValueError(f"{where} mixes times with and without a zone. Give them all one.")

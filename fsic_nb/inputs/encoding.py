@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/api/inputs/06_encoding.ipynb #bef7b938
+from bisect import bisect
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, NamedTuple, Protocol
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.inputs.column_types import Block, Kind
+from fsic_nb.inputs.column_types import Block, Kind, interval_ends, is_interval
 from fsic_nb.inputs.formatting import as_text
 from fsic_nb.inputs.missing import is_finite
 from fsic_nb.inputs.precision import Repairs, find_repairs
@@ -219,6 +220,10 @@ def _fit_indicators(block: Block, scheme: Scheme) -> _Indicators:
 def _as_positions(block: Block, order: tuple[Any, ...]) -> Block:
     """Return a block of ordered categories with their positions in `order` as its values."""
     table = {level: k for k, level in enumerate(order)}
+    unknown = [level for level in block.levels if level not in table]
+    if unknown and all(map(is_interval, [*unknown, *order])):
+        for level in unknown:
+            table[level] = max(bisect(order, interval_ends(level), key=interval_ends) - 1, 0)
     positions = _look_up(block, table, unknown=_ABSENT, missing=np.nan)
     if (positions == _ABSENT).any():
         raise ValueError(

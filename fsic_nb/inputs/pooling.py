@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fsic_nb.inputs.column_types import Block, Kind
+from fsic_nb.inputs.column_types import Block, Kind, interval_order
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import encode, warn_of_ids
 from fsic_nb.inputs.missing import count_missing, rows_to_omit, uneven_loss
@@ -124,7 +124,7 @@ def _stacked_labels(name: str, columns: dict[str, Block]) -> Block:
         "label",
         tuple(levels.values()),
         categorical=any(block.categorical for block in columns.values()),
-        order=_common_order(list(columns.values())),
+        order=_common_order(list(columns.values())) or interval_order(list(levels.values())),
     )
 
 
