@@ -22,6 +22,8 @@ from fsic_nb.inputs.columnwise import (
     was_tested,
 )
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
+from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
+from fsic_nb.inputs.mistyped_categories import describe_measurements, is_measurement
 from fsic_nb.nulls.multiple_testing import MOST_DRAWS, at_most, qvalues, refine_pvalues, thresholds
 from fsic_nb.nulls.options import resamples_for
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense
@@ -85,6 +87,55 @@ def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats)
             " use more rows, or rank by effect_size."
         )
 
+# %% ../../nbs/api/inference/13_screening.ipynb #93fe1d2f
+_MOST_LOST = 0.5  # of a partial screen's rows; a smaller loss is told only in the notes
+_MOST_NAMED = 10  # columns in one message, so that it stays readable
+
+
+def _warn_of_measurements(table: ScreenTable) -> None:
+    """Warn once of the categorical columns that seem to hold measurements."""
+    entries = [entry for entry in [table.target, *table.candidates] if entry and entry.has_labels]
+    blocks = [*table.conditions, *(b for entry in entries for b in entry.blocks())]
+    if found := [block for block in blocks if not block.order and is_measurement(block)]:
+        warn(describe_measurements(found, "the screen"), AssumptionWarning)
+
+
+def _warn_of_codes(tests: PairTests, discoveries: Indices) -> None:
+    """Warn once of the discoveries whose columns have codes for missing values in the same rows."""
+    pairs = [tests.pairs[k] for k in discoveries]
+    entries = {id(entry): entry for pair in pairs for entry in pair}
+    codes = {key: find_codes(entry.blocks()) for key, entry in entries.items()}
+    messages = (describe_shared_codes(codes[id(x)], codes[id(y)]) for x, y in pairs)
+    if found := list(filter(None, messages)):
+        more = f" The same goes for {len(found) - 1:,} more of the pairs." if found[1:] else ""
+        warn(found[0] + more, AssumptionWarning)
+
+
+def _warn_of_empty_columns(table: ScreenTable) -> None:
+    """Warn if the columns of a partial screen cost it most of its rows, and name the emptiest."""
+    unavoidable = [table.omitted[0], *([table.target.omitted] if table.target else [])]
+    is_usable = complete_rows(table.n, *unavoidable)
+    columns = [x for x in table.candidates if not x.note]
+    gaps = [~complete_rows(table.n, x.omitted)[is_usable] for x in columns]
+    n_usable, gaps_in_row = int(is_usable.sum()), np.sum(gaps, axis=0)
+    n_complete = n_regained = int(np.sum(gaps_in_row == 0))
+    named = []
+    for j in np.argsort([-gap.sum() for gap in gaps], kind="stable"):
+        if n_regained >= (1 - _MOST_LOST) * n_usable:
+            break
+        named.append(f"{columns[j].name!r} ({gaps[j].sum():,} missing)")
+        gaps_in_row -= gaps[j]
+        n_regained = int(np.sum(gaps_in_row == 0))
+    if named:
+        more = f" and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
+        warn(
+            f"With partial=True, each test needs every column, and only {n_complete:,} of"
+            f" {table.n:,} rows have them all. So real dependence can be missed. Leave out"
+            f" {', '.join(named[:_MOST_NAMED])}{more} to have {n_regained:,} rows, or pass"
+            " nan_policy='include' to keep them all.",
+            AssumptionWarning,
+        )
+
 # %% ../../nbs/api/inference/13_screening.ipynb #0cefe83c
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
@@ -136,6 +187,9 @@ def run_screen(
     tests = PairTests(
         read_screen_table(table, target, strata, options), options, np.random.default_rng(rng)
     )
+    _warn_of_measurements(tests.table)
+    if options.partial:
+        _warn_of_empty_columns(tests.table)
     tests.run(tests.testable, n_resamples)
 
     counted = tests.testable  # the first round can find more pairs that cannot be tested
@@ -161,6 +215,7 @@ def run_screen(
         message = f"No pair could be tested. In the first, {tests.outcomes[0].note}"
         warn(message, ConstantInputWarning)
     reject = at_most(qvalue, alpha).astype(bool)
+    _warn_of_codes(tests, np.flatnonzero(reject))
     described = [outcome.description for outcome in tests.outcomes]
     bounds = [o.description.bound if o.at_floor else 1.0 for o in tests.outcomes]
     low, high = np.transpose([each.effect.interval(_CONFIDENCE) for each in described])
@@ -262,6 +317,12 @@ def screen(
     ValueError
         If the target cannot be read, there is no pair or over two million, or an option is out of
         range.
+
+    Warns
+    -----
+    AssumptionWarning
+        As `independence_test` does, but once for the table; and if `partial` loses over half of
+        the rows to missing values.
 
     See Also
     --------

@@ -88,6 +88,7 @@ class ScreenTable(NamedTuple):
     given: Sequence[Block] = ()  # to condition on, unless they have become strata
     clusters: Indices | None = None  # each row's
     omitted: Sequence[bytes] = ()  # the rows that every pair loses, packed as an Entry's are
+    conditions: Sequence[Block] = ()  # all that was given, even if it has become strata
 
     def pairs(self) -> list[tuple[Entry, Entry]]:
         """Return the pairs to test."""
@@ -176,6 +177,7 @@ def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptio
         given = read_given(data, n)
         is_lost |= rows_to_omit(given, "given", options.nan_policy)
         taken.update(named)
+    conditions = given
     may_stratify = given and not (options.partial or options.serial or clusters is not None)
     if may_stratify and (combined := _as_strata(given, codes, is_lost)) is not None:
         given, codes = [], combined
@@ -188,4 +190,4 @@ def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptio
     times = times if times is None or order is None else times[order]
     omitted = [np.packbits(is_lost).tobytes()]
     omitted += [x.omitted for x in xs if options.partial and not x.note]
-    return ScreenTable(xs, y, codes, order, n, times, given, clusters, omitted)
+    return ScreenTable(xs, y, codes, order, n, times, given, clusters, omitted, conditions)

@@ -131,6 +131,7 @@ class Entry(NamedTuple):
     omitted: bytes  # a packed bit for each row, set if the row is left out for a missing value
     note: str  # why it cannot be tested, or "" if it can
     ties: int = 0  # a checksum of the tie pattern; 0 unless it is one column of numbers or times
+    has_labels: bool = False  # whether any of its columns holds labels
 
     def take(self, rows: Indices | slice) -> list[Block]:
         """Return its values on some of the rows."""
@@ -187,7 +188,8 @@ def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entr
     for block in blocks:
         if not block.order:
             check_label_count(block)
-    entry = Entry(name, lambda: blocks, omitted=np.packbits(omitted).tobytes(), note="")
+    has_labels = any(block.kind == "label" for block in blocks)
+    entry = Entry(name, lambda: blocks, np.packbits(omitted).tobytes(), "", has_labels=has_labels)
     if omitted.all():
         if len(blocks) == 1:
             return entry._replace(note="is empty")

@@ -17,9 +17,10 @@ from scipy import sparse
 from fsic_nb.inputs.column_types import Block, Kind, interval_ends, is_interval
 from fsic_nb.inputs.formatting import as_text
 from fsic_nb.inputs.missing import is_finite
+from fsic_nb.inputs.mistyped_categories import describe_measurements, is_measurement
 from fsic_nb.inputs.precision import Repairs, find_repairs
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, stored
-from fsic_nb.utils.validation import warn
+from fsic_nb.utils.validation import AssumptionWarning, warn
 
 # %% ../../nbs/api/inputs/06_encoding.ipynb #82616c33
 class Placeholder(Enum):
@@ -260,13 +261,20 @@ def describe_id_like(block: Block) -> str:
 
 
 def warn_of_ids(blocks: list[Block], role: str, scheme: Scheme) -> None:
-    """Warn of each column whose labels are nearly all lost, for being seen only once."""
+    """Warn of the columns that lose too much as labels: identifiers, and measurements."""
+    measurements = []
     for block in blocks:
-        if not (block.order and scheme.use_order) and (fault := describe_id_like(block)):
+        if block.order and scheme.use_order:
+            continue
+        if is_measurement(block):
+            measurements.append(block)
+        elif fault := describe_id_like(block):
             warn(
                 f"Column {block.names[0]!r} of {role} has {fault}."
                 " Labels seen once are ignored; leave the column out."
             )
+    if measurements:
+        warn(describe_measurements(measurements, role), AssumptionWarning)
 
 
 def _fit_encoder(block: Block, scheme: Scheme) -> Encoder:

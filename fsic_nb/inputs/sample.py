@@ -15,6 +15,7 @@ from fsic_nb.inputs.column_types import LARGEST_EXACT, Block
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import Column, Scheme, Variable, encode, warn_of_ids
 from fsic_nb.inputs.missing import Mask, count_missing, rows_to_omit, uneven_loss
+from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
 from fsic_nb.inputs.mistyped_text import refuse_mistyped_text
 from fsic_nb.inputs.tables import check_aligned, read_table
 from fsic_nb.utils.arrays import Floats, Indices, dense
@@ -37,6 +38,7 @@ class Sample:
     complete: Mask  # which of the user's rows `nan_policy` kept
     uneven_loss: str = ""  # how the rows that were omitted depend on the other side, if they do
     copies: str = ""  # the warning about copied rows, if there are too many
+    shared_codes: str = ""  # that about codes for a missing value in the same rows of both sides
 
     @property
     def n(self) -> int:
@@ -156,8 +158,9 @@ def pair_sides(
     warn_of_ids(x, "x", scheme)
     warn_of_ids(y, "y", scheme)
     copies = "" if scheme.as_given else describe_copies(find_copies(x, y))
+    codes = "" if scheme.as_given else describe_shared_codes(find_codes(x), find_codes(y))
     encoded = encode(x, "x", scheme), encode(y, "y", scheme)
-    return Sample(*encoded, complete=~lost, uneven_loss=loss, copies=copies)
+    return Sample(*encoded, complete=~lost, uneven_loss=loss, copies=copies, shared_codes=codes)
 
 
 def read_sample(
@@ -201,9 +204,11 @@ def warn_of_uneven_loss(loss: str, test: str = "independence_test") -> None:
 
 
 def warn_of_rows(sample: Sample, rejected: bool) -> None:
-    """Warn of copied rows; and, if the test did not reject, of an uneven loss of rows."""
+    """Warn of copied rows; and of shared codes after a rejection, or else of an uneven loss."""
     if sample.copies:
         warn(sample.copies, AssumptionWarning)
+    if rejected and sample.shared_codes:
+        warn(sample.shared_codes, AssumptionWarning)
     if not rejected:
         warn_of_uneven_loss(sample.uneven_loss)
 

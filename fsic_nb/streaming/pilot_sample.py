@@ -16,6 +16,7 @@ from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import Encoding, Scheme, Variable, warn_of_ids
 from fsic_nb.inputs.missing import Mask, count_missing, rows_to_omit
+from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
 from fsic_nb.inputs.sample import Sample, check_nan_policy, describe_loss, read_blocks
 from fsic_nb.inputs.tables import named_columns, read_table
 from fsic_nb.streaming.chunks import Chunk, cut, joined
@@ -152,9 +153,14 @@ def _fetch(
     )
     if not scheme.as_given:
         n_complete = stream.n * len(typical) // len(at_random)  # in the stream, by estimate
-        copies = find_copies(_take(x, kept[typical]), _take(y, kept[typical]), n_complete)
-        loss = describe_loss(x, y, x_lost, y_lost)
-        sample = replace(sample, uneven_loss=loss, copies=describe_copies(copies, estimated=True))
+        x_typical, y_typical = _take(x, kept[typical]), _take(y, kept[typical])
+        codes = describe_shared_codes(find_codes(x_typical), find_codes(y_typical))
+        sample = replace(
+            sample,
+            uneven_loss=describe_loss(x, y, x_lost, y_lost),
+            copies=describe_copies(find_copies(x_typical, y_typical, n_complete), estimated=True),
+            shared_codes=codes and f"In a random {len(typical):,} of the rows: {codes}",
+        )
     return PilotSample((x_layout, y_layout), sample, rows[kept], own, typical), [x, y]
 
 # %% ../../nbs/api/streaming/8_pilot_sample.ipynb #05298d58
