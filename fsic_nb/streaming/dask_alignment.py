@@ -21,11 +21,22 @@ from fsic_nb.streaming.dask_plans import (
     deciding_shuffles,
     is_plain,
     renumbers_rows,
+    row_origins,
     share_steps,
     sort_keys,
 )
-from fsic_nb.streaming.dask_reorderings import maps_partitions, reorderings, with_stable_sorts
-from fsic_nb.streaming.dask_shuffles import Graph, find_shuffles, repeatable
+from fsic_nb.streaming.dask_reorderings import (
+    comes_from_table,
+    maps_partitions,
+    reorderings,
+    with_stable_sorts,
+)
+from fsic_nb.streaming.dask_shuffles import (
+    Graph,
+    find_shuffles,
+    repeatable,
+    shuffles_are_recognised,
+)
 
 # %% ../../nbs/api/streaming/6_dask_alignment.ipynb #7d0cc6ba
 class Side(NamedTuple):
@@ -216,9 +227,28 @@ def _shuffled_alike(sides: list[Side], progress: bool) -> bool:
     first, *others = summaries
     return all(all(map(_agree, first, other)) for other in others)
 
+# %% ../../nbs/api/streaming/6_dask_alignment.ipynb #22542b93
+def _origins(data: Any) -> frozenset[str]:
+    """Return the names of the last steps that may have reordered a side, with no shuffle sought."""
+    if is_table(data):
+        return row_origins(data.expr)
+    return frozenset([data.name] if is_dask(data) and comes_from_table(data.dask) else [])
+
+
+def _check_shuffles_are_seen(sides: Mapping[str, Side]) -> None:
+    """Raise if the pairing of the sides rests on finding shuffles, and this Dask's are missed."""
+    if len({_origins(side.data) for side in sides.values()}) > 1 and not shuffles_are_recognised():
+        raise ValueError(
+            f"It is unclear which rows of {' and '.join(sides)} belong together, because fsic_nb"
+            f" does not recognise the shuffles of Dask {import_module('dask').__version__}. Put"
+            " them in one Dask DataFrame and pass its columns themselves, or call .compute() on"
+            " that table first. A newer fsic_nb, or an older Dask, may lift this limit."
+        )
+
 # %% ../../nbs/api/streaming/6_dask_alignment.ipynb #42b257db
 def check_pairing(sides: Mapping[str, Side], progress: bool) -> None:
     """Raise a ValueError unless the rows at one position are known to belong together."""
+    _check_shuffles_are_seen(sides)
     every = list(sides.values())
     if len({side.shuffles for side in every}) == 1:
         return

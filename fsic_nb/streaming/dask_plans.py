@@ -32,11 +32,14 @@ def _has_rows(step: Plan) -> bool:
     return not _is_a(step, "_DelayedExpr", "DelayedsExpr") and step.ndim > 0
 
 
+def _is_plain_step(step: Plan) -> bool:
+    """Return whether a step only reads data, or works row by row."""
+    return _is_a(step, *_PLAIN_STEPS) and not _is_a(step, *_NOT_PLAIN_STEPS)
+
+
 def is_plain(plan: Plan) -> bool:
     """Return whether a plan gives the same rows in the same order, however it is optimised."""
-    return all(
-        _is_a(step, *_PLAIN_STEPS) and not _is_a(step, *_NOT_PLAIN_STEPS) for step in plan.walk()
-    )
+    return all(map(_is_plain_step, plan.walk()))
 
 
 def collection_of(plan: Plan) -> Any:
@@ -124,6 +127,23 @@ def _row_sources(step: Plan) -> list[Plan]:
     if _is_a(step, "Map", "Isin"):
         return [step.frame]
     return [earlier for earlier in step.dependencies() if _has_rows(earlier)]
+
+
+def row_origins(plan: Plan) -> frozenset[str]:
+    """Return the names of the last steps that may reorder a plan's rows; none if it is plain."""
+    origins: set[str] = set()
+    seen: set[str] = set()
+    waiting = [plan]
+    while waiting:
+        step = waiting.pop()
+        if step._name in seen:
+            continue
+        seen.add(step._name)
+        if _is_plain_step(step):
+            waiting += _row_sources(step)
+        else:
+            origins.add(step._name)
+    return frozenset(origins)
 
 
 def sort_keys(step: Plan) -> Any:

@@ -94,6 +94,14 @@ def maps_partitions(graph: Graph) -> bool:
     return any(_may_depend_on_cuts(step) for step in steps if hasattr(step, "func"))
 
 
+def comes_from_table(graph: Graph) -> bool:
+    """Return whether an array's graph calls any function of Dask's tables."""
+    tasks = [task for layer in listed_layers(graph) for task in layer.values()]
+    tasks += [step for task in tasks for step in fused_steps(task).values()]
+    functions = (t[0] if isinstance(t, tuple) and t else getattr(t, "func", None) for t in tasks)
+    return any(str(getattr(f, "__module__", "")).startswith("dask.dataframe") for f in functions)
+
+
 def _tasks_behind(graph: Graph, results: list[Any]) -> Iterator[Any]:
     """Yield each task that the results need, depth first, with fused tasks taken apart."""
     tasks = dict(graph)

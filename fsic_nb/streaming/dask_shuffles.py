@@ -7,8 +7,10 @@ __all__ = []
 
 # %% ../../nbs/api/streaming/3_dask_shuffles.ipynb #abf31802
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib import import_module
 from typing import Any, TypeAlias
 
@@ -120,3 +122,38 @@ def repeatable(graph: Graph) -> dict[Any, Any]:
     if not on_disk:
         return tasks
     return rewritten(tasks | {key: task_at(tasks, key) for key in on_disk}, _ordered)
+
+# %% ../../nbs/api/streaming/3_dask_shuffles.ipynb #fd09c2ad
+_KNOWN_PARTITIONS = 4  # enough for a shuffle in two stages
+
+
+def _known_shuffles(methods: tuple[str, ...]) -> dict[str, Graph]:
+    """Return the graph of a small shuffle of each kind that these methods give."""
+    rows = import_module("pandas").DataFrame({"key": range(2 * _KNOWN_PARTITIONS)})
+    from_pandas = import_module("dask.dataframe").from_pandas
+    table, other = from_pandas(rows, _KNOWN_PARTITIONS), from_pandas(rows + 1, 2)
+    tables = {
+        "in stages": table.shuffle("key", shuffle_method="tasks", max_branch=2),
+        "broadcast": table.merge(other, shuffle_method="tasks", broadcast=True),
+    }
+    for method in methods:
+        tables[method] = table.shuffle("key", shuffle_method=method)
+        tables[f"{method} merge"] = table.merge(other, shuffle_method=method, broadcast=False)
+    return {kind: each.optimize(fuse=False).dask for kind, each in tables.items()}
+
+
+@cache
+def _finds_known_shuffles(methods: tuple[str, ...]) -> bool:
+    """Return whether shuffles by these methods are found, and that on disk is put in order."""
+    graphs = _known_shuffles(methods)
+    steps = {function_name(task) for task in repeatable(graphs["disk"]).values()}
+    is_ordered = {_write_labelled.__name__, _read_in_order.__name__} <= steps
+    return is_ordered and all(map(find_shuffles, graphs.values()))
+
+
+def shuffles_are_recognised() -> bool:
+    """Return whether any shuffle that this process has made can be found by its tasks' names."""
+    if "dask.dataframe" not in sys.modules:
+        return True
+    on_cluster = ("p2p",) if "distributed" in sys.modules else ()
+    return _finds_known_shuffles(("disk", "tasks", *on_cluster))

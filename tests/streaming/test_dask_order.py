@@ -3,9 +3,11 @@
 import os
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from unittest import mock
 
 import dask
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from distributed import Client, LocalCluster
 
 import fsic_nb as fs
 from fsic_nb.streaming.chunks import joined
+from fsic_nb.streaming.dask_shuffles import _finds_known_shuffles
 from fsic_nb.streaming.source import SIZES, open_stratified, open_stream
 
 N = 2400
@@ -347,3 +350,46 @@ def test_xarray_on_dask_is_loaded_or_refused():
     assert independence_test(x, y).reject
     with streaming(), pytest.raises(TypeError, match="must be one too.*Convert it"):
         independence_test(x, y.data)
+
+
+@pytest.fixture
+def _renamed_shuffles(monkeypatch):
+    """A Dask whose shuffle on disk gives another name to the tasks that split its input."""
+    shuffle = import_module("dask.dataframe.dask_expr._shuffle").DiskShuffle
+    layer = shuffle._layer
+
+    def renamed(value):
+        if isinstance(value, str):
+            return value.replace("shuffle-partition-", "scatter-")
+        return type(value)(map(renamed, value)) if type(value) in (tuple, list) else value
+
+    monkeypatch.setattr(shuffle, "_layer", lambda self: dict(renamed(list(layer(self).items()))))
+    _finds_known_shuffles.cache_clear()
+    yield
+    _finds_known_shuffles.cache_clear()
+
+
+@pytest.mark.usefixtures("_renamed_shuffles", "_both_ways")
+def test_a_dask_that_renames_its_shuffles_has_doubtful_pairs_refused(table):
+    t = table.shuffle("day", shuffle_method="disk")
+    for x, y in [(t.a, ROWS.b.to_numpy()), (t.a, table.b), (t.a.values, t.b.values)]:
+        with pytest.raises(ValueError, match="does not recognise the shuffles of Dask.*compute"):
+            independence_test(x, y)
+
+
+@pytest.mark.usefixtures("_renamed_shuffles")
+def test_a_dask_that_renames_its_shuffles_still_pairs_what_can_be_proved(table):
+    t, values = table.shuffle("day", shuffle_method="disk"), ROWS.a.to_numpy()
+    for x, y in [(t.a, t.b + 0), (table.a, values), (da.from_array(values, 500) + 0, table.b)]:
+        np.testing.assert_array_equal(*read(x, y))
+
+
+@pytest.mark.usefixtures("_renamed_shuffles")
+def test_a_stream_whose_shuffle_cannot_be_made_repeatable_is_never_mispaired(table):
+    t = table.shuffle("day", shuffle_method="disk")
+    try:
+        with streaming():
+            outcome = "paired" if np.array_equal(*read(t.a, t.b)) else "mispaired"
+    except ValueError as error:
+        outcome = str(error)
+    assert outcome == "paired" or "changed order" in outcome
