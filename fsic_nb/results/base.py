@@ -17,7 +17,7 @@ import numpy as np
 from fsic_nb.inputs.formatting import for_console
 
 # %% ../../nbs/api/results/01_base.ipynb #7f1f27c7
-_FORMAT = 6  # the version of a pickled result's layout
+_FORMAT = 7  # the version of a pickled result's layout
 _SMALLEST_SHOWN = 1e-300  # a p-value so near to underflow is printed only as a bound
 _ROUNDING = 1e-9
 _NULLS_IN_WORDS = {"shift": "shifts in time", "constant": "none, as nothing is left to test"}

@@ -161,6 +161,8 @@ class Effect(NamedTuple):
     standard_error: float = 0.0  # of the artanh of either
     n: int = 1  # the rows behind them
     is_found: bool = True  # whether the test found a dependence; if not, the interval starts at 0
+    # For x and for y, the units that differ from its commonest value; inf if most of them do.
+    n_rare: tuple[float, float] = (math.inf, math.inf)
 
     @property
     def size(self) -> float:
@@ -174,8 +176,20 @@ class Effect(NamedTuple):
             math.tanh(math.atanh(min(max(r, 0.0), _MOST_CORRELATION)) + step)
             for r, step in [(self.held_out, -margin), (max(self.held_out, self.fitted), margin)]
         )
+        tail, r = (1 - confidence_level) / 2, self.size**0.5
+        low = min(low, r * tail ** (1 / min(self.n_rare)))
+        high = max(high, 1 - (1 - r) * tail ** (1 / math.prod(self.n_rare) ** 0.5))
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 * self.is_found, min(high * high + allowance, 1.0)
+
+
+def _count_rare(side: SideBases, folds: Folds) -> float:
+    """Return how many units lack a side's commonest value in some row, or inf if most do."""
+    if side.first is None or 2 * side.n_commonest < len(folds.rows):
+        return math.inf
+    is_rare = side.first.codes != side.first.counts.argmax()
+    count, n_units = (int(np.sum(np.bincount(u) > 0)) for u in (folds.units[is_rare], folds.units))
+    return float(max(count, 1)) if 2 * count <= n_units else math.inf
 
 
 def _gaussian_error(n: int) -> float:
@@ -251,7 +265,8 @@ def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
         return Effect()
     fits, k, damping, u, v = best
     fitted = damping * fits.fitted_correlation(k)
-    return Effect(max(merit, 0) ** 0.5, fitted, _standard_error(u, v, folds), n)
+    n_rare = _count_rare(x, folds), _count_rare(y, folds)
+    return Effect(max(merit, 0) ** 0.5, fitted, _standard_error(u, v, folds), n, n_rare=n_rare)
 
 # %% ../../nbs/api/results/06_effect_size.ipynb #89a24cd3
 def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> list[Effect]:

@@ -203,3 +203,46 @@ def test_a_lag_is_named_wherever_the_description_uses_it():
     assert not result.reject
     assert f"likeliest, {result.lag} " in str(result)
     assert f"drawn at lag {result.lag}" in result.plot().get_title()
+
+
+def test_results_saved_in_format_7_still_open():
+    flags, samples = pickle.loads((DATA / "result-format-7.pickle").read_bytes())
+    assert flags.confidence_interval() == pytest.approx((0.025**2, 1))
+    assert samples.sizes == (30, 40)
+
+
+def test_a_link_in_one_row_has_an_interval_that_says_how_little_is_known(rng):
+    x = np.arange(5000) == 7
+    found = fs.screen({"x": x, "y": x}, rng=0, progress=False)
+    for low, high in [
+        run(x, x).confidence_interval(),
+        run(x, x).confidence_interval(0.9),
+        run(x, np.roll(x, 1)).confidence_interval(),
+        run(x, x, given=rng.normal(size=5000)).confidence_interval(),
+        (found.effect_low[0], found.effect_high[0]),
+    ]:
+        assert low < 0.02
+        assert high > 0.9
+
+
+def test_a_link_in_one_cluster_is_as_little_known():
+    clusters = np.arange(2000) // 50
+    low, high = run(clusters == 7, clusters == 7, clusters=clusters).confidence_interval()
+    assert low < 0.02
+    assert high > 0.9
+
+
+@pytest.mark.parametrize(("expected_rows", "together"), [(2, 0.7), (3, 0.2)])
+def test_the_interval_covers_the_link_between_two_rare_flags(rng, expected_rows, together):
+    n, trials = 1000, 60
+    p = expected_rows / n
+    shares = np.array([together, 1 - together, 1 - together]) * p  # both, only x, and only y
+    truth, covered = ((together - p) / (1 - p)) ** 2, 0
+    for _ in range(trials):
+        x = y = np.zeros(n, dtype=bool)
+        while not (x.any() and y.any()):
+            cells = rng.choice(4, n, p=[*shares, 1 - shares.sum()])
+            x, y = cells < 2, cells % 2 == 0
+        low, high = run(x, y).confidence_interval()
+        covered += low <= truth <= high
+    assert covered >= stats.binom.ppf(0.001, trials, 0.95)
