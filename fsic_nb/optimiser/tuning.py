@@ -213,6 +213,9 @@ class Tuning(NamedTuple):
     def __repr__(self) -> str:
         return f"Tuning(locations={self.locations}, kernels={self.kernels})"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore_tuning, (type(self), _FORMAT, self._asdict())
+
 
 def tune(
     x: Any,
@@ -290,6 +293,16 @@ def tune(
     locations = FittedPair.on(sample, trace[-1].locations)
     kernels = FittedPair.on(sample, trace[-1].kernels)
     return Tuning(locations, kernels, trace, column_titles(sample))
+
+# %% ../../nbs/api/optimiser/5_tuning.ipynb #597ee581
+_FORMAT = 2  # the version of a pickled tuning's layout
+
+
+def _restore_tuning(kind: type[Tuning], version: int, fields: dict[str, Any]) -> Tuning:
+    """Return a pickled tuning. Pickles hold this function's name and module, so both must stay."""
+    if version > _FORMAT:
+        raise ValueError("This tuning was saved by a newer fsic_nb. Upgrade to open it.")
+    return kind(**fields)
 
 # %% ../../nbs/api/optimiser/5_tuning.ipynb #791133b0
 def _varying_side(variable: Variable, rng: np.random.Generator) -> Side:

@@ -27,6 +27,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from fsic_nb.optimiser.tuning import Tuning
 from fsic_nb.power.bytecode import (
     describe_bytecode,
     describe_source,
@@ -254,6 +255,8 @@ def _contents(value: object) -> object:
         case sparse.sparray() | sparse.spmatrix():
             entries = cast(Any, value).tocoo()
             return entries.shape, [axis.astype(np.int64) for axis in entries.coords], entries.data
+        case Tuning():  # as `_object_contents` gives a named tuple
+            return (type(value), *value), None, [], []
         case np.random.Generator():
             seed = getattr(value.bit_generator.seed_seq, "entropy", None)
             return None if isinstance(seed, int) and seed > _LARGEST_CHOSEN_SEED else seed

@@ -7,6 +7,7 @@ __all__ = ['IndependenceResult', 'TwoSampleResult']
 
 # %% ../../nbs/api/results/15_independence.ipynb #2de92294
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -102,7 +103,7 @@ class IndependenceResult(Result):
     direction: Direction | None = deferred(None)
     lag_profile: tuple[float, ...] = ()
     _lag_threshold: float = 0.0  # the statistic that the best lag had to pass
-    _effect: tuple[float, float, float, int, bool] | None = deferred(None)  # an Effect's fields
+    _effect: tuple[Any, ...] | None = deferred(None)  # an Effect's fields; format 6 lacks the last
     _bound: float = 1.0  # on the p-value
     n_clusters: int = 0
     _given: tuple[str, ...] = ()  # the names of the columns that were conditioned on
@@ -281,6 +282,11 @@ class TwoSampleResult(IndependenceResult):
     """
 
     sizes: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        """Take numbers in the 16th place, which is that of `untried`, to be the `sizes`."""
+        if any(isinstance(each, Real) for each in self.untried):
+            vars(self).update(sizes=self.untried, untried=())
 
     def _verdict(self) -> str:
         return "the samples differ" if self.reject else "no evidence of a difference"

@@ -1,4 +1,4 @@
-"""Programs and pickles from version 0.1 still work. That release wrote both data files."""
+"""Programs and pickles from earlier versions still work. Those versions wrote the data files."""
 
 import dataclasses
 import json
@@ -14,6 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fsic_nb as fs
+from fsic_nb.power.fingerprints import fingerprint
 
 DATA = Path(__file__).parents[1] / "data"
 RELEASED = json.loads((DATA / "released-names.json").read_text())
@@ -97,3 +98,37 @@ def test_a_stored_tuning_still_matches_labels_by_name():
     reordered = fs.nfsic_test(x[["site", "dose"]], x.dose**2, **chosen)
     assert result.reject
     assert reordered.statistic == pytest.approx(result.statistic)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_tuning_of_each_format_opens_and_can_be_used(version):
+    tuned = pickle.loads((DATA / f"tuning-format-{version}.pickle").read_bytes())
+    assert type(tuned) is fs.optimiser.Tuning
+    assert tuned.columns == (("dose", "site=south", "site=north"), ("dose",))
+    assert repr(pickle.loads(pickle.dumps(tuned))) == repr(tuned)
+    x = pd.DataFrame({"site": ["north", "south"] * 50, "dose": np.linspace(-1, 1, 100)})
+    chosen = {"locations": tuned.locations, "kernels": tuned.kernels, "optimise": False, "rng": 0}
+    assert fs.nfsic_test(x, x.dose**2, **chosen).reject
+
+
+def test_a_tuning_from_a_newer_version_says_to_upgrade():
+    tuned = pickle.loads((DATA / "tuning-format-2.pickle").read_bytes())
+    restore, (kind, version, fields) = tuned.__reduce__()
+    with pytest.raises(ValueError, match="newer fsic_nb. Upgrade"):
+        restore(kind, version + 1, fields | {"unknown": 0})
+
+
+def test_a_tuning_keeps_the_fingerprint_that_saved_studies_hold():
+    tuned = pickle.loads((DATA / "tuning-format-1.pickle").read_bytes())
+    assert fingerprint(tuned).source == "6b534254b9a6636e"
+
+
+def test_the_16th_argument_of_a_two_sample_result_is_its_sizes_or_what_was_untried():
+    base = 3.0, 0.5, 0.05, "NFSIC-grid", "permutation", 100, 0
+    first = *base, 0.0, ((), ()), ((), ()), ("", ""), None, 0, 0, None
+    for sizes in [(40, 60), [40, 60], np.array([40, 60])]:
+        result = fs.TwoSampleResult(*first, sizes)
+        assert (tuple(result.sizes), result.untried) == ((40, 60), ())
+        assert "40 + 60 = 100" in str(result)
+    result = fs.TwoSampleResult(*first, ("products",), sizes=(40, 60))
+    assert (result.sizes, result.untried) == ((40, 60), ("products",))
