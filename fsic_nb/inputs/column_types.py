@@ -198,7 +198,7 @@ def _read_objects(objects: list[Any], name: str, where: str, categorical: bool) 
     table = np.full(len(distinct), np.nan)  # the float that stands for each distinct value
     if len(kinds) != 1 or "label" in kinds:
         table[present] = np.arange(len(levels))
-        values, order = table[positions, None], interval_order(levels)
+        values, order = table[positions, None], () if categorical else interval_order(levels)
         return Block((name,), values, "label", tuple(levels), categorical=categorical, order=order)
 
     if len({level.tzinfo is None for level in levels if isinstance(level, dt.datetime)}) > 1:

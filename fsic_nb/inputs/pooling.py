@@ -79,6 +79,9 @@ def _matched(tables: dict[str, list[Block]], named: list[str]) -> list[list[int]
 
 def _common_order(blocks: list[Block]) -> tuple[Any, ...]:
     """Return an order of categories that holds every sample's labels and contradicts none."""
+    if any(block.order and not block.categorical for block in blocks):  # intervals
+        labels = dict.fromkeys(label for block in blocks for label in block.levels)
+        return interval_order(list(labels))
     longest = max((block.order for block in blocks), key=len)
     places = {label: k for k, label in enumerate(longest)}
     for block in blocks:
@@ -124,7 +127,7 @@ def _stacked_labels(name: str, columns: dict[str, Block]) -> Block:
         "label",
         tuple(levels.values()),
         categorical=any(block.categorical for block in columns.values()),
-        order=_common_order(list(columns.values())) or interval_order(list(levels.values())),
+        order=_common_order(list(columns.values())),
     )
 
 

@@ -150,7 +150,7 @@ def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]
     if series.dtype in (nw.Categorical, nw.Enum):
         values = _series_values(series, categorical=True)
         block = read_column(values, name, role, categorical=True)
-        return [replace(block, order=_category_order(series) or block.order)]
+        return [replace(block, order=_category_order(series))]
     return _read_array(_series_values(series, labels), role, name, labels)
 
 

@@ -35,8 +35,8 @@ INTERVALS = pd.IntervalIndex(np.asarray(BANDS))
 
 @pytest.mark.parametrize(
     "column",
-    [pd.Series(INTERVALS), INTERVALS, INTERVALS.array, list(INTERVALS), BANDS.as_unordered()],
-    ids=["Series", "Index", "array", "list", "unordered categorical"],
+    [pd.Series(INTERVALS), INTERVALS, INTERVALS.array, list(INTERVALS)],
+    ids=["Series", "Index", "array", "list"],
 )
 def test_intervals_are_ordered_labels(column):
     result, expected = independence_test(column, Z + E), independence_test(BANDS, Z + E)
