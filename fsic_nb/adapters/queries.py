@@ -19,15 +19,16 @@ from fsic_nb.adapters.search_table import (
     without_gaps,
 )
 from fsic_nb.conditional.arrangement import as_strata, covariates_from
-from fsic_nb.conditional.checks import missed_function
-from fsic_nb.conditional.dictionary import Covariate, Dictionary
+from fsic_nb.conditional.checks import doubts
+from fsic_nb.conditional.covariates import Covariate
+from fsic_nb.conditional.dictionary import Dictionary
 from fsic_nb.conditional.residuals import Regression, regress
 from fsic_nb.conditional.units import Rows, fit_sides
 from fsic_nb.inference.independence import independence_test
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import describe_loss, warn_of_uneven_loss
-from fsic_nb.nulls.options import MOST_RESAMPLES, STEPS_TO_ALPHA, STOP_ABOVE
+from fsic_nb.nulls.options import MOST_RESAMPLES, STEPS_TO_ALPHA
 from fsic_nb.nulls.permutation import Resampling
 from fsic_nb.results.partial import partial_effect
 from fsic_nb.utils.arrays import Indices, Seed
@@ -65,6 +66,7 @@ class Answer(NamedTuple):
 
 # %% ../../nbs/api/adapters/3_queries.ipynb #ed222dae
 _USUAL_LEVEL = 0.05  # the plain test never draws less than it would for this
+_SEARCH_LEVEL = 0.01  # the other common level; a link is doubted at the lower one that it passes
 _PLAINLY_LARGE = 0.3  # a p-value, above any level at which a search is run
 _MOST_KEPT_ROWS = 2**22  # of all the regressions that are kept; each row takes about 60 bytes
 
@@ -130,8 +132,10 @@ class _SharedRows:
         if not (x and y and (fit := fit_sides(sides, (x, y), rows))):
             warn("The given columns leave nothing of x or of y to test: p = 1, even with a link.")
             return Answer(1.0, 0.0)
-        pvalue = fit.test(rows, Resampling(self.n_resamples, rng, stop_above=_PLAINLY_LARGE)).pvalue
-        if pvalue <= STOP_ABOVE and (doubt := missed_function(fit.pair, rows.dictionary, None)):
+        test = fit.test(Resampling(self.n_resamples, rng, stop_above=_PLAINLY_LARGE))
+        pvalue = test.tail_pvalue
+        level = _SEARCH_LEVEL if pvalue <= _SEARCH_LEVEL else _USUAL_LEVEL
+        for doubt in doubts(fit, rows, test, level):
             warn(doubt, AssumptionWarning)
         if not describes:
             return Answer(pvalue)

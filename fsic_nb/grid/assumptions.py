@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fsic_nb.grid.autocorrelation import (
+    FEWEST_TIMES,
     LARGEST_PRODUCT,
     UNCORRELATED,
     Autocorrelation,
@@ -27,7 +28,6 @@ from fsic_nb.utils.validation import AssumptionWarning, warn
 # %% ../../nbs/api/grid/18_assumptions.ipynb #6c0a7019
 Sides: TypeAlias = tuple[Autocorrelation, Autocorrelation]  # of x and of y
 
-_FEWEST_TIMES = 15  # correlation times in a series; with fewer, shifts reject too often
 _DECISIVE = 20  # a statistic is on the scale of -log p, so this is about p = 1e-9
 _TINY = 1e-9  # stands in for 0 in a divisor
 _BLOCKS = "one average for each block of time, with blocks so long that neighbours are not alike"
@@ -38,7 +38,7 @@ def violates_design(sides: Sides, design: Design, n: int, statistic: float) -> b
     x, y = sides
     is_time_like = bool(x.time_like or y.time_like)
     correlation_time = min(x.time, y.time)
-    is_too_slow = correlation_time > max(1, design.runs(n).typical_size / _FEWEST_TIMES)
+    is_too_slow = correlation_time > max(1, design.runs(n).typical_size / FEWEST_TIMES)
     if design.serial:
         return is_too_slow or is_time_like
     product = max(x.low * y.low, x.high * y.high)
@@ -60,7 +60,7 @@ def _serial_message(subject: str, x: Autocorrelation, y: Autocorrelation, length
     return (
         f"Both {subject} change too slowly for their length, as a trend or a random walk does:"
         f" {length:,.0f} rows span only {length / x.time:.2g} and {length / y.time:.2g} of their"
-        f" correlation times, and shifts need {_FEWEST_TIMES}. So the p-value may be too small."
+        f" correlation times, and shifts need {FEWEST_TIMES}. So the p-value may be too small."
         " Test their changes from row to row, or a longer series."
     )
 

@@ -39,7 +39,7 @@ def _lag_one(series: Floats, runs: Strata, n_sides: int) -> Floats:
     return np.asarray(np.divide(total, squares, out=np.zeros_like(total), where=is_clear))
 
 
-def _lagged_sums(series: Floats) -> Floats:
+def lagged_sums(series: Floats) -> Floats:
     """Return Σ u[t]·u[t + k] for each series u and each lag k."""
     from scipy.fft import irfft, next_fast_len, rfft  # slow to import
 
@@ -47,10 +47,10 @@ def _lagged_sums(series: Floats) -> Floats:
     return np.asarray(irfft(np.abs(rfft(series, 2 * next_fast_len(n, real=True))) ** 2)[:, :n])
 
 
-def _correlation_time(sums: Floats) -> float:
+def correlation_time(sums: Floats) -> float:
     """Return the largest 1 + 2·Σ autocorrelations, summed up to the first that is not positive.
 
-    `sums` are the `_lagged_sums` of some series.
+    `sums` are the `lagged_sums` of some series.
     """
     positive = np.logical_and.accumulate(sums > 0, axis=1)
     return float((2 * (sums * positive).sum(axis=1) / sums[:, 0] - 1).max(initial=1))
@@ -67,7 +67,7 @@ _FEWEST_EVENTS = 10  # two lone events always "repeat", at their distance apart
 
 
 def _period(series: Floats, sums: Floats, has_few_values: bool) -> int:
-    """Return after how many rows a centred series repeats, or 0. `sums` are its `_lagged_sums`."""
+    """Return after how many rows a centred series repeats, or 0. `sums` are its `lagged_sums`."""
     n = len(series)
     near = sums[: n // 2 + 1]
     # ρ(k), below, is at most 2·sums[k] / sums[0], which rules out most series.
@@ -108,7 +108,7 @@ def _time_like_phrase(name: str, bins: Floats, centred: Floats, sums: Floats, ru
     """Return a phrase for a column that moves only one way or repeats, or "" for any other.
 
     `bins` holds its rank bins, `centred` the same less their mean in each run of rows, and `sums`
-    the `_lagged_sums` of that.
+    the `lagged_sums` of that.
     """
     n_values = np.count_nonzero(np.bincount(bins.astype(np.intp)))
     if n_values > 2 and runs.sizes.max() >= _SMALLEST_STRATUM and _is_sorted(bins[None], runs)[0]:
@@ -117,6 +117,7 @@ def _time_like_phrase(name: str, bins: Floats, centred: Floats, sums: Floats, ru
     return f"{name!r} repeats every {period:,} rows, as a cycle of time does" if period else ""
 
 # %% ../../nbs/api/grid/17_autocorrelation.ipynb #e482e896
+FEWEST_TIMES = 15  # correlation times in a series; with fewer, the tests reject too often
 LARGEST_PRODUCT = 0.1  # of two autocorrelations; it adds a fifth to a statistic's variance
 _MOST_COLUMNS = 64  # of one side, which bounds the cost of the check
 _MOST_CELLS = 2**20  # and so does this, for rows × columns
@@ -173,7 +174,7 @@ def measure_autocorrelation(
 
     is_correlated = (r.reshape(2, -1) != 0).any(axis=0)
     suspects = np.flatnonzero(is_correlated | design.serial)
-    sums, time_like = _lagged_sums(values[suspects]), ""
+    sums, time_like = lagged_sums(values[suspects]), ""
     for j, own_sums in zip(suspects.tolist(), sums, strict=True):
         if columns[j].kind == "date" and is_correlated[j]:
             time_like = f"{columns[j].name!r} is time itself"
@@ -186,9 +187,9 @@ def measure_autocorrelation(
         if any(_is_sorted_in_stretches(variable.values[:, [j]]) for j in correlated):
             return UNCORRELATED
     of_values, of_spreads = (r != 0).reshape(2, -1)
-    time = _correlation_time(sums[of_values[suspects]])
+    time = correlation_time(sums[of_values[suspects]])
     # Without strata, an indicator's spread is the same series again.
     of_spreads &= [len(runs.sizes) > 1 or not column.is_indicator for column in columns]
     if of_spreads.any():
-        time = max(time, _correlation_time(_lagged_sums(series[len(values) :][of_spreads])))
+        time = max(time, correlation_time(lagged_sums(series[len(values) :][of_spreads])))
     return Autocorrelation(float(r.min(initial=0)), float(r.max(initial=0)), time, time_like)

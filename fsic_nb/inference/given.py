@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from fsic_nb.conditional.arrangement import Conditioned, as_strata, rows_of
-from fsic_nb.conditional.checks import autocorrelated_residuals, missed_function
-from fsic_nb.conditional.dictionary import covariates_of
+from fsic_nb.conditional.checks import doubts
+from fsic_nb.conditional.covariates import covariates_of
+from fsic_nb.conditional.pair import design_effect
 from fsic_nb.conditional.residuals import regress
-from fsic_nb.conditional.statistic import design_effect
 from fsic_nb.conditional.units import Fit, Rows, fit_sides
 from fsic_nb.grid.arrangement import ranked_within, stratified
 from fsic_nb.grid.design import Design
 from fsic_nb.inference.plain import fit_pair, plan_of, run_arranged
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.options import STOP_ABOVE, Options
+from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.deferred import recast
 from fsic_nb.results.description import Clustering, no_dependence, with_description
@@ -31,7 +31,13 @@ from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
 # %% ../../nbs/api/inference/04_given.ipynb #8b6c2b31
-def _fit(sample: Sample, columns: Columns, rows: Rows) -> Fit | None:
+_NO_CONTRAST = (
+    " Rows that are alike in them never differ in it, so only a model of their effect could tell."
+    " For a difference in differences, test each unit's change against its treatment."
+)
+
+
+def _fit(sample: Sample, columns: Columns, rows: Rows, must_permute: bool) -> Fit | None:
     """Regress both sides; or warn, and return None, if nothing is left of one."""
     from scipy.stats import ConstantInputWarning  # slow to import
 
@@ -39,21 +45,25 @@ def _fit(sample: Sample, columns: Columns, rows: Rows) -> Fit | None:
     for variable, own in zip((sample.x, sample.y), columns, strict=True):
         if (side := regress(own, rows.dictionary)) is None:
             if has_given and any(column.n_values > 1 for column in own):
-                warn_constant(variable, " once the given columns are known")
+                warn_constant(variable, " once the given columns are known", _NO_CONTRAST)
             else:
                 warn_constant(variable, " within each stratum" * bool(rows.dictionary.strata.any()))
             return None
         sides.append(side)
-    if (fit := fit_sides(columns, (sides[0], sides[1]), rows)) is None:
-        warn("The given columns leave nothing of x or of y to test: p = 1.", ConstantInputWarning)
+    if (fit := fit_sides(columns, (sides[0], sides[1]), rows, must_permute)) is None:
+        warn(
+            f"The given columns leave nothing of x or of y to test: p = 1.{_NO_CONTRAST}",
+            ConstantInputWarning,
+        )
     return fit
 
 
 def check_units(smallest_pvalue: float, alpha: float, rows: Rows) -> None:
     """Raise if there are too few clusters, or rows, for any p-value to reach `alpha`."""
     if smallest_pvalue > alpha:
-        count = len(rows.units.sizes) if rows.units else rows.dictionary.n
-        noun = "clusters" if rows.are_clusters else "stretches of time" if rows.units else "rows"
+        units = rows.dictionary.units
+        count = units.count if units else rows.dictionary.n
+        noun = "clusters" if rows.are_clusters else "stretches of time" if units else "rows"
         remedy = " To compare rows only within each, pass them as strata." * rows.are_clusters
         raise ValueError(
             f"{count} {noun} allow no p-value below {smallest_pvalue:.2g}, which cannot reach"
@@ -65,12 +75,12 @@ def _with_clustered_description(
     result: IndependenceResult, sample: Sample, fit: Fit, rows: Rows, rng: np.random.Generator
 ) -> IndependenceResult:
     """Return `result` with the usual description, in which clusters count as units."""
-    assert rows.units is not None
+    assert rows.clusters is not None
     design = Design(Strata(np.bincount(rows.dictionary.strata)) if result.n_strata else None)
     sample = ranked_within(sample, design.strata) if design.strata else sample
     if (pair := fit_pair(sample, design, rng, progress=False, quiet=True)) is None:
         return result
-    clustering = Clustering(rows.units.of_row, design_effect(fit.pair, rows.units))
+    clustering = Clustering(rows.clusters.of_row, design_effect(fit.pair))
     plan = plan_of(sample, pair, design)
     return with_description(result, sample, pair, plan, rng, clustering=clustering)
 
@@ -79,17 +89,17 @@ def _test_residuals(
     sample: Sample, rows: Rows, options: Options, must_be_exact: bool
 ) -> IndependenceResult:
     """Test and describe what the dictionary of `rows` leaves of the two sides."""
-    (dictionary, are_clusters), units = rows, rows.units
+    dictionary, are_clusters = rows
     result = replace(
         no_dependence(options.alpha, sample.n, sample.n_dropped),
         method="NFSIC-conditional" if dictionary.table else "NFSIC-clustered",
         n_strata=int(dictionary.strata.max() + 1) * bool(dictionary.strata.any()),
-        n_clusters=len(units.sizes) if units and are_clusters else 0,
+        n_clusters=rows.clusters.count if rows.clusters else 0,
     )
     if are_clusters and result.n_clusters < 2:
         check_units(1.0, options.alpha, rows)
     columns = covariates_of(sample.x), covariates_of(sample.y)
-    if (fit := _fit(sample, columns, rows)) is None:
+    if (fit := _fit(sample, columns, rows, must_be_exact)) is None:
         return result
     if must_be_exact and fit.null != "permutation":
         raise ValueError(
@@ -97,21 +107,23 @@ def _test_residuals(
             " categories, or if x or y is constant within each cluster. Use null='auto'."
         )
     check_units(fit.smallest_pvalue, options.alpha, rows)
-    statistic, pvalue, families = fit.test(rows, options.resampling)
-    at_floor = is_at_floor(pvalue, options.resampling.n_resamples)
-    result = replace(result, statistic=statistic, pvalue=pvalue, null=fit.null, _at_floor=at_floor)
-
+    test = fit.test(options.resampling)
+    result = replace(
+        result,
+        statistic=test.statistic,
+        pvalue=test.pvalue,
+        null=fit.null,
+        _at_floor=is_at_floor(test.pvalue, options.resampling.n_resamples),
+        _bound=test.tail_pvalue,
+    )
     warn_of_rows(sample, result.reject)
-    doubts = [] if units else [autocorrelated_residuals(fit.pair)]
-    if pvalue <= max(STOP_ABOVE, options.alpha):  # a function that both sides miss makes it small
-        doubts.append(missed_function(fit.pair, dictionary, units if are_clusters else None))
-    for doubt in filter(None, doubts):
+    for doubt in doubts(fit, rows, test, options.alpha):
         warn(doubt, AssumptionWarning)
     if are_clusters and not dictionary.used and np.bincount(dictionary.strata).min() > 1:
         result = _with_clustered_description(result, sample, fit, rows, options.rng)
     else:
         result = with_partial_description(result, sample, columns, fit, rows)
-    return replace(result, lenses=families)
+    return replace(result, lenses=test.families)
 
 
 def run_conditioned(
@@ -119,7 +131,8 @@ def run_conditioned(
 ) -> IndependenceResult:
     """Test a sample given its other columns, and in its clusters."""
     sample, given, strata, clusters = conditioned
-    if clusters is None and not serial and (combined := as_strata(given, strata)) is not None:
+    are_independent = clusters is None and not serial
+    if are_independent and (combined := as_strata(given, strata, must_be_exact)) is not None:
         by_row = np.zeros(len(sample.complete), np.intp)
         by_row[sample.complete] = combined
         result = run_arranged(stratified(sample, by_row, serial=False), options)

@@ -57,7 +57,8 @@ def independence_test(
         and y are independent within every stratum.
     clusters : array_like or DataFrame, optional
         Labels for rows that are not independent, such as those of one subject, school or batch.
-        The test is exact if x or y is constant within each cluster, and otherwise approximate.
+        The test is exact if nothing is `given`, x or y is constant within each cluster, and the
+        clusters are equally large or were assigned at random. Otherwise it is approximate.
     serial : bool, default False
         Whether the rows are a stationary time series; with `strata`, one for each stratum. A time
         index sets their order. Otherwise the rows, or the `clusters`, must be independent.
@@ -93,7 +94,8 @@ def independence_test(
     -----
     AssumptionWarning
         If rows are copies, if their order suggests that they are not independent, if omitting
-        missing values may have hidden a dependence, or if `given` could not be regressed out.
+        missing values may have hidden a dependence, if what could not be regressed out of `given`
+        may explain a rejection, or if it leaves too few rows or clusters to test.
 
     See Also
     --------

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from fsic_nb.conditional.arrangement import covariates_from, rows_of
-from fsic_nb.conditional.checks import missed_function
+from fsic_nb.conditional.checks import doubts
 from fsic_nb.conditional.residuals import regress
 from fsic_nb.conditional.units import fit_sides
 from fsic_nb.inference.screening_batches import Batch, Description, Outcome
@@ -55,12 +55,12 @@ def run_conditional_batch(batch: Batch, conditions: Conditions) -> list[Outcome]
         if not (x_side and y_side and (fit := fit_sides((x, y), (x_side, y_side), rows))):
             once = " once the other columns are known" * bool(rows.dictionary.used)
             return Outcome(note=f"{'y' if x_side else 'x'} is constant{once}")
-        statistic, pvalue, _ = fit.test(rows, resampling)
-        outcome = Outcome(statistic, pvalue, is_at_floor(pvalue, batch.n_resamples))
+        tested = fit.test(resampling)
+        pvalue = tested.pvalue
+        outcome = Outcome(tested.statistic, pvalue, is_at_floor(pvalue, batch.n_resamples))
         if not batch.describes:
             return outcome
-        units = rows.units if rows.are_clusters else None
-        doubt = missed_function(fit.pair, rows.dictionary, units) if pvalue <= FOUND else ""
+        doubt = " ".join(doubts(fit, rows, tested, FOUND)) if pvalue <= FOUND else ""
         effect, direction = partial_effect((x, y), fit, rows, pvalue)
         return outcome._replace(description=Description(effect, direction, doubt=doubt))
 

@@ -56,7 +56,8 @@ def two_sample_test(
         What to call the samples. By default they are "a", "b" and so on.
     clusters : sequence of array_like, optional
         For each sample, a label for each row, such as its subject. Rows with one label need not be
-        independent, even across samples. The test is exact if no label is in two samples.
+        independent, even across samples. The test is exact if no label is in two samples, and the
+        clusters are equally large or were assigned to the samples at random.
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional

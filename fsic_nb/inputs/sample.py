@@ -184,13 +184,13 @@ def read_literally(x: Any, y: Any, scan: bool = True) -> Sample:
     return Sample(*encoded, complete=np.ones(n, dtype=bool))
 
 # %% ../../nbs/api/inputs/08_sample.ipynb #02f4d45b
-def warn_constant(variable: Variable, where: str = "") -> None:
+def warn_constant(variable: Variable, where: str = "", remedy: str = "") -> None:
     """Warn that a side is constant, which is why a test gives p = 1."""
     if variable.columns:  # else it is all identifiers, which has been said already
         from scipy.stats import ConstantInputWarning  # slow to import
 
         message = f"{variable.role} is constant{where}, so it depends on nothing: p = 1."
-        warn(message, ConstantInputWarning)
+        warn(message + remedy, ConstantInputWarning)
 
 
 def warn_of_uneven_loss(loss: str, test: str = "independence_test") -> None:

@@ -17,6 +17,7 @@ from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import FEWEST_ROWS, shape_of
 from fsic_nb.inputs.tables import read_table
 from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
+from fsic_nb.utils.validation import AssumptionWarning, warn
 
 # %% ../../nbs/api/inputs/10_strata.ipynb #13b7385a
 def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> Indices:
@@ -37,11 +38,22 @@ def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> I
             " Give several columns of labels as one table."
         )
     omitted = rows_to_omit(blocks, role, nan_policy)
-    stratum_of_row = np.zeros(n, np.intp)
+    stratum_of_row, counts = np.zeros(n, np.intp), []
     for column in np.hstack([dense(block.values) for block in blocks]).T:
-        _, label_of_row = np.unique(column, return_inverse=True)
+        labels, label_of_row = np.unique(column, return_inverse=True)
+        counts.append(len(labels))
         # Both numbers are under n, so each combination gives a different sum.
         _, stratum_of_row = np.unique(stratum_of_row * n + label_of_row, return_inverse=True)
+    n_combined = stratum_of_row.max(initial=0) + 1
+    if role == "clusters" and any(1 < count < n_combined for count in counts):
+        warn(
+            f"Each of the {n_combined:,} combinations of the columns of clusters is one cluster, so"
+            " rows that share only one of their labels count as independent, and the p-value may be"
+            " too small. If the columns are nested, as classes are in schools, pass the widest"
+            " alone. If they cross, as states and years do, pass one as clusters and the other, as"
+            " labels, in given. If the combinations are meant, join them into one column.",
+            AssumptionWarning,
+        )
     return np.where(omitted, -1, stratum_of_row)
 
 # %% ../../nbs/api/inputs/10_strata.ipynb #773a0932

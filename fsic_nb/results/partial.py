@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsic_nb.conditional.dictionary import Covariate
-from fsic_nb.conditional.residuals import Regression, Residuals, is_discrete
-from fsic_nb.conditional.statistic import design_effect
+from fsic_nb.conditional.covariates import Covariate
+from fsic_nb.conditional.pair import Residuals, design_effect
+from fsic_nb.conditional.residuals import Regression, is_discrete
 from fsic_nb.conditional.units import Fit, Rows
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import midranks
@@ -79,7 +79,7 @@ def partial_effect(
     n, is_found = rows.dictionary.n, pvalue <= FOUND
     # Rows that were centred together have opposed residuals, so many small groups are units too.
     groups = rows.dictionary.groups
-    units = rows.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
+    units = fit.pair.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
     folds = Folds.of(Strata(np.array([n])), False, units.of_row if units else None)
     sources = [next(iter(ranking)) for ranking in column_rankings(columns, fit)]
     firsts = [side[source] for side, source in zip(columns, sources, strict=True)]
@@ -141,7 +141,7 @@ def with_partial_description(
         )
     )
     x, y = with_labels_sorted(x, y) if result.reject else (x, y)
-    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(fit.pair, rows.units)
+    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(fit.pair)
     rng = np.random.default_rng(0)  # which only picks the points to draw
     effect, direction = partial_effect(columns, fit, rows, result.pvalue)
     x_names, y_names = (

@@ -110,7 +110,10 @@ class AssumptionWarning(UserWarning):
     - neighbouring rows that are alike;
     - time that the test cannot allow for;
     - missing values that fall unevenly, or that cost a causal search many of its rows;
-    - labels that a causal search would read as a quantity.
+    - a code for a missing value, such as -99, in the same rows of both sides;
+    - a measurement that is typed as categorical, or labels that a search would read as a quantity;
+    - a rejection that misfit of the `given` columns could explain;
+    - `given` columns or gaps that leave too few rows or clusters to test.
 
     Examples
     --------

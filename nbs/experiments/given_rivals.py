@@ -2,9 +2,12 @@
 
 import time
 import warnings
+from functools import partial
 
 import given_samples
 import numpy as np
+import real_studies
+from loky import get_reusable_executor
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -25,6 +28,10 @@ def partial_correlation(x, y, z, rng):
     return 2 * stats.norm.sf(abs(z_score))
 
 
+def least_squares(x, y, z, rng, clusters=None, **others):
+    return real_studies.least_squares(1.0 * x, y, z, clusters)[2]
+
+
 def _of_causal_learn(name):
     def test(x, y, z, rng):
         from causallearn.utils.cit import CIT
@@ -39,20 +46,30 @@ def _of_causal_learn(name):
 TESTS = {
     "ours": ours,
     "partial correlation": partial_correlation,
+    "least squares": least_squares,
     "RCIT": _of_causal_learn("rcit"),
     "KCI": _of_causal_learn("kci"),
 }
 
 
-def trial(test, problem, n, options, seed):
-    """Return whether a test rejects one sample, and whether it warned of its regressions."""
+def trial(test, problem, n, seed):
+    """Return whether a test rejects a sample, whether it warns, and whether it rejects unwarned."""
     rng = np.random.default_rng([2026, seed])
-    x, y, z, *clusters = problem(n, rng)
-    options = options | ({"clusters": clusters[0]} if clusters else {})
+    x, y, z, *options = problem(n, rng)
     with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
         warnings.simplefilter("always")
-        pvalue = TESTS[test](x, y, z, rng, **options)
-    return pvalue <= 0.05, any("regressions" in str(each.message) for each in caught)
+        rejects = TESTS[test](x, y, z, rng, **dict(*options)) <= 0.05
+    warns = any(each.category is fs.AssumptionWarning for each in caught)
+    return rejects, warns, rejects and not warns
+
+
+def rates(test, problem, n, trials):
+    """Return the shares of the trials that reject, that warn, and that reject with no warning."""
+    found = get_reusable_executor().map(
+        partial(trial, test, problem, n), range(trials), chunksize=5
+    )
+    shares = zip(("rate", "warned", "unwarned"), np.mean(list(found), axis=0), strict=True)
+    return {"test": test, "trials": trials} | dict(shares)
 
 
 def processor_seconds(call):

@@ -49,6 +49,7 @@ def test_a_level_below_the_draws_is_accepted(chain):
     test = adapter(chain)
     assert not test("a", "b", [], significance_level=1e-5)
     assert test("a", "c", ["b"], significance_level=1e-5)
+    assert not test("a", "b", ["c"], significance_level=1e-5)
 
 
 def test_an_adapter_that_was_pickled_without_doubts_still_works():

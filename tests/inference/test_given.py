@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -28,6 +29,13 @@ def rng():
     return np.random.default_rng(1)
 
 
+def run_warned(*sides, **options):
+    """Return a result, and the text of the assumption warnings that came with it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fs.AssumptionWarning)
+        return run(*sides, **options), " ".join(str(each.message) for each in caught)
+
+
 def labels(codes):
     return np.char.add("c", np.asarray(codes).astype(int).astype(str))
 
@@ -52,7 +60,7 @@ def kinds_of(values):
 def test_every_kind_of_side_is_tested_and_drawn(kind, rng):
     x, y = kinds_of(Z + E)[kind], np.sin(2 * Z) + F
     nulls = (np.sin(2 * Z) + Z + noise for noise in rng.normal(size=(10, N)))
-    alarms = sum(run(x, null, given=Z, nan_policy="include").reject for null in nulls)
+    alarms = sum(run_warned(x, null, given=Z, nan_policy="include")[0].reject for null in nulls)
     assert alarms <= stats.binom.isf(1e-3, 10, 0.05)
     for sides in [(x, y + E), (y + E, x)]:
         result = run(*sides, given={"z": Z}, nan_policy="include")
@@ -79,7 +87,7 @@ def test_more_columns_than_rows_can_be_given(rng):
     z = rng.normal(size=(200, 400))
     shared = 2 * z[:, 7] + z[:, 300] ** 2
     assert run(shared + E[:200], shared + F[:200], given=z).pvalue > 0.005
-    assert run(shared + E[:200], shared + F[:200] + E[:200], given=z).reject
+    assert run_warned(shared + E[:200], shared + F[:200] + E[:200], given=z)[0].reject
 
 
 @pytest.mark.parametrize("draw", ["normal", "exponential"])
@@ -143,6 +151,40 @@ def test_a_side_that_z_determines_gives_one(x):
     with pytest.warns(stats.ConstantInputWarning, match="p = 1"):
         result = run(x, Z + F, given=Z)
     assert (result.pvalue, result.null, result.effect_size) == (1, "constant", 0)
+
+
+@pytest.mark.parametrize("kind", ["clock", "running total", "growing total"])
+def test_a_side_that_z_nearly_determines_is_still_tested(kind):
+    time = np.arange(N * 1.0)
+    total = np.cumsum(np.exp(E + time / 100 * (kind == "growing total")))
+    x, z = (time + E / 100, time) if kind == "clock" else (total, np.append(0, total[:-1]))
+    assert run(x, E + F, given=z).tail_pvalue < 1e-6
+    assert run(x, F, given=z).pvalue > 0.005
+
+
+@pytest.mark.parametrize("design", [{"given": IDLE}, {"clusters": SUBJECT}])
+def test_one_or_blank_is_two_values(design):
+    assert run(np.where(Z > 0, 1.0, np.nan), Z + F, nan_policy="include", **design).reject
+
+
+def test_labels_that_are_seen_once_keep_their_own_effects(rng):
+    household = np.append(np.arange(300), 300 + np.arange(300) // 3)
+    shared = 2 * rng.normal(size=400)[household]
+    assert run(shared + E, shared + F, given=labels(household)).pvalue > 0.005
+    assert run(shared + E, shared + F + E, given=labels(household)).reject
+
+
+def test_numbers_that_repeat_can_be_asked_for_the_exact_test():
+    result = run(SUBJECT + E, SUBJECT + E + F, given=SUBJECT, null="permutation")
+    assert (result.reject, result.null, result.n_strata) == (True, "permutation", 60)
+
+
+def test_a_job_past_the_memory_is_refused_at_once(monkeypatch, rng):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (10**9, 10**9))
+    x, y, z = rng.normal(size=(3, 2_000_000))
+    with pytest.raises(ValueError, match=r"2,000,000 rows with given.*random part"):
+        run(x, y, given=z)
 
 
 def test_it_warns_of_a_pattern_that_it_could_not_fit(rng):
@@ -262,15 +304,3 @@ def test_a_partial_screen_of_all_pairs_finds_the_direct_links(table, rng):
         ("z", "y"),
     }
     assert set(found.n[:3]) == {N - 10}
-
-
-def test_an_adapter_survives_pickling_and_refuses_what_it_cannot_answer(table):
-    test = fs.adapters.pgmpy(table, rng=0)
-    assert test("proxy", "y", ["z"], significance_level=0.005)
-    assert not test("cause", "y", ["z", "unit"], significance_level=0.005)
-    assert test.effect_size_ > 0.3
-    assert pickle.loads(pickle.dumps(test)).p_value_ == test.p_value_ == 0.001
-    with pytest.raises(ValueError, match="no column 'w'"):
-        test("w", "y", [])
-    with pytest.raises(ValueError, match="cannot reach"):
-        test("z", "y", [], significance_level=1e-5)
