@@ -186,6 +186,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'fsic_nb.baselines.rdc.rdc_test': ('api/baselines/rdc.html#rdc_test', 'fsic_nb/baselines/rdc.py')},
             'fsic_nb.conditional.arrangement': { 'fsic_nb.conditional.arrangement.Conditioned': ( 'api/conditional/arrangement.html#conditioned',
                                                                                                   'fsic_nb/conditional/arrangement.py'),
+                                                 'fsic_nb.conditional.arrangement._check_regressions_fit': ( 'api/conditional/arrangement.html#_check_regressions_fit',
+                                                                                                             'fsic_nb/conditional/arrangement.py'),
                                                  'fsic_nb.conditional.arrangement._cycles': ( 'api/conditional/arrangement.html#_cycles',
                                                                                               'fsic_nb/conditional/arrangement.py'),
                                                  'fsic_nb.conditional.arrangement.arrange_conditioned': ( 'api/conditional/arrangement.html#arrange_conditioned',

@@ -16,6 +16,7 @@ from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import LazyColumn, list_columns
 from fsic_nb.inputs.encoding import describe_id_like, warn_of_ids
 from fsic_nb.inputs.missing import count_missing, rows_to_omit
+from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, read_blocks, shape_of
 from fsic_nb.inputs.tables import read_table
@@ -152,11 +153,15 @@ def undeclared_labels(blocks: list[Block]) -> list[int]:
 
 # %% ../../nbs/api/adapters/2_search_table.ipynb #abbdf38a
 def warn_of_columns(blocks: list[Block], labels: Sequence[int] | None) -> None:
-    """Warn of IDs, and of labels that would be read as a quantity.
+    """Warn of IDs, of shared codes for a gap, and of labels that would be read as a quantity.
 
     `labels` holds the positions that were declared, or is None if the table's own types say.
     """
     warn_of_ids(blocks, "table", RANK_SCHEME)
+    coded = find_codes(blocks)
+    messages = (describe_shared_codes([column], coded[k + 1 :]) for k, column in enumerate(coded))
+    if message := next(filter(None, messages), ""):
+        warn(message, AssumptionWarning)
     if not (found := undeclared_labels(blocks)):
         return
     if labels is None:

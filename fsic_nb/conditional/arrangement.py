@@ -38,6 +38,7 @@ from fsic_nb.utils.validation import check_memory
 _FEW_VALUES = 12  # a column of numbers with more is better served by a regression
 _MOST_ALONE = 0.05  # of the rows; a row that is alone in its stratum is lost
 _FEWEST_PER_STRATUM = 5  # on average, with several columns; pairs and triples show little
+_GLANCE = 1000  # rows, which are nearly always enough to show that a column has many values
 _BYTES_PER_VALUE = 40  # of Z: its code, its score, and its first few functions
 _BYTES_PER_ROW = 800  # of the regressions: both sides' features, their residuals and modifiers
 
@@ -72,6 +73,13 @@ def check_options_fit(given: Any, clusters: Any, serial: bool, max_lag: Any) -> 
         )
 
 
+def _check_regressions_fit(n: int, width: int) -> None:
+    """Raise if the regressions of `n` rows on so many columns would not fit in memory."""
+    job = f"A test of {n:,} rows with given or clusters"
+    remedy = "Test a random part of the rows, or of the clusters."
+    check_memory(n * (_BYTES_PER_ROW + _BYTES_PER_VALUE * width), job, remedy)
+
+
 def read_given(given: Any, n: int) -> list[Block]:
     """Read the table to condition on, and raise unless it has `n` rows."""
     if isinstance(given, str):
@@ -88,6 +96,10 @@ def read_given(given: Any, n: int) -> list[Block]:
         )
     job = f"Conditioning on {width:,} columns of {n:,} rows"
     check_memory(_BYTES_PER_VALUE * n * width, job, "Keep the columns that matter most.")
+    # A glance may show that strata cannot serve, which saves sorting the rows before a refusal.
+    glances = (dense(block.values[:_GLANCE, :1]) for block in blocks if block.kind != "label")
+    if any(len(np.unique(values)) > _FEW_VALUES for values in glances):
+        _check_regressions_fit(n, width)
     return blocks
 
 
@@ -122,12 +134,7 @@ def rows_of(
     columns: Sequence[Covariate], strata: Indices, clusters: Indices | None, serial: bool
 ) -> Rows:
     """Return what a test must know of rows that are sorted by stratum, and then by any time."""
-    n = len(strata)
-    check_memory(
-        n * (_BYTES_PER_ROW + _BYTES_PER_VALUE * len(columns)),
-        f"A test of {n:,} rows with given or clusters",
-        "Test a random part of the rows, or of the clusters.",
-    )
+    _check_regressions_fit(len(strata), len(columns))
     units = stretches(strata) if serial else None
     if clusters is not None:
         units = Groups(np.unique(clusters, return_inverse=True)[1])

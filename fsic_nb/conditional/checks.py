@@ -51,6 +51,7 @@ def _possible_misfit(pair: ResidualPair, test: ConditionalTest, alpha: float) ->
 # %% ../../nbs/api/conditional/15_checks.ipynb #154873da
 _EACH_SIDE = 3  # standard errors, for each side's own residuals
 _BOTH_SIDES = 2.5  # for x's against y's
+_IF_LINKED = 3  # more, times their correlation, since a real link makes the three sums into one
 _FEWEST_PAIRS = 30  # of neighbours; a sum over fewer is far from normal
 _MOST_CHECKED = 4  # features of each side, of the lowest degrees
 _MOST_SORTED = 32  # columns of Z
@@ -93,7 +94,7 @@ def _neighbours(
 def _missed_function(pair: ResidualPair, dictionary: Dictionary, units: Groups | None) -> str:
     """Return a warning if Z still predicts both sides' residuals, and otherwise ""."""
     a, b = (side.features[dictionary.rows, :_MOST_CHECKED] for side in pair[:2])
-    noise = pair.fitted_noise
+    noise, links = pair.fitted_noise, a.T @ b / len(a)
     for names, first, second in _neighbours(dictionary, np.random.default_rng(0)):
         if units:  # rows of one unit are alike for other reasons
             unit = units.of_row[dictionary.rows]
@@ -104,12 +105,12 @@ def _missed_function(pair: ResidualPair, dictionary: Dictionary, units: Groups |
         opposed = np.sum(noise[first] * noise[second]) / noise.shape[1] / len(first) ** 0.5
         x_own, y_own = (np.diag(_z_scores(s[first], s[second])) + opposed for s in (a, b))
         across = (_z_scores(a[first], b[second]) + _z_scores(a[second], b[first])) / 2**0.5
-        across += 2**0.5 * opposed * (a.T @ b) / len(a)
-        is_missed = np.outer(x_own > _EACH_SIDE, y_own > _EACH_SIDE) & (abs(across) > _BOTH_SIDES)
+        across += 2**0.5 * opposed * links
+        is_missed = np.outer(x_own > _EACH_SIDE, y_own > _EACH_SIDE)
+        is_missed &= abs(across) > _BOTH_SIDES + _IF_LINKED * abs(links)
         if is_missed.any():
-            between = np.abs(across[is_missed]) / math.sqrt(2 * len(first))  # as correlations
-            own = np.abs(a.T @ b)[is_missed] / len(a)
-            share = min(between.max() / max(own[between.argmax()], _TINY), 1.0)
+            between = abs(across[is_missed]) / math.sqrt(2 * len(first))  # as correlations
+            share = min(between.max() / max(abs(links[is_missed][between.argmax()]), _TINY), 1.0)
             return (
                 f"Both x and y follow {names} in a way that the regressions could not fit: rows"
                 " that are neighbours there still have residuals that are alike. That explains"

@@ -45,6 +45,13 @@ def test_an_adapter_survives_pickling_and_refuses_an_unknown_column(chain):
         test("w", "a", [])
 
 
+def test_a_code_that_two_columns_share_is_named():
+    table = np.random.default_rng(0).normal(size=(3, 500))
+    table[1:, :20] = -99
+    with pytest.warns(fs.AssumptionWarning, match="'b' is -99 and column 'c' is -99"):
+        fs.adapters.pgmpy(dict(zip("abc", table, strict=True)))
+
+
 def test_a_level_below_the_draws_is_accepted(chain):
     test = adapter(chain)
     assert not test("a", "b", [], significance_level=1e-5)
