@@ -13,7 +13,7 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #36321025
+# %% ../nbs/api/aliases.ipynb #1952a811
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
     "fsic_nb.findings": {"IndependenceResult": "results.independence"},
@@ -23,6 +23,7 @@ MOVED = {
     "fsic_nb.panel": {"Panel": "widgets.panel"},
     "fsic_nb.report": {"Step": "optimiser.tuning", "NFSICResult": "results.nfsic"},
     "fsic_nb.result": {"Result": "results.base"},
+    "fsic_nb.results.regions": {"Region": "results.dependence_map"},
     "fsic_nb.screening": {
         "screen": "inference.screening",
         "dependence_scores": "adapters.scikit_learn",

@@ -16,6 +16,8 @@ from fsic_nb.conditional.covariates import covariates_of
 from fsic_nb.conditional.pair import design_effect
 from fsic_nb.conditional.residuals import regress
 from fsic_nb.conditional.units import Fit, Rows, fit_sides
+from fsic_nb.description.describe import Clustering, no_dependence, with_description
+from fsic_nb.description.partial import Columns, with_partial_description
 from fsic_nb.grid.arrangement import ranked_within, stratified
 from fsic_nb.grid.design import Design
 from fsic_nb.inference.plain import fit_pair, plan_of, run_arranged
@@ -24,9 +26,7 @@ from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.deferred import recast
-from fsic_nb.results.description import Clustering, no_dependence, with_description
 from fsic_nb.results.independence import IndependenceResult
-from fsic_nb.results.partial import Columns, with_partial_description
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 

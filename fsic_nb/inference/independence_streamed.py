@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fsic_nb.description.cells import Bins, CellCounts
+from fsic_nb.description.describe import no_dependence, with_description
 from fsic_nb.grid.assumptions import warn_of_order_in_stream
 from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guarded_pvalue
 from fsic_nb.grid.budget import FEATURE_BUDGET, fit_features
@@ -33,8 +35,6 @@ from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.axes import Axis
-from fsic_nb.results.binning import Bins, CellCounts
-from fsic_nb.results.description import no_dependence, with_description
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.sparse_kernels.e_values import Components
 from fsic_nb.sparse_kernels.plan import Plan, Side, column_values

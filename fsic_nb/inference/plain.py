@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsic_nb.description.describe import no_dependence, with_description
+from fsic_nb.description.tail_pvalue import Bound
 from fsic_nb.grid.arrangement import Arrangement
 from fsic_nb.grid.assumptions import warn_of_order
 from fsic_nb.grid.asymptotic import asymptotic_pvalue, covariance_of, is_asymptotic
@@ -22,9 +24,7 @@ from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.deferred import can_hold, postponed, recast
-from fsic_nb.results.description import no_dependence, with_description
 from fsic_nb.results.independence import IndependenceResult
-from fsic_nb.results.tail_pvalue import Bound
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence, sparse_share

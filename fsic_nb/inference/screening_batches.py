@@ -13,6 +13,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fsic_nb.description.attribution import column_scores, side_scores
+from fsic_nb.description.bases import Folds, SideBases
+from fsic_nb.description.describe import leading_sources
+from fsic_nb.description.effect_size import FOUND, KeptBases, faint_effects, measure
+from fsic_nb.description.tail_pvalue import Bound
 from fsic_nb.grid.assumptions import Sides, violates_design
 from fsic_nb.grid.autocorrelation import UNCORRELATED, Autocorrelation, measure_autocorrelation
 from fsic_nb.grid.budget import budget_beside, fit_features, rank_side
@@ -33,13 +38,8 @@ from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.options import STOP_ABOVE
 from fsic_nb.nulls.permutation import Resampling
-from fsic_nb.results.attribution import column_scores, side_scores
 from fsic_nb.results.base import is_at_floor
-from fsic_nb.results.bases import Folds, SideBases
-from fsic_nb.results.description import leading_sources
-from fsic_nb.results.direction import FOUND, Direction, KeptBases, measure
-from fsic_nb.results.effect_size import Effect, faint_effects
-from fsic_nb.results.tail_pvalue import Bound
+from fsic_nb.results.independence import Direction, Effect
 from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.sparse_kernels.pvalue import (
     Evidence,

@@ -13,6 +13,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from fsic_nb.description.cells import USUAL_BINS
 from fsic_nb.plots.maps import add_colour_bar, is_discrete, shades, visible_edges
 from fsic_nb.plots.points import (
     SIGNED,
@@ -26,7 +27,6 @@ from fsic_nb.plots.points import (
     set_label_ticks,
 )
 from fsic_nb.results.axes import Axis, Scatter
-from fsic_nb.results.binning import USUAL_BINS
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.utils.arrays import Floats, Indices
 

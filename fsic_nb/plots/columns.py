@@ -13,6 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from fsic_nb.description.attribution import side_scores
+from fsic_nb.description.cells import WIDTHS
+from fsic_nb.description.describe import variance_inflation
+from fsic_nb.description.mapping import Focus, build_map
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.grid.design import EXCHANGEABLE, Design
 from fsic_nb.grid.lags import lay_out, rows_at_lag
@@ -23,13 +27,9 @@ from fsic_nb.inputs.time_index import time_steps
 from fsic_nb.plots.maps import plot_map
 from fsic_nb.plots.points import wrapped
 from fsic_nb.plots.rows import check_behind
-from fsic_nb.results.attribution import side_scores
 from fsic_nb.results.axes import Axis, PlacedColumn, Scatter, place_column
 from fsic_nb.results.base import Result
-from fsic_nb.results.cell_scores import WIDTHS
-from fsic_nb.results.dependence_map import Map, build_map
-from fsic_nb.results.description import variance_inflation
-from fsic_nb.results.focus import Focus
+from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, take_columns
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm
 
+from fsic_nb.description.cells import FEW_BINS
 from fsic_nb.plots.points import (
     SCORE_LABEL,
     SIGNED,
@@ -23,7 +24,6 @@ from fsic_nb.plots.points import (
     wrapped,
 )
 from fsic_nb.results.axes import Axis
-from fsic_nb.results.cell_scores import FEW_BINS
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.utils.arrays import Floats, Indices
 

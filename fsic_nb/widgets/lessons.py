@@ -12,12 +12,12 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from fsic_nb.description.attribution import side_scores
 from fsic_nb.grid.design import EXCHANGEABLE
 from fsic_nb.grid.statistic import soft_maximum
 from fsic_nb.inference.independence import independence_test
 from fsic_nb.inference.plain import fit_pair, plan_of
 from fsic_nb.inputs.sample import RANK_SCHEME, read_sample
-from fsic_nb.results.attribution import side_scores
 from fsic_nb.results.base import Result
 from fsic_nb.sparse_kernels.pvalue import observe
 from fsic_nb.utils.arrays import Floats, Seed

@@ -12,9 +12,10 @@ import pytest
 from scipy import stats
 
 import fsic_nb as fs
+from fsic_nb.description import tail_pvalue
 from fsic_nb.grid import few_values, permutation
 from fsic_nb.inference import independence_streamed, screening_gaps
-from fsic_nb.results import deferred, tail_pvalue
+from fsic_nb.results import deferred
 
 
 def run(x, y, **options):
