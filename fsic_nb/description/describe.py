@@ -39,7 +39,7 @@ from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/description/7_describe.ipynb #bc541fd6
+# %% ../../nbs/api/description/7_describe.ipynb #bea2c8f7
 _JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
 _MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
 _FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
@@ -118,6 +118,7 @@ def with_description(
     plan: Plan,
     rng: np.random.Generator,
     *,
+    serial: bool,
     finding: Finding | None = None,
     count_cells: CellCounter | None = None,
     clustering: Clustering | None = None,
@@ -125,8 +126,9 @@ def with_description(
     """Return `result` with the fields that say how strong the dependence is, and where.
 
     `pair` holds the features and sums that gave the grid's statistic, and `plan` the same sides.
-    `finding` describes any sparse component that beat the grid. If `sample` is only a stream's
-    pilot sample, `count_cells` counts all rows into the map.
+    `serial` says whether the rows are a time series, and `finding` describes any sparse component
+    that beat the grid. If `sample` is only a stream's pilot sample, `count_cells` counts all rows
+    into the map.
     """
     rejected = result.reject
     x, y = side_scores(sample.x, sample.y, pair)
@@ -149,7 +151,7 @@ def with_description(
     foci = foci_of(finding, (x_first, y_first), not count_cells) if finding else (Focus(), Focus())
     is_faint = finding is not None and not {"column", "product"} & set(finding.families)
     is_fine = finding is not None and any(finding.widths)
-    inflation = variance_inflation(pair, x, y) if result.null == "shift" else 1.0
+    inflation = variance_inflation(pair, x, y) if serial else 1.0
     dependence_map = build_map(
         x_first,
         y_first,
@@ -166,7 +168,7 @@ def with_description(
     x_leading, y_leading = (
         finding.sources[k] if finding else leading_sources(rankings[k]) for k in (0, 1)
     )
-    folds = Folds.of(plan.runs, result.null == "shift", clustering.of_row if clustering else None)
+    folds = Folds.of(plan.runs, serial, clustering.of_row if clustering else None)
     effect, direction = measure(plan, folds, result.pvalue, (x_leading, y_leading))
     return replace(
         result,

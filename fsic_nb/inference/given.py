@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/04_given.ipynb #597c1cf3
+# %% ../../nbs/api/inference/04_given.ipynb #13230f22
 from dataclasses import replace
 
 import numpy as np
@@ -25,12 +25,11 @@ from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import is_at_floor
-from fsic_nb.results.deferred import recast
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/04_given.ipynb #8b6c2b31
+# %% ../../nbs/api/inference/04_given.ipynb #6bb32f36
 _NO_CONTRAST = (
     " Rows that are alike in them never differ in it, so only a model of their effect could tell."
     " For a difference in differences, test each unit's change against its treatment."
@@ -82,7 +81,7 @@ def _with_clustered_description(
         return result
     clustering = Clustering(rows.clusters.of_row, design_effect(fit.pair))
     plan = plan_of(sample, pair, design)
-    return with_description(result, sample, pair, plan, rng, clustering=clustering)
+    return with_description(result, sample, pair, plan, rng, serial=False, clustering=clustering)
 
 
 def _test_residuals(
@@ -131,13 +130,12 @@ def run_conditioned(
 ) -> IndependenceResult:
     """Test a sample given its other columns, and in its clusters."""
     sample, given, strata, clusters = conditioned
+    names = tuple(column.name for column in given)
     are_independent = clusters is None and not serial
     if are_independent and (combined := as_strata(given, strata, must_be_exact)) is not None:
         by_row = np.zeros(len(sample.complete), np.intp)
         by_row[sample.complete] = combined
-        result = run_arranged(stratified(sample, by_row, serial=False), options)
-    else:
-        with limit_blas_threads():
-            rows = rows_of(given, strata, clusters, serial)
-            result = _test_residuals(sample, rows, options, must_be_exact)
-    return recast(result, IndependenceResult, _given=tuple(column.name for column in given))
+        return run_arranged(stratified(sample, by_row, serial=False), options, given=names)
+    with limit_blas_threads():
+        rows = rows_of(given, strata, clusters, serial)
+        return replace(_test_residuals(sample, rows, options, must_be_exact), _given=names)

@@ -133,7 +133,7 @@ def _untried(plan: Plan) -> tuple[str, ...]:
         phrases.append("the rarer labels of a stream, which count as one")
     return tuple(phrases)
 
-# %% ../../nbs/api/inference/03_independence_streamed.ipynb #1d410662
+# %% ../../nbs/api/inference/03_independence_streamed.ipynb #6192a82c
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
 
 
@@ -253,5 +253,5 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
     x, y = replace(sample.x, values=first_rows[0]), replace(sample.y, values=first_rows[1])
     warn_of_order_in_stream(x, y, result.statistic)
     return with_description(
-        result, sample, pair, plan, rng, finding=finding, count_cells=count_cells
+        result, sample, pair, plan, rng, serial=False, finding=finding, count_cells=count_cells
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/02_plain.ipynb #d34311f3
+# %% ../../nbs/api/inference/02_plain.ipynb #ba9b454a
 from dataclasses import replace
 
 import numpy as np
@@ -23,15 +23,14 @@ from fsic_nb.grid.time_series import check_length
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.nulls.options import Options
 from fsic_nb.results.base import is_at_floor
-from fsic_nb.results.deferred import can_hold, postponed, recast
-from fsic_nb.results.independence import IndependenceResult
+from fsic_nb.results.independence import IndependenceResult, can_wait, described_later
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.sparse_kernels.pvalue import Evidence, grid_resampling, joint_evidence, sparse_share
 from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/02_plain.ipynb #5ae84684
+# %% ../../nbs/api/inference/02_plain.ipynb #aac66176
 def fit_pair(
     sample: Sample, design: Design, rng: np.random.Generator, progress: bool, *, quiet: bool = False
 ) -> Pair | None:
@@ -136,18 +135,28 @@ def _described_later(
             pair = fit_pair(own_sample, design, rng, progress=False, quiet=True)
             assert pair is not None  # as it was in the test
             plan = plan_of(own_sample, pair, design)
-            return with_description(result, own_sample, pair, plan, rng, finding=finding)
+            return with_description(
+                result, own_sample, pair, plan, rng, serial=design.serial, finding=finding
+            )
 
-    return postponed(result, described, _count_values(sample))
+    return described_later(result, described)
 
 
 def run_test(
-    sample: Sample, options: Options, design: Design = EXCHANGEABLE, lags: Lags | None = None
+    sample: Sample,
+    options: Options,
+    design: Design = EXCHANGEABLE,
+    lags: Lags | None = None,
+    *,
+    blank: IndependenceResult | None = None,
 ) -> IndependenceResult:
-    """Test and describe rows that have been read, and arranged for the design."""
+    """Test and describe rows that have been read, and arranged for the design.
+
+    `blank` is the result to fill in, with any fields that are known before the test.
+    """
     seed = int(options.rng.integers(2**63))  # for the features and the description
     rng, progress = np.random.default_rng(seed), options.progress
-    result = no_dependence(options.alpha, sample.n, sample.n_dropped)
+    result = blank or no_dependence(options.alpha, sample.n, sample.n_dropped)
     with limit_blas_threads():
         if (pair := fit_pair(sample, design, rng, progress)) is None:
             return result
@@ -164,13 +173,18 @@ def run_test(
             if (pair := fit_pair(sample, design, rng, progress, quiet=True)) is None:
                 return result
             plan = plan_of(sample, pair, design)
-        elif can_hold(_count_values(sample)):
+        elif can_wait(_count_values(sample)):
             return _described_later(result, sample, design, seed, finding)
-        return with_description(result, sample, pair, plan, rng, finding=finding)
+        return with_description(
+            result, sample, pair, plan, rng, serial=design.serial, finding=finding
+        )
 
 
 def run_arranged(
-    arrangement: Arrangement, options: Options, max_lag: int | None = None
+    arrangement: Arrangement,
+    options: Options,
+    max_lag: int | None = None,
+    given: tuple[str, ...] = (),
 ) -> IndependenceResult:
     """Check that the design can reach alpha, run the test, and warn of any fault in the rows."""
     sample, design, times, n_singletons = arrangement
@@ -179,13 +193,14 @@ def run_arranged(
         lags = plan_lags(sample.complete, times, int(max_lag), options.alpha)
     if design.serial:
         check_length(design.smallest_pvalue(sample.n), options.alpha)
-    result = run_test(sample, options, design, lags)
-    if result.null != "constant":
-        warn_of_rows(sample, result.reject)
-    return recast(
-        result,
-        IndependenceResult,
+    blank = replace(
+        no_dependence(options.alpha, sample.n, sample.n_dropped),
         n_strata=len(design.strata.sizes) if design.strata else 0,
         n_singletons=n_singletons,
         _step=lags.step if lags else "",
+        _given=given,
     )
+    result = run_test(sample, options, design, lags, blank=blank)
+    if result.null != "constant":
+        warn_of_rows(sample, result.reject)
+    return result

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['two_sample_test']
 
-# %% ../../nbs/api/inference/06_two_sample.ipynb #25603f36
+# %% ../../nbs/api/inference/06_two_sample.ipynb #13b90c0d
 import string
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fsic_nb.conditional.arrangement import Conditioned
+from fsic_nb.description.describe import no_dependence
 from fsic_nb.grid.assumptions import warn_of_order_in_samples
 from fsic_nb.inference.given import run_conditioned
 from fsic_nb.inference.plain import run_test
@@ -24,12 +25,11 @@ from fsic_nb.inputs.sample import (
     warn_of_uneven_loss,
 )
 from fsic_nb.nulls.options import check_options
-from fsic_nb.results.deferred import recast
 from fsic_nb.results.independence import TwoSampleResult
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/06_two_sample.ipynb #e897e99a
+# %% ../../nbs/api/inference/06_two_sample.ipynb #21eaa35c
 def two_sample_test(
     a: Any,
     b: Any,
@@ -128,11 +128,13 @@ def two_sample_test(
         )
         result = run_conditioned(conditioned, options, must_be_exact=null == "permutation")
         warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
-        return recast(result, TwoSampleResult, sizes=tuple(sizes.tolist()))
-    result = run_test(sample, options)
+        return TwoSampleResult(**vars(result), sizes=tuple(sizes.tolist()))
+    fields = vars(no_dependence(options.alpha, sample.n, sample.n_dropped))
+    result = run_test(sample, options, blank=TwoSampleResult(**fields, sizes=tuple(sizes.tolist())))
+    assert isinstance(result, TwoSampleResult)  # as the blank was
     warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
     if sample.copies:
         warn(sample.copies, AssumptionWarning)
     if result.reject:
         warn_of_order_in_samples(sample.x, sizes, result.statistic)
-    return recast(result, TwoSampleResult, sizes=tuple(sizes.tolist()))
+    return result

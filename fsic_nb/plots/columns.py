@@ -34,7 +34,7 @@ from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, take_columns
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
-# %% ../../nbs/api/plots/09_columns.ipynb #1ca9d6a4
+# %% ../../nbs/api/plots/09_columns.ipynb #c6a3f7ed
 class Tested(NamedTuple):
     """A finished test, with its data arranged as its own map saw them."""
 
@@ -53,7 +53,7 @@ class Tested(NamedTuple):
                 " columns alone, with the same options, and call the result's plot()."
             )
         stratified = bool(getattr(result, "n_strata", 0))
-        serial = result.null == "shift"
+        serial = result._is_serial
         if stratified != (strata is not None):
             raise ValueError("Pass x, y and strata if the test had strata, and no strata if not.")
         if x is None and y is None and not (stratified or serial):

@@ -58,7 +58,7 @@ def _as_html(text: str) -> str:
     """Return the text as HTML in which Jupyter finds neither markup nor mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../../nbs/api/results/1_base.ipynb #9b74fe3e
+# %% ../../nbs/api/results/1_base.ipynb #c7cee410
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence, which unpacks as ``statistic, pvalue``.
@@ -112,6 +112,11 @@ class Result:
         """Whether independence is rejected at level `alpha`."""
         return self.pvalue <= self.alpha
 
+    @property
+    def _is_serial(self) -> bool:
+        """Whether the rows were a time series that the test shifted."""
+        return self.null == "shift"
+
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
 
@@ -152,7 +157,7 @@ class Result:
             lines["null"] = "sign flips of residuals, so the p-value is approximate"
         elif not self._at_floor:
             lines["null"] = _NULLS_IN_WORDS.get(self.null, self.null)
-        elif self.null == "shift":
+        elif self._is_serial:
             lines["p-value"] += ", the least that these shifts in time can give"
         else:
             lines["p-value"] += f", the least that {count:,} permutations can give"

@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['IndependenceResult', 'TwoSampleResult']
 
-# %% ../../nbs/api/results/5_independence.ipynb #98e482fa
+# %% ../../nbs/api/results/5_independence.ipynb #51f891ae
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from numbers import Real
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from weakref import WeakSet
 
 import numpy as np
 
 from fsic_nb.results.axes import POOLED_LABELS
 from fsic_nb.results.base import Result, bound_text
-from fsic_nb.results.deferred import complete, deferred
 from fsic_nb.results.dependence_map import Map, Region
 from fsic_nb.utils.arrays import Floats, read_only
 from fsic_nb.utils.validation import check_fraction
@@ -60,7 +61,7 @@ class Effect(NamedTuple):
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 * self.is_found, min(high * high + allowance, 1.0)
 
-# %% ../../nbs/api/results/5_independence.ipynb #e75a8cee
+# %% ../../nbs/api/results/5_independence.ipynb #8dc070cb
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -125,20 +126,20 @@ class IndependenceResult(Result):
     (True, ('age', 'height'))
     """
 
-    effect_size: float = deferred(0.0)
-    columns: tuple[tuple[str, ...], tuple[str, ...]] = deferred(((), ()))
-    column_scores: tuple[Floats, Floats] = deferred((read_only(()), read_only(())))
-    lenses: tuple[str, str] = deferred(("", ""))
-    map: Map | None = deferred(None)
+    effect_size: float = 0.0
+    columns: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+    column_scores: tuple[Floats, Floats] = (read_only(()), read_only(()))
+    lenses: tuple[str, str] = ("", "")
+    map: Map | None = None
     n_strata: int = 0
     n_singletons: int = 0
     lag: int | None = None
     untried: tuple[str, ...] = ()
     _step: str = ""  # what the lag counts, in words, if it is not rows
-    direction: Direction | None = deferred(None)
+    direction: Direction | None = None
     lag_profile: tuple[float, ...] = ()
     _lag_threshold: float = 0.0  # the statistic that the best lag had to pass
-    _effect: tuple[Any, ...] | None = deferred(None)  # an Effect's fields; format 6 lacks the last
+    _effect: tuple[Any, ...] | None = None  # an Effect's fields; format 6 lacks the last
     _bound: float = 1.0  # on the p-value
     n_clusters: int = 0
     _given: tuple[str, ...] = ()  # the names of the columns that were conditioned on
@@ -213,9 +214,16 @@ class IndependenceResult(Result):
 
         return plot_findings(self, ax)
 
-    def __getstate__(self) -> dict[str, Any]:
-        complete(self)
-        return super().__getstate__()
+    if not TYPE_CHECKING:  # a type checker would take any misspelt attribute to exist
+
+        def __getattribute__(self, name: str) -> Any:
+            """Work out a description that was put off, once any part of it is asked for."""
+            if name in _DESCRIPTION:
+                state = super().__getattribute__("__dict__")
+                if describe := state.get("_describe"):
+                    state.update(vars(describe()))
+                    state.pop("_describe", None)  # another thread may have done so
+            return super().__getattribute__(name)
 
     def _reported(self) -> dict[str, Any]:
         """Return the attributes that `to_dict` gives."""
@@ -335,6 +343,35 @@ class TwoSampleResult(IndependenceResult):
         sizes = " + ".join(f"{size:,}" for size in self.sizes)
         lines["rows"] = f"{sizes} = {lines['rows']}"
         return {key.replace("in x", "columns"): text for key, text in lines.items()}
+
+# %% ../../nbs/api/results/5_independence.ipynb #6c8dbd29
+# The fields that may wait. `vars`, `copy` and `pickle` read them all, through `__dict__`.
+_DESCRIPTION = {
+    *("effect_size", "_effect", "direction", "columns", "column_scores", "lenses", "map"),
+    "__dict__",
+}
+_FEW_VALUES = 2**14  # 130 kB
+_MOST_VALUES = 2**19  # 4 MB
+_MOST_WAITING = 16
+_waiting: WeakSet[Callable[[], IndependenceResult]] = WeakSet()  # until read, or thrown away
+
+
+def can_wait(n_values: int) -> bool:
+    """Return whether a result may hold so many numbers until its description is read."""
+    return n_values <= (_MOST_VALUES if len(_waiting) < _MOST_WAITING else _FEW_VALUES)
+
+
+def described_later(
+    result: IndependenceResult, describe: Callable[[], IndependenceResult]
+) -> IndependenceResult:
+    """Return a copy of `result` that takes its fields from `describe()` when they are needed.
+
+    This must be a test's last step, since `replace` reads every field.
+    """
+    later = replace(result)
+    object.__setattr__(later, "_describe", describe)
+    _waiting.add(describe)
+    return later
 
 # %% ../../nbs/api/results/5_independence.ipynb #129da378
 _MOST_NAMED = 6  # columns that a summary lists, so that they fit on a line

@@ -12,10 +12,9 @@ import pytest
 from scipy import stats
 
 import fsic_nb as fs
-from fsic_nb.description import tail_pvalue
+from fsic_nb.description import describe, tail_pvalue
 from fsic_nb.grid import few_values, permutation
 from fsic_nb.inference import independence_streamed, screening_gaps
-from fsic_nb.results import deferred
 
 
 def run(x, y, **options):
@@ -69,37 +68,49 @@ def test_short_orbits_and_early_stops_hold_the_level(rng, n):
     assert np.mean(np.array(pvalues) <= 0.3) > 0.2
 
 
-def test_a_description_is_the_same_whenever_it_is_read(rng, monkeypatch):
-    x = rng.normal(size=(400, 3))
-    y = x[:, 0] * x[:, 1] + rng.normal(size=400)
-    later = [run(x, y) for _ in range(4)]
-    monkeypatch.setattr(deferred, "_MOST_HELD", 0)
-    at_once = run(x, y)
-    assert "map" in vars(at_once)
-    assert "map" not in vars(later[0])
+def test_a_description_is_the_same_whenever_it_is_read(rng):
+    x = rng.normal(size=(5000, 3))
+    y = x[:, 0] * x[:, 1] + rng.normal(size=5000)
+    gc.collect()
+    *later, at_once = [run(x, y) for _ in range(17)]  # only 16 of this size may wait
     x[:], y[:] = 0, 0  # which the results must not see
     readers = [
         pickle.loads(pickle.dumps(later[0])),
         copy.copy(later[1]),
         replace(later[2]),
-        later[3],
+        fs.IndependenceResult(**vars(later[3])),
+        later[4],
     ]
+    assert at_once.effect_size > 0.3
     assert all(each.to_dict() == at_once.to_dict() for each in readers)
-    assert set(vars(later[3])) == set(asdict(at_once))
+    assert asdict(later[5])["effect_size"] == at_once.effect_size
 
 
-def test_results_that_are_never_read_stay_small(rng, monkeypatch):
-    gc.collect()
-    monkeypatch.setattr(deferred, "_MOST_HELD_BY_ALL", deferred._Held.count + 250_000)
+@pytest.mark.parametrize(
+    "test",
+    [
+        run,
+        lambda x, y: run(x, y, given=np.arange(len(x)) % 2 == 0),
+        lambda x, y: fs.two_sample_test(x, y + 1, rng=0),
+    ],
+)
+def test_reading_a_pvalue_builds_no_map(rng, monkeypatch, test):
+    maps, build_map = [], describe.build_map
+    monkeypatch.setattr(describe, "build_map", lambda *a, **k: maps.append(1) or build_map(*a, **k))
+    x = rng.normal(size=300)
+    result = test(x, x + rng.normal(size=300))
+    assert (result.reject, len(maps)) == (True, 0)
+    assert (result.regions[0].text in str(result), len(maps)) == (True, 1)
+
+
+def test_results_that_are_never_read_stay_small(rng):
     x = rng.normal(size=(2000, 50))
+    results = [run(x, x[:, 0]) for _ in range(17)]
     tracemalloc.start()
-    results = [run(x, x[:, 0]) for _ in range(10)]
+    results += [run(x, x[:, 0]) for _ in range(10)]
     megabytes = tracemalloc.get_traced_memory()[0] / 1e6
     tracemalloc.stop()
-    assert sum("map" not in vars(result) for result in results) == 2
-    assert megabytes < 5  # ten copies of the rows would be 8
-    del results
-    assert deferred.can_hold(240_000)
+    assert megabytes < 3  # ten copies of the rows would be 8
 
 
 def test_broken_ties_invent_no_dependence_on_the_order_of_rows(rng):
