@@ -29,8 +29,8 @@ from fsic_nb.inference.independence import independence_test
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import describe_loss, warn_of_uneven_loss
-from fsic_nb.nulls.options import MOST_RESAMPLES, STEPS_TO_ALPHA
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.options import MOST_RESAMPLES, STEPS_TO_ALPHA
+from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.utils.arrays import Indices, Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, check_count, collect_warnings, warn

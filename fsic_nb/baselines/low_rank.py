@@ -13,9 +13,9 @@ import numpy as np
 
 from fsic_nb.baselines.common import Outcome
 from fsic_nb.kernels.scaling import Scaled
-from fsic_nb.nulls.block_shifts import ShiftedProducts, block_shift_pvalue
-from fsic_nb.nulls.chi2 import SMALLEST_PVALUE, asymptotic_null_holds
-from fsic_nb.nulls.options import Options
+from fsic_nb.resampling.block_shifts import ShiftedProducts, block_shift_pvalue
+from fsic_nb.resampling.chi2 import SMALLEST_PVALUE, asymptotic_null_holds
+from fsic_nb.resampling.options import Options
 from fsic_nb.utils.arrays import CACHE_CELLS, Floats, Indices
 from fsic_nb.utils.linalg import principal_axes
 

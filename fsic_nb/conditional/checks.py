@@ -25,7 +25,7 @@ from fsic_nb.grid.autocorrelation import (
     lagged_sums,
 )
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.options import STOP_ABOVE
+from fsic_nb.resampling.options import STOP_ABOVE
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/conditional/15_checks.ipynb #8b04d2d6

@@ -19,8 +19,8 @@ from fsic_nb.conditional.pair import ResidualPair, matched_variances
 from fsic_nb.conditional.projection import freedom
 from fsic_nb.conditional.statistic import Products
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.chi2 import SMALLEST_PVALUE
-from fsic_nb.nulls.permutation import Resampling, rank_pvalue
+from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
+from fsic_nb.resampling.permutation import Resampling, rank_pvalue
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 from fsic_nb.utils.parallel import with_progress
 

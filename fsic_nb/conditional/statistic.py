@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.conditional.pair import ResidualPair, design_effect
 from fsic_nb.grid.statistic import SKEWNESS_THAT_DOUBLES, soft_maximum
-from fsic_nb.nulls.chi2 import chernoff_exponent
+from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/conditional/12_statistic.ipynb #0586af3b

@@ -19,7 +19,7 @@ from fsic_nb.conditional.pair import ResidualPair, residual_pair
 from fsic_nb.conditional.residuals import Regression, regress
 from fsic_nb.grid.autocorrelation import correlation_time, lagged_sums
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/conditional/14_units.ipynb #67efade1

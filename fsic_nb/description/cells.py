@@ -15,8 +15,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fsic_nb.inputs.ranks import edges_at_or_below
-from fsic_nb.nulls.chi2 import chernoff_exponent
-from fsic_nb.nulls.multiple_testing import step_up_counts
+from fsic_nb.resampling.chi2 import chernoff_exponent
+from fsic_nb.resampling.multiple_testing import step_up_counts
 from fsic_nb.results.axes import MOST_LABELS, Axis
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 

@@ -29,7 +29,7 @@ from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.inputs.sample import Sample
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.chi2 import chernoff_exponent
+from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.results.axes import PlacedColumn, place_column
 from fsic_nb.results.independence import Direction, Effect, IndependenceResult
 from fsic_nb.utils.arrays import Floats, Indices, read_only

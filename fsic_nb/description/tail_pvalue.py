@@ -17,8 +17,8 @@ from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.permutation import spare_level
 from fsic_nb.grid.statistic import Pair, soft_maximum
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.chi2 import SMALLEST_PVALUE
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
+from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.sparse_kernels.e_values import mean_of_hidden
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.sparse_kernels.pvalue import Evidence

@@ -18,7 +18,7 @@ from fsic_nb.grid.sums import accumulate
 from fsic_nb.grid.time_series import serial_means, serial_pvalue
 from fsic_nb.grid.within_strata import centre_within, strata_means
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.permutation import Resampling
 
 # %% ../../nbs/api/grid/15_design.ipynb #06f63b38
 # Permutations are counted only up to this, which is far past 1 / alpha for any alpha in use.

@@ -13,7 +13,7 @@ import numpy as np
 from fsic_nb.grid.feature_sets import SideFeatures, Table
 from fsic_nb.grid.statistic import Pair, Products
 from fsic_nb.grid.sums import value_counts
-from fsic_nb.nulls.block_shifts import Blocks, Features, ShiftedProducts
+from fsic_nb.resampling.block_shifts import Blocks, Features, ShiftedProducts
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/grid/09_few_values.ipynb #1a9ae677

@@ -17,9 +17,9 @@ from fsic_nb.grid.few_values import products_by_shift
 from fsic_nb.grid.statistic import Pair, Products
 from fsic_nb.inputs.ranks import RANK_BINS, Ranks
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.block_shifts import Blocks, block_count
-from fsic_nb.nulls.cyclic_shifts import shift_draws
-from fsic_nb.nulls.permutation import (
+from fsic_nb.resampling.block_shifts import Blocks, block_count
+from fsic_nb.resampling.cyclic_shifts import shift_draws
+from fsic_nb.resampling.permutation import (
     OrderSampler,
     Resampling,
     batch_size,
@@ -27,7 +27,7 @@ from fsic_nb.nulls.permutation import (
     random_orders,
     rank_pvalue,
 )
-from fsic_nb.nulls.short_orbits import ShortOrbits, short_block_count
+from fsic_nb.resampling.short_orbits import ShortOrbits, short_block_count
 from fsic_nb.utils.arrays import Floats, Indices, check_features_fit
 from fsic_nb.utils.parallel import with_progress
 

@@ -25,8 +25,8 @@ from fsic_nb.grid.null_moments import (
     null_variance,
 )
 from fsic_nb.grid.sums import Margin, Sums
-from fsic_nb.nulls.block_shifts import Features
-from fsic_nb.nulls.chi2 import chernoff_exponent
+from fsic_nb.resampling.block_shifts import Features
+from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, at_least
 from fsic_nb.utils.parallel import thread_map, with_progress
 

@@ -13,7 +13,7 @@ import numpy as np
 from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.permutation import pvalue_of_first
 from fsic_nb.grid.statistic import Pair
-from fsic_nb.nulls.block_shifts import Blocks, ShiftedProducts
+from fsic_nb.resampling.block_shifts import Blocks, ShiftedProducts
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/grid/13_time_series.ipynb #efe1ced6

@@ -23,7 +23,7 @@ from fsic_nb.grid.design import Design
 from fsic_nb.inference.plain import fit_pair, plan_of, run_arranged
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.options import Options
+from fsic_nb.resampling.options import Options
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.utils.parallel import limit_blas_threads

@@ -16,7 +16,7 @@ from fsic_nb.grid.lags import check_lag_options
 from fsic_nb.inference.given import run_conditioned
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inference.plain import run_arranged
-from fsic_nb.nulls.options import check_options
+from fsic_nb.resampling.options import check_options
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed

@@ -33,7 +33,7 @@ from fsic_nb.grid.sums import (
 from fsic_nb.inputs.encoding import Placeholder, Variable
 from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
-from fsic_nb.nulls.options import Options
+from fsic_nb.resampling.options import Options
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.sparse_kernels.e_values import Components

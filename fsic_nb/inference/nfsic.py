@@ -18,9 +18,6 @@ from fsic_nb.inputs.sample import (
 )
 from fsic_nb.kernels.gaussian import Gaussian, feature_map
 from fsic_nb.kernels.scaling import Parameters
-from fsic_nb.nulls.chi2 import chi2_is_calibrated, chi2_pvalue
-from fsic_nb.nulls.options import Options, check_options
-from fsic_nb.nulls.permutation import Resampling, permutation_pvalue
 from fsic_nb.optimiser.tuning import (
     MOST_TRAINING_ROWS,
     ROWS_A_LOCATION,
@@ -30,6 +27,9 @@ from fsic_nb.optimiser.tuning import (
     scale_sides,
     tune_sides,
 )
+from fsic_nb.resampling.chi2 import chi2_is_calibrated, chi2_pvalue
+from fsic_nb.resampling.options import Options, check_options
+from fsic_nb.resampling.permutation import Resampling, permutation_pvalue
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.nfsic import NFSICResult, with_locations
 from fsic_nb.statistic.moments import FeatureFunction, FeaturePair, Moments, moments_of

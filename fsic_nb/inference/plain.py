@@ -21,7 +21,7 @@ from fsic_nb.grid.lags import Lags, lagged_pvalue, plan_lags, rows_at_lag
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.grid.time_series import check_length
 from fsic_nb.inputs.sample import Sample, warn_constant, warn_of_rows
-from fsic_nb.nulls.options import Options
+from fsic_nb.resampling.options import Options
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.independence import IndependenceResult, can_wait, described_later
 from fsic_nb.sparse_kernels.e_values import Finding

@@ -36,8 +36,8 @@ from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import encode
 from fsic_nb.inputs.sample import RANK_SCHEME
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.options import STOP_ABOVE
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.options import STOP_ABOVE
+from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.independence import Direction, Effect
 from fsic_nb.sparse_kernels.plan import Plan, Side

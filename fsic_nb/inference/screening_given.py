@@ -18,8 +18,8 @@ from fsic_nb.description.effect_size import FOUND
 from fsic_nb.description.partial import partial_effect
 from fsic_nb.inference.screening_batches import Batch, Description, Outcome
 from fsic_nb.inputs.column_types import Block
-from fsic_nb.nulls.options import STOP_ABOVE
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.options import STOP_ABOVE
+from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.parallel import limit_blas_threads

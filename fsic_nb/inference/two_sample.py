@@ -24,7 +24,7 @@ from fsic_nb.inputs.sample import (
     check_nan_policy,
     warn_of_uneven_loss,
 )
-from fsic_nb.nulls.options import check_options
+from fsic_nb.resampling.options import check_options
 from fsic_nb.results.independence import TwoSampleResult
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import AssumptionWarning, warn

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.nulls.chi2 import chernoff_exponent
+from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense, take_columns
 from fsic_nb.utils.linalg import orthonormalise
 

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 
 from fsic_nb.grid.design import Design
 from fsic_nb.grid.statistic import soft_maximum
-from fsic_nb.nulls.chi2 import SMALLEST_PVALUE
-from fsic_nb.nulls.options import DEFAULT_RESAMPLES, STOP_ABOVE
-from fsic_nb.nulls.permutation import Resampling, batch_size, random_orders
+from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
+from fsic_nb.resampling.options import DEFAULT_RESAMPLES, STOP_ABOVE
+from fsic_nb.resampling.permutation import Resampling, batch_size, random_orders
 from fsic_nb.sparse_kernels.e_values import DECIDING_Z, Components, Finding
 from fsic_nb.sparse_kernels.plan import FAMILY_WEIGHTS, Plan
 from fsic_nb.utils.arrays import Floats, Indices

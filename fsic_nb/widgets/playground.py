@@ -18,7 +18,7 @@ from fsic_nb.baselines import fourier_hsic_test, hsic_test, nystrom_hsic_test, r
 from fsic_nb.inference.nfsic import nfsic_test
 from fsic_nb.inference.plain import run_test
 from fsic_nb.inputs.sample import Sample, read_sample
-from fsic_nb.nulls.options import check_options
+from fsic_nb.resampling.options import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.utils.arrays import Floats, dense

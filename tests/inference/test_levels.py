@@ -10,7 +10,7 @@ from scipy import signal, stats
 import fsic_nb as fs
 from fsic_nb.grid.arrangement import arrange_rows
 from fsic_nb.inference.plain import fit_pair, plan_of
-from fsic_nb.nulls.permutation import Resampling
+from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.sparse_kernels.pvalue import (
     Evidence,
     _count_permutations,
