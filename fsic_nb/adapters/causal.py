@@ -15,7 +15,7 @@ from fsic_nb.adapters.queries import Doubts, Question, TableTester
 from fsic_nb.adapters.registration import Settings, TestName, check_labels, check_names
 from fsic_nb.adapters.search_table import SearchNanPolicy, check_search_nan_policy
 from fsic_nb.inference.independence import independence_test
-from fsic_nb.resampling.options import MOST_RESAMPLES
+from fsic_nb.resampling.permutation import MOST_RESAMPLES
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import check_count
 

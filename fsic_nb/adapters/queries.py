@@ -18,22 +18,20 @@ from fsic_nb.adapters.search_table import (
     warn_of_columns,
     without_gaps,
 )
-from fsic_nb.conditional.arrangement import as_strata, covariates_from
-from fsic_nb.conditional.checks import doubts
 from fsic_nb.conditional.covariates import Covariate
-from fsic_nb.conditional.dictionary import Dictionary
-from fsic_nb.conditional.residuals import Regression, regress
-from fsic_nb.conditional.units import Rows, fit_sides
-from fsic_nb.description.partial import partial_effect
-from fsic_nb.inference.independence import independence_test
+from fsic_nb.designs.study import Study
+from fsic_nb.inference.batch import test_many
+from fsic_nb.inference.screening_pairs import effect_of
+from fsic_nb.inference.single import warn_of_doubts
 from fsic_nb.inputs.column_types import Block
+from fsic_nb.inputs.encoding import encode
 from fsic_nb.inputs.missing import rows_to_omit
-from fsic_nb.inputs.sample import describe_loss, warn_of_uneven_loss
-from fsic_nb.resampling.options import MOST_RESAMPLES, STEPS_TO_ALPHA
-from fsic_nb.resampling.permutation import Resampling
-from fsic_nb.utils.arrays import Indices, Seed
+from fsic_nb.inputs.sample import RANK_SCHEME, describe_loss, shape_of, warn_of_uneven_loss
+from fsic_nb.inputs.tables import read_table
+from fsic_nb.resampling.permutation import MOST_RESAMPLES, STEPS_TO_ALPHA, Options, Resampling
+from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
-from fsic_nb.utils.validation import AssumptionWarning, check_count, collect_warnings, warn
+from fsic_nb.utils.validation import check_count, collect_warnings, warn
 
 # %% ../../nbs/api/adapters/3_queries.ipynb #7024e371
 class Question(NamedTuple):
@@ -64,94 +62,63 @@ class Answer(NamedTuple):
     effect_size: float | None = None
     doubts: tuple[str, ...] = ()
 
-# %% ../../nbs/api/adapters/3_queries.ipynb #ed222dae
-_USUAL_LEVEL = 0.05  # the plain test never draws less than it would for this
+# %% ../../nbs/api/adapters/3_queries.ipynb #68a42fe6
+_USUAL_LEVEL = 0.05  # at which a search is most often run
 _SEARCH_LEVEL = 0.01  # the other common level; a link is doubted at the lower one that it passes
 _PLAINLY_LARGE = 0.3  # a p-value, above any level at which a search is run
-_MOST_KEPT_ROWS = 2**22  # of all the regressions that are kept; each row takes about 60 bytes
-
-
-def _as_data(column: Covariate) -> dict[str, Any]:
-    """Return a named column that the plain test will read as it would the user's own."""
-    if column.scores is None:
-        return {column.name: np.char.add("label ", column.codes.astype(str))}
-    if column.missing is None:
-        return {column.name: column.codes}
-    return {column.name: np.where(column.missing, np.nan, column.codes)}
 
 
 class _SharedRows:
     """Some columns on one set of rows, with the work that their tests share."""
 
-    def __init__(self, columns: Sequence[Covariate], n_resamples: int) -> None:
+    def __init__(self, blocks: list[Block], n_resamples: int) -> None:
         """Start with no regression kept."""
-        self.columns, self.n_resamples = columns, n_resamples
-        self.dictionary = Dictionary.of(columns, np.zeros(len(columns[0].codes), np.intp))
-        self.regressions: dict[tuple[int, tuple[int, ...]], Regression | None] = {}
-        self.lock = threading.Lock()  # for the dictionary and the regressions
+        self.variables = [encode([block], "table", RANK_SCHEME) for block in blocks]
+        self.study = Study.of(shape_of(blocks)[0], conditions=blocks)
+        self.n_resamples, self.lock = n_resamples, threading.Lock()
 
     def test(self, question: Question, rng: np.random.Generator, describes: bool) -> Answer:
-        """Test a question, and work out its effect size too if it `describes`."""
-        strata = as_strata([self.columns[j] for j in question.given], self.dictionary.strata)
-        if strata is not None:
-            return self._test_exactly(question, strata, rng, describes)
+        """Test a question, give its warnings, and work out its effect size if it `describes`."""
+        alpha = min(STEPS_TO_ALPHA / (self.n_resamples + 1), _USUAL_LEVEL)
+        options = Options(alpha, "auto", Resampling(self.n_resamples, rng, False, _PLAINLY_LARGE))
+        sides = [self.variables[question.x], self.variables[question.y]]
         with self.lock, limit_blas_threads():
-            return self._test_residuals(question, rng, describes)
+            (outcome,) = test_many(
+                self.study.given_only(question.given), sides, options, seed=0, n_tests=1
+            )
+            null = outcome.null
+            if null is None:
+                fault = "The given columns leave nothing of x or of y to test"
+                if not question.given:
+                    fault = "x or y is constant"
+                warn(outcome.refusal or f"{fault}: p = 1, even with a link.")
+                return Answer(1.0, 0.0)
+            pvalue = outcome.tail_pvalue
+            level = _SEARCH_LEVEL if pvalue <= _SEARCH_LEVEL else _USUAL_LEVEL
+            warn_of_doubts(outcome, null, level)
+            return Answer(pvalue, effect_of(outcome, null)[0].size if describes else None)
 
-    def _test_exactly(
-        self, question: Question, strata: Indices, rng: np.random.Generator, describes: bool
-    ) -> Answer:
-        """Run the plain test, within the strata that the given columns make."""
-        result = independence_test(
-            _as_data(self.columns[question.x]),
-            _as_data(self.columns[question.y]),
-            strata=strata if strata.any() else None,
-            alpha=min(STEPS_TO_ALPHA / (self.n_resamples + 1), _USUAL_LEVEL),
-            nan_policy="include",
-            rng=rng,
-            progress=False,
-        )
-        return Answer(result.tail_pvalue, result.effect_size if describes else None)
-
-    def _regression(self, j: int, dictionary: Dictionary) -> Regression | None:
-        """Return the regression of the column j on a dictionary, which is kept for reuse."""
-        key, kept = (j, dictionary.used), self.regressions
-        if key not in kept:
-            if len(kept) * dictionary.n > _MOST_KEPT_ROWS:
-                del kept[next(iter(kept))]  # the oldest
-            kept[key] = regress([self.columns[j]], dictionary)
-        return kept[key]
-
-    def _test_residuals(
-        self, question: Question, rng: np.random.Generator, describes: bool
-    ) -> Answer:
-        """Test what the given columns leave of the two sides, and warn if that may mislead."""
-        rows = Rows(self.dictionary.given(question.given))
-        sides = [self.columns[question.x]], [self.columns[question.y]]
-        x, y = (self._regression(j, rows.dictionary) for j in (question.x, question.y))
-        if not (x and y and (fit := fit_sides(sides, (x, y), rows))):
-            warn("The given columns leave nothing of x or of y to test: p = 1, even with a link.")
-            return Answer(1.0, 0.0)
-        test = fit.test(Resampling(self.n_resamples, rng, stop_above=_PLAINLY_LARGE))
-        pvalue = test.tail_pvalue
-        level = _SEARCH_LEVEL if pvalue <= _SEARCH_LEVEL else _USUAL_LEVEL
-        for doubt in doubts(fit, rows, test, level):
-            warn(doubt, AssumptionWarning)
-        if not describes:
-            return Answer(pvalue)
-        return Answer(pvalue, partial_effect(sides, fit, rows, pvalue)[0].size)
-
-# %% ../../nbs/api/adapters/3_queries.ipynb #eb401b9d
-def _complete_columns(blocks: list[Block]) -> list[Covariate]:
+# %% ../../nbs/api/adapters/3_queries.ipynb #01655e39
+def _complete_columns(blocks: list[Block]) -> list[Block]:
     """Return a question's columns, x and y first, on the rows where none is missing."""
     complete = without_gaps(blocks, "Leave out the emptiest column, or use nan_policy='include'.")
     if len(blocks) == 2:
         x, y = blocks[:1], blocks[1:]
         x_lost, y_lost = rows_to_omit(x, "x", "omit"), rows_to_omit(y, "y", "omit")
         warn_of_uneven_loss(describe_loss(x, y, x_lost, y_lost), "the adapter")
-    return covariates_from(complete, "table")
+    return complete
 
-# %% ../../nbs/api/adapters/3_queries.ipynb #47ce6cdf
+# %% ../../nbs/api/adapters/3_queries.ipynb #b923eb98
+def _block_of(column: Covariate) -> Block:
+    """Return the block of a column that has been read for a regression."""
+    values: Any = column.scores if column.raw is None else column.raw
+    if values is None:
+        values = np.char.add("label ", column.codes.astype(str))
+    elif column.missing is not None:
+        values = np.where(column.missing, np.nan, values)
+    return read_table(values, "table", column.name)[0]
+
+# %% ../../nbs/api/adapters/3_queries.ipynb #7abd7ea9
 Doubts: TypeAlias = dict[tuple[Hashable, ...], list[str]]  # by the names of x, y and those given
 
 
@@ -173,7 +140,6 @@ class TableTester:
             self.names, blocks = read_columns(table, labels or ())
             blocks = apply_nan_policy(blocks, nan_policy)
             warn_of_columns(blocks, labels)
-            self.columns = covariates_from(blocks, "table")
         for warning in collected:
             warn(str(warning), type(warning))
         self.doubts: Doubts = {(): list(map(str, collected))} if collected else {}
@@ -183,8 +149,8 @@ class TableTester:
             for j, block in enumerate(blocks)
             if nan_policy == "testwise" and rows_to_omit([block], "table", "omit").any()
         }
-        self.blocks = blocks if self.gappy else []
-        self._all_rows = _SharedRows(self.columns, self.n_resamples)
+        self.blocks = blocks
+        self._all_rows = _SharedRows(blocks, self.n_resamples)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -193,9 +159,11 @@ class TableTester:
         """Restore a pickle. One from before doubts were kept answers its questions afresh."""
         vars(self).update(state)
         if "doubts" not in state:
-            self.names = [column.name for column in self.columns]
-            self.doubts, self.answers, self.gappy, self.blocks = {}, {}, set(), []
-        self._all_rows = _SharedRows(self.columns, self.n_resamples)
+            columns = vars(self).pop("columns")
+            self.names = [column.name for column in columns]
+            self.blocks = list(map(_block_of, columns))
+            self.doubts, self.answers, self.gappy = {}, {}, set()
+        self._all_rows = _SharedRows(self.blocks, self.n_resamples)
 
     def _test(self, question: Question, describes: bool) -> Answer:
         """Test a question on the rows that it can use, and collect its warnings."""

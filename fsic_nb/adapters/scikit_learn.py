@@ -50,7 +50,7 @@ def _check_target(y: Any) -> None:
 # %% ../../nbs/api/adapters/1_scikit_learn.ipynb #6c8f79e9
 _MOST_NAMED = 20  # columns that a warning lists, so that it stays readable
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #ee80c992
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #006c51fe
 def dependence_scores(
     X: Any, y: Any, *, classes: bool = False, alpha: float = 0.01, rng: Seed = 0
 ) -> tuple[Floats, Floats]:
@@ -116,7 +116,7 @@ def dependence_scores(
             _check_target(y)
         # A screen could take a bare list for the names of columns.
         target = {"y": y} if isinstance(y, list | tuple) else y
-    found = run_screen(X, target, None, ScreenOptions(alpha, describes=False), rng)
+    found = run_screen(X, target, {}, ScreenOptions(alpha, describes=False), rng)
     notes = dict(zip(found.x, found.note, strict=True))
     unread = [name for name, note in notes.items() if note.startswith(f"x {UNREADABLE}")]
     if unread:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fsic_nb.inputs.sample import read_sample, warn_of_rows
 from fsic_nb.kernels.scaling import Scaled, scale_variable
-from fsic_nb.resampling.options import Options
+from fsic_nb.resampling.permutation import Options
 from fsic_nb.results.base import Result, is_at_floor
 from fsic_nb.utils.arrays import Floats, Matrix, row_size, tiles
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map

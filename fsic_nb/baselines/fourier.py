@@ -14,7 +14,7 @@ import numpy as np
 from fsic_nb.baselines.common import Baseline, centred_features, rows_allowed, run_baseline
 from fsic_nb.baselines.low_rank import MOST_FEATURES, low_rank_test
 from fsic_nb.kernels.scaling import Scaled
-from fsic_nb.resampling.options import check_options
+from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
 

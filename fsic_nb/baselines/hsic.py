@@ -19,7 +19,7 @@ from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.resampling.cyclic_shifts import by_shift, shift_pvalue, spectrum
-from fsic_nb.resampling.options import Options, check_options
+from fsic_nb.resampling.permutation import Options, check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, dense, tiles
 from fsic_nb.utils.parallel import thread_map, with_progress

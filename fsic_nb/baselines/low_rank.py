@@ -15,7 +15,7 @@ from fsic_nb.baselines.common import Outcome
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.resampling.block_shifts import ShiftedProducts, block_shift_pvalue
 from fsic_nb.resampling.chi2 import SMALLEST_PVALUE, asymptotic_null_holds
-from fsic_nb.resampling.options import Options
+from fsic_nb.resampling.permutation import Options
 from fsic_nb.utils.arrays import CACHE_CELLS, Floats, Indices
 from fsic_nb.utils.linalg import principal_axes
 

@@ -15,7 +15,7 @@ from fsic_nb.baselines.common import Baseline, centred_features, rows_allowed, r
 from fsic_nb.baselines.low_rank import MOST_FEATURES, RELATIVE_CUTOFF, low_rank_test
 from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.scaling import Scaled
-from fsic_nb.resampling.options import check_options
+from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Matrix, Seed
 from fsic_nb.utils.linalg import principal_axes

@@ -17,7 +17,7 @@ from fsic_nb.inputs.ranks import copula
 from fsic_nb.kernels.gaussian import Gaussian, widths_of
 from fsic_nb.kernels.scaling import Scaled, Scaler
 from fsic_nb.resampling.block_shifts import ShiftedProducts, block_shift_pvalue
-from fsic_nb.resampling.options import Options, check_options
+from fsic_nb.resampling.permutation import Options, check_options
 from fsic_nb.results.base import Result
 from fsic_nb.utils.arrays import Floats, Indices, Seed, take_columns
 

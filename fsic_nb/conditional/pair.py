@@ -6,6 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/api/conditional/11_pair.ipynb #7eb3f63e
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +17,109 @@ from fsic_nb.conditional.covariates import Covariate, Groups, normal_scores
 from fsic_nb.conditional.dictionary import Dictionary
 from fsic_nb.conditional.precautions import precautions
 from fsic_nb.conditional.projection import project_out
-from fsic_nb.conditional.residuals import NEARLY_DETERMINED, Regression
+from fsic_nb.conditional.residuals import NEARLY_DETERMINED, Regression, matters
+from fsic_nb.grid.feature_sets import FeatureSet, SideFeatures
+from fsic_nb.grid.statistic import MODIFIED
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/conditional/11_pair.ipynb #2a45862c
+# %% ../../nbs/api/conditional/11_pair.ipynb #7769f93e
+@dataclass(frozen=True)
+class HeldFeatures(SideFeatures):
+    """A side's feature sets, with features that its ranks alone no longer give."""
+
+    values: Floats  # (rows, size): each has mean 0 and variance 1, or is 0
+    sets: list[FeatureSet]  # those of the blocks, and any more
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.values.shape[1])
+
+    @cached_property
+    def feature_sets(self) -> list[FeatureSet]:
+        return self.sets
+
+    @property
+    def table(self) -> None:
+        return None
+
+    def features(self, rows: Indices | slice) -> Floats:
+        return self.values[rows]
+
+
+def unit_variance(values: Floats, before: Floats) -> Floats:
+    """Scale centred columns to variance 1, in place; or to 0 if hardly any of `before` is left."""
+    variances = np.einsum("ij,ij->j", values, values) / len(values)
+    is_left = variances > NEARLY_DETERMINED * before
+    values *= np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=is_left)
+    return values
+
+# %% ../../nbs/api/conditional/11_pair.ipynb #7c566aea
+_MOST_MODIFIERS = 10  # columns of Z
+_MODIFYING_LABELS = 3  # of one column: the commonest
+_MODIFIER_BOUND = 1.5  # in normal scores, so that no one row rules a product
+_IN_SPAN = 0.5  # an orthonormal column has a squared length of 1, or else near 0
+
+
+def _uncorrelated(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return uncorrelated columns of variance 1, and which of the centred `values` gave one."""
+    columns = orthonormal_columns(values)
+    is_kept = np.square(columns).sum(axis=0) > _IN_SPAN
+    return columns[:, is_kept] * np.float32(len(values) ** 0.5), is_kept
+
+
+def _modifiers(x: Regression, y: Regression, dictionary: Dictionary) -> Floats:
+    """Return (rows, count) uncorrelated functions of Z, on which a link may depend."""
+    columns = [dictionary.table[j] for j in dictionary.used if j in dictionary.columns]
+    modifiers = [
+        column.functions(slice(None), _MODIFYING_LABELS if column.scores is None else 1)
+        for column in columns[:_MOST_MODIFIERS]
+    ]
+    if columns:
+        modifiers += [normal_scores(side.fitted[:, 0])[:, None] for side in (x, y)]
+    if dictionary.strata.any():
+        strata = Covariate.of("strata", dictionary.strata * 1.0, is_label=True)
+        modifiers.append(strata.functions(slice(None), _MOST_MODIFIERS))
+    values = np.tanh(np.hstack([x.fitted[:, :0], *modifiers]) / _MODIFIER_BOUND)
+    return _uncorrelated(values - values.mean(axis=0))[0]
+
+# %% ../../nbs/api/conditional/11_pair.ipynb #17a0b2b0
+_MOST_MODIFIED = 3  # coarse features of each degree
+
+
+def _held(
+    grid: SideFeatures, fine: Floats, by_degree: list[Floats], modifiers: Floats
+) -> HeldFeatures:
+    """Return a side's `fine` features, with those made from its coarse ones of degree 0 and 1."""
+    sets, arrays = list(grid.feature_sets), [fine]
+
+    def add(family: str, values: Floats) -> Indices:
+        """Add a feature set, and return the positions of its features."""
+        positions = sum(array.shape[1] for array in arrays) + np.arange(values.shape[1])
+        sets.append(FeatureSet(family, positions))
+        arrays.append(unit_variance(values - values.mean(axis=0), np.ones(1)))
+        return positions
+
+    trends, spreads = (features[:, :_MOST_MODIFIED] for features in by_degree)
+    if len(grid.ranks.columns) == 1 and trends.size:
+        fine[:, 0] = trends[:, 0]
+    if modifiers.size and spreads.size:
+        add("spread", spreads)
+    for features in (trends, spreads):
+        products = (features[:, :, None] * modifiers[:, None]).reshape(len(fine), -1)
+        if products.size:
+            sets += [FeatureSet(MODIFIED, single) for single in add(MODIFIED, products)[:, None]]
+    return HeldFeatures(grid.ranks, grid.blocks, np.hstack(arrays), sets)
+
+# %% ../../nbs/api/conditional/11_pair.ipynb #f043b1b7
 class Residuals(NamedTuple):
     """One side's features, after Z has been taken out of them."""
 
-    features: Floats  # (rows, count): uncorrelated, with variance 1
-    degrees: Indices
-    sources: Indices
-    by_source: Floats  # the same features before they were made uncorrelated, with variance 1
+    grid: HeldFeatures  # those that are tested
+    features: Floats  # (rows, count) coarse ones: uncorrelated, with variance 1
+    sources: Indices  # the user's column behind each of those, or -1 for several
+    by_source: Floats  # the same before they were made uncorrelated
+    is_idle: bool  # whether Z matters to none of them
 
 
 class ResidualPair(NamedTuple):
@@ -37,80 +130,56 @@ class ResidualPair(NamedTuple):
     leverage: Floats  # of each row
     units: Groups | None  # of rows that depend on each other, if any do
     unit_leverage: Floats  # of each unit's mean; without units, each row is one
-    modifiers: Floats  # (rows, count): uncorrelated functions of Z, on which a link may depend
     fitted_noise: Floats  # (choosing rows, count): what the same terms fit of pure noise
     misfit: float  # how far what the terms miss could move a z-score
 
-
-_MOST_MODIFIERS = 10  # columns of Z
-_MODIFIER_BOUND = 1.5  # in normal scores, so that no one row rules a product
-_PROBES = 6  # columns of noise, from which the checks learn how much the fit overfits
-_IN_SPAN = 0.5  # an orthonormal column has a squared length of 1, or else near 0
-
-
-def _standardised(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Return uncorrelated columns of variance 1, and which of the centred `values` gave one."""
-    columns = orthonormal_columns(values)
-    is_kept = np.square(columns).sum(axis=0) > _IN_SPAN
-    return columns[:, is_kept] * np.float32(len(values) ** 0.5), is_kept
-
-
-def _modifiers(x: Regression, y: Regression, dictionary: Dictionary) -> Floats:
-    """Return bounded functions of Z: each side's fitted value, and the columns' coordinates."""
-    raw = [normal_scores(side.fitted[:, 0])[:, None] for side in (x, y)]
-    columns = [c for j, c in dictionary.columns.items() if j >= 0][:_MOST_MODIFIERS]
-    raw = [c.functions(slice(None), 3 if c.scores is None else 1) for c in columns] + raw * bool(
-        columns
-    )
-    if dictionary.strata.any():
-        raw.append(
-            Covariate.of("", dictionary.strata * 1.0, True).functions(slice(None), _MOST_MODIFIERS)
-        )
-    values = np.tanh(np.hstack([x.fitted[:, :0], *raw]) / _MODIFIER_BOUND)
-    return _standardised(values - values.mean(axis=0))[0]
+# %% ../../nbs/api/conditional/11_pair.ipynb #18a41dac
+_PROBES = 6  # columns of noise
 
 
 def residual_pair(
-    x: Regression, y: Regression, dictionary: Dictionary, units: Groups | None
+    sides: tuple[Regression, Regression],
+    grids: tuple[SideFeatures, SideFeatures],
+    dictionary: Dictionary,
+    units: Groups | None,
 ) -> ResidualPair | None:
-    """Take both sides' terms out of each. Return None if nothing is left of one."""
-    both = np.hstack([x.features, y.features])
-    noise = np.random.default_rng(0).standard_normal((len(both), _PROBES), np.float32)
-    more, misfit = precautions(x, y, dictionary)
-    residuals, leverage, unit_leverage = project_out(
-        x.terms + y.terms + more, np.hstack([both, noise]), dictionary.groups, units
-    )
-    fitted_noise, residuals = (
-        (noise - residuals[:, -_PROBES:])[dictionary.rows],
-        residuals[:, :-_PROBES],
-    )
-    is_left = residuals.var(axis=0) > NEARLY_DETERMINED * both.var(axis=0)
-    sides = []
-    for side, own in [(x, slice(len(x.degrees))), (y, slice(len(x.degrees), None))]:
-        left = np.flatnonzero(is_left[own])
-        if not len(left):
-            return None
-        values = residuals[:, own][:, left]
-        features, is_kept = _standardised(values)
-        kept, scaled = left[is_kept], values[:, is_kept] / values[:, is_kept].std(axis=0)
-        sides.append(Residuals(features, side.degrees[kept], side.sources[kept], scaled))
-    modifiers = _modifiers(x, y, dictionary)
-    return ResidualPair(
-        sides[0], sides[1], leverage, units, unit_leverage, modifiers, fitted_noise, misfit
-    )
+    """Take both sides' terms out of all their features. Return None if nothing is left of one."""
+    x, y = sides
+    noise = np.random.default_rng(0).standard_normal((dictionary.n, _PROBES), np.float32)
+    values = np.hstack([noise, x.features, y.features, *(g.features(slice(None)) for g in grids)])
+    ends = np.cumsum([_PROBES, len(x.degrees), len(y.degrees), grids[0].size])
+    variances = np.split(values.var(axis=0), ends)
 
-# %% ../../nbs/api/conditional/11_pair.ipynb #0c82065f
-def matched_variances(pair: ResidualPair) -> Floats:
-    """Return the (x's features, y's) variances v₀ of the sums of products, if unrelated."""
-    n, units = len(pair.x.features), pair.units
+    more, misfit = precautions(x, y, dictionary)
+    values, leverage, unit_leverage = project_out(
+        x.terms + y.terms + more, values, dictionary.groups, units
+    )
+    parts, modifiers, left = np.split(values, ends, axis=1), _modifiers(x, y, dictionary), []
+    for k, (side, grid) in enumerate(zip(sides, grids, strict=True), 1):
+        is_idle = not matters(side.features, parts[k], leverage).any()
+        coarse, fine = (unit_variance(parts[j], variances[j]) for j in (k, k + 2))
+        features, is_kept = _uncorrelated(coarse)
+        if not is_kept.any():
+            return None
+        by_degree = [features[:, side.degrees[is_kept] == degree] for degree in (0, 1)]
+        held = _held(grid, fine, by_degree, modifiers)
+        left.append(Residuals(held, features, side.sources[is_kept], coarse[:, is_kept], is_idle))
+    fitted_noise = (noise - parts[0])[dictionary.rows]
+    return ResidualPair(left[0], left[1], leverage, units, unit_leverage, fitted_noise, misfit)
+
+# %% ../../nbs/api/conditional/11_pair.ipynb #d99439be
+def matched_variances(A: Floats, B: Floats, units: Groups | None) -> Floats:
+    """Return the (A's features, B's) variances v₀ of the sums of products, if unrelated."""
+    n = len(A)
     if units is None:
-        return np.full((len(pair.x.degrees), len(pair.y.degrees)), n)
+        return np.full((A.shape[1], B.shape[1]), n)
     # Each feature is taken for a unit's own value plus noise. These are the variances of the first.
     within = max(n - units.count, 1)
-    x_own, y_own = (np.maximum(1 - (n - units.between(s.features)) / within, 0) for s in pair[:2])
+    x_own, y_own = (np.maximum(1 - (n - units.between(side)) / within, 0) for side in (A, B))
     return np.asarray(n + np.outer(x_own, y_own) * (np.square(units.sizes, dtype=float).sum() - n))
 
 
 def design_effect(pair: ResidualPair) -> float:
     """Return the factor, at least 1, by which units raise the variance of the first product."""
-    return max(float(matched_variances(pair)[0, 0]) / len(pair.x.features), 1.0)
+    a, b = pair.x.features[:, :1], pair.y.features[:, :1]
+    return max(float(matched_variances(a, b, pair.units)[0, 0]) / len(a), 1.0)

@@ -8,20 +8,16 @@ __all__ = []
 # %% ../../nbs/api/conditional/10_precautions.ipynb #a624a7ec
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.conditional.covariates import Term
+from fsic_nb.conditional.covariates import Covariate, Groups, Term
 from fsic_nb.conditional.dictionary import Dictionary
 from fsic_nb.conditional.linear import new_directions
+from fsic_nb.conditional.projection import freedom
 from fsic_nb.conditional.residuals import Regression, link_term
-from fsic_nb.conditional.shared_curves import (
-    TOLERABLE_BIAS,
-    Leftover,
-    eigenfunctions,
-    laplace_features,
-)
-from fsic_nb.utils.arrays import Floats
+from fsic_nb.utils.arrays import Floats, Indices, subsample
 
 # %% ../../nbs/api/conditional/10_precautions.ipynb #74c65836
 _CURVED_SHARE = 0.05  # of the variance that Z explains: a guess at what a straight link misses
@@ -40,6 +36,168 @@ def _links(x: Regression, y: Regression, dictionary: Dictionary) -> list[Term]:
     count = min(count, _MOST_LINK_FUNCTIONS, cases // _CASES_PER_LINK_FUNCTION)
     fitted = (side.fitted[:, side.signal_to_noise.argmax()] for side in (x, y))
     return [link_term(values, 1 + count) for values in fitted] if count else []
+
+# %% ../../nbs/api/conditional/10_precautions.ipynb #94807064
+_LANDMARKS = 256  # rows; the work for each row grows as their square
+_DECAY = 2.0  # two random rows have a kernel of about exp(-2)
+_MEAN_GAP = 1 / 3  # between two uniform values
+_OTHER_LABEL = 0.5  # the distance between two labels, beside 1 for two random numbers
+_JITTER = 1e-3  # added to the landmarks' kernel matrix, which is singular if two of them are equal
+
+
+def laplace_features(columns: Sequence[Covariate]) -> Term:
+    """Return Nyström features of a Laplace kernel on the columns' ranks and labels."""
+    from scipy.linalg import cholesky, solve_triangular  # slow to import
+
+    n = len(columns[0].codes)
+    landmarks = subsample(n, _LANDMARKS, np.random.default_rng(0))
+    places = []  # for each column of numbers, the mid-rank of each value, in units of the mean gap
+    for column in columns:
+        counts = np.bincount(column.codes)
+        places.append(((np.cumsum(counts) - counts / 2) / (n * _MEAN_GAP)).astype(np.float32))
+
+    def kernel(rows: Indices | slice) -> Floats:
+        """Return the (rows, landmarks) values of the kernel."""
+        distances = np.zeros((len(columns[0].codes[rows]), len(landmarks)), np.float32)
+        for column, place in zip(columns, places, strict=True):
+            own, others = column.codes[rows, None], column.codes[landmarks]
+            if column.scores is None:
+                distances += np.float32(_OTHER_LABEL) * (own != others)
+            else:
+                distances += np.abs(place[own] - place[others])
+        return np.asarray(np.exp(-_DECAY / len(columns) * distances))
+
+    identity = np.eye(len(landmarks), dtype=np.float32)
+    root = solve_triangular(cholesky(kernel(landmarks) + _JITTER * identity), identity)
+    return Term(object(), lambda rows, size: kernel(rows) @ root, len(landmarks))
+
+# %% ../../nbs/api/conditional/10_precautions.ipynb #cffb3a66
+_MOST_GROUPS = 256  # of units, whose pairs give a standard error
+_LEAST_APART = 0.05  # of the kernel's squares; the part between units is a rough difference
+_CLIPPED = 1.5  # standard deviations of a residual, so that wild ones do not hide a curve
+_SPANNED = 1e-4  # of the kernel's squares for each row; less is rounding error
+_TINY = 1e-20
+
+
+class Estimate(NamedTuple):
+    """A value, and its standard error."""
+
+    value: float
+    error: float
+
+    def plus(self, errors: float) -> float:
+        """Return the value, or 0 if that is more, plus so many standard errors."""
+        return max(self.value, 0) + errors * self.error
+
+
+class Leftover(NamedTuple):
+    """What a model leaves of one response of each side, on the rows that choose."""
+
+    basis: Floats  # of the model
+    sides: Floats  # (rows, 2)
+    units: Groups  # without any, each row is one
+    free_units: float  # the degrees of freedom that the units' means have left
+
+    @classmethod
+    def of(cls, basis: Floats, responses: Floats, dictionary: Dictionary) -> "Leftover":
+        """Take an orthonormal `basis` out of two centred responses."""
+        units = dictionary.choosing_units or Groups(np.arange(len(basis)))
+        spent = units.between(basis).sum() + units.leverage_of(dictionary.choosing_groups).sum()
+        return cls(basis, responses - basis @ (basis.T @ responses), units, units.count - spent)
+
+    def unfitted(self, values: Floats) -> Floats:
+        """Return what the model leaves of other centred values."""
+        return np.asarray(values - self.basis @ (self.basis.T @ values))
+
+    def _freedom(self, values: Floats) -> float:
+        """Return about 1 - h for some values: the units' h for their means, and else the rows'."""
+        between = self.units.between(values).sum() / (np.square(values, dtype=float).sum() + _TINY)
+        of_units, of_rows = (
+            1 - self.free_units / self.units.count,
+            self.basis.shape[1] / len(values),
+        )
+        return float(freedom(between * of_units + (1 - between) * of_rows))
+
+    @property
+    def error(self) -> float:
+        """The standard error of the sum of the two sides' products."""
+        products = self.units.totals(self.sides.prod(axis=1, keepdims=True))
+        return math.sqrt(np.square(products).sum() / self._freedom(self.sides)) + _TINY
+
+    def shared_variance(self, centred: Floats) -> Estimate:
+        """Estimate the variance τ of a curve that the sides share, from a kernel's features."""
+        features = self.unfitted(centred)
+        all_pairs = np.square(features.T @ features, dtype=float).sum()
+        if all_pairs < _SPANNED * len(features):
+            return Estimate(0.0, 0.0)
+        groups, kept = Groups(self.units.of_row % _MOST_GROUPS), self._freedom(features)
+        bounds = _CLIPPED * self.sides.std(axis=0)
+        tamed = np.clip(self.sides, -bounds, bounds) / np.mean(abs(self.sides) <= bounds, axis=0)
+        x, y = (groups.totals(side[:, None] * features) for side in tamed.T)
+        pairs = x @ y.T
+        # A real link would fill the diagonal alone, but the fit moves the share h of it off there.
+        total = pairs.sum() - np.trace(pairs) / kept
+        np.fill_diagonal(pairs, 0)
+        error = math.sqrt(abs(np.sum(pairs * (pairs + pairs.T)))) / kept
+
+        # What the total would be, on average, if τ were 1.
+        own = np.square(self.units.totals(features)).sum(axis=1) / self.units.sizes
+        scale = max(all_pairs - own @ own / kept, _LEAST_APART * all_pairs)
+        return Estimate(float(total / scale), error / scale)
+
+# %% ../../nbs/api/conditional/10_precautions.ipynb #b29b72a0
+TOLERABLE_BIAS = 0.3  # in standard errors; it raises a level of 0.05 to 0.06
+_EVIDENCE = 2  # standard errors, by which the two sides must be seen to share a curve
+_HINT = 1.5  # are enough for a warning, if the curve has the sign of the link
+_CASES_PER_EIGENFUNCTION = 3  # of the rows or units that are still free
+_WORTH_KEEPING = 3  # the z-score of a link that is just found, whose shrinking is the price
+
+
+def _bias_per_variance(
+    features: Floats, beyond: float, chosen: Leftover, free: int
+) -> tuple[Floats, Floats]:
+    """Return a kernel's eigenvectors, and the bias for τ = 1 once 0, 1, 2... are taken out.
+
+    `beyond` is the part of the kernel's trace that its `features` miss. It goes only as far as the
+    `free` rows and the units have room.
+    """
+    eigenvalues, axes = (each[..., ::-1] for each in np.linalg.eigh(features.T @ features))
+    most = min(free // _CASES_PER_EIGENFUNCTION, len(eigenvalues))
+    if chosen.free_units >= 1:  # otherwise the units' means are gone already
+        costs = np.cumsum(chosen.units.between(features @ axes) / np.maximum(eigenvalues, _TINY))
+        most = min(most, int(costs.searchsorted(chosen.free_units / _CASES_PER_EIGENFUNCTION)))
+    left = eigenvalues.sum() + beyond - np.insert(np.cumsum(eigenvalues[:most]), 0, 0)
+    return axes, left / (chosen.error * np.sqrt(1 - np.arange(most + 1) / free))
+
+
+def eigenfunctions(
+    kernel: Term, linear: Leftover, chosen: Leftover, dictionary: Dictionary
+) -> tuple[list[Term], float]:
+    """Return as many of a kernel's eigenfunctions as two sides need, and how much bias may remain.
+
+    `linear` is what the linear terms leave of the sides, and `chosen` what all their terms do.
+    """
+    raw = kernel.functions(dictionary.rows, kernel.size)
+    centred, n = dictionary.choosing_groups.centred(raw), len(raw)
+    before = linear.shared_variance(centred)
+    is_clear = abs(before.value) > _EVIDENCE * before.error
+    link = np.sign(chosen.sides.prod(axis=1).sum())
+    if not (is_clear or link * before.value > _HINT * before.error):
+        return [], 0.0
+    after, sign = chosen.shared_variance(centred), math.copysign(1, before.value)
+    before, after = (each._replace(value=sign * each.value) for each in (before, after))
+    # Selection took the largest coefficients, so the second estimate errs low by about one error.
+    likely, upper = (min(before.plus(k), after.plus(k + 1)) for k in (0, _EVIDENCE))
+
+    free = max(n - dictionary.choosing_groups.count - chosen.basis.shape[1], 1)
+    beyond = (n - float(np.square(raw, dtype=float).sum())) * free / n
+    axes, biases = _bias_per_variance(chosen.unfitted(centred), beyond, chosen, free)
+    biases *= math.sqrt(dictionary.n / n)  # the test has all the rows
+    kept = _WORTH_KEEPING * np.sqrt(1 - np.arange(len(biases)) / free)
+    count = int(np.argmax(kept - np.maximum(is_clear * likely * biases, TOLERABLE_BIAS)))
+    leading = axes[:, :count]
+    term = Term(object(), lambda rows, size: kernel.functions(rows, kernel.size) @ leading, count)
+    return [term] if count else [], float(upper * biases[count])
 
 # %% ../../nbs/api/conditional/10_precautions.ipynb #2d5dab97
 _MARGIN = 2  # standard errors, which are added to an estimate of misfit

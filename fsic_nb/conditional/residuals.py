@@ -6,51 +6,25 @@
 __all__ = []
 
 # %% ../../nbs/api/conditional/08_residuals.ipynb #86cdda2a
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsic_nb.conditional.boxes import Proposal
-from fsic_nb.conditional.covariates import Covariate, Term, normal_scores, smooth_functions
+from fsic_nb.conditional.covariates import Covariate, Groups, Term, normal_scores
 from fsic_nb.conditional.dictionary import Dictionary
 from fsic_nb.conditional.projection import Projection, freedom, project_out
 from fsic_nb.conditional.regression import ROUNDING, Selection, threshold
 from fsic_nb.utils.arrays import Floats, Indices, subsample, tiles
 
-# %% ../../nbs/api/conditional/08_residuals.ipynb #d207df90
+# %% ../../nbs/api/conditional/08_residuals.ipynb #13de8edd
 _MOST_RESPONSES = 32
 _MOST_INDICATORS = 64  # of one column's labels
-_FEATURES_BY_WIDTH = {1: 6, 2: 4, 3: 4}  # of each column of a side; a wider side's get 2
-_MOST_MULTIPLIED = 5  # columns, whose residuals are multiplied in pairs
-_MOST_LINKS = 3  # responses whose fitted values get functions
-_LINK_SIZES = 3, 7, 12, 20  # functions of a fitted value, of which the first is the value itself
-_WILD = 4  # standard deviations, at which a residual is clipped
-_LINK_STRICTNESS = 3.5  # t in a link's threshold, which noise then passes once in 50 times
-_CLEARLY_BETTER = 0.95  # of the variance that is left; in doubt, normal scores are the safer
-_STRICT = 1.2  # for the terms that features choose; their skewness would let in many by chance
-_FEW_VALUES = 12
-_HEAP = 0.2  # of the rows, at one value
-NEARLY_DETERMINED = 1e-4  # of a response's variance; so small a residual may be only misfit
-_SMOOTH = 0.5  # the size of a residual's typical step, beside its own; that of noise is 1.4
 _COMPONENT_ROWS = 4096  # on which principal components are found
-
-
-class Regression(NamedTuple):
-    """One side's features, and the functions of Z that predict them."""
-
-    features: Floats  # (rows, count), in order of degree; Z has not been taken out of them yet
-    degrees: Indices
-    sources: Indices  # the user's column behind each, or -1 for several
-    terms: list[Term]
-    fitted: Floats  # (rows, responses): the scores and indicators that Z predicts
-    fitted_sources: Indices  # the user's column behind each of those, or -1
-    responses: Floats  # what they predict
-    signal_to_noise: Floats  # of each response: the variance that Z explains, over the rest
-    active: tuple[int, ...]  # the columns of Z that do most for it
 
 
 def _n_responses(column: Covariate) -> int:
@@ -78,19 +52,11 @@ def _responses(columns: Sequence[Covariate]) -> tuple[Floats, Indices]:
     responses = np.vstack([of_rows(rows) @ axes for rows in tiles(n, len(axes), scale=8)])
     return responses, np.full(axes.shape[1], -1)
 
-
-def link_term(fitted: Floats, size: int) -> Term:
-    """Return a term for smooth functions of some fitted values."""
-    column = Covariate.of("fitted", fitted, is_label=False)
-    return Term(object(), column.functions, max(min(size, column.n_values - 1), 1))
+# %% ../../nbs/api/conditional/08_residuals.ipynb #9547bf02
+NEARLY_DETERMINED = 1e-4  # of a response's variance; so small a residual may be only misfit
+_SMOOTH = 0.5  # the size of a residual's typical step, beside its own; that of noise is 1.4
 
 
-def is_discrete(column: Covariate) -> bool:
-    """Return whether a column holds labels, few values, or a heap at one value."""
-    is_heaped = np.bincount(column.codes).max() > _HEAP * len(column.codes)
-    return column.scores is None or column.n_values <= _FEW_VALUES or bool(is_heaped)
-
-# %% ../../nbs/api/conditional/08_residuals.ipynb #aa89babe
 class _Mean(NamedTuple):
     """A model of some responses' means."""
 
@@ -101,7 +67,7 @@ class _Mean(NamedTuple):
     @property
     def shares_left(self) -> Floats:
         """The share of each response's variance that is noise."""
-        residuals, leverage, _ = self.projection
+        residuals, leverage = self.projection.residuals, self.projection.leverage
         variances = np.square(residuals, dtype=float).sum(axis=0) / max((1 - leverage).sum(), 1)
         return np.asarray(variances / self.responses.var(axis=0, dtype=float))
 
@@ -114,6 +80,17 @@ class _Mean(NamedTuple):
             in_order = residuals[np.argsort(self.responses[:, k] - residuals[:, k]), k]
             is_left[k] &= np.median(abs(np.diff(in_order))) > _SMOOTH * np.median(abs(in_order))
         return np.asarray(is_left)
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #5fb0b5d4
+_MOST_LINKS = 3  # responses whose fitted values get functions
+_LINK_SIZES = 3, 7, 12, 20  # functions of a fitted value, of which the first is the value itself
+_LINK_STRICTNESS = 3.5  # t in a link's threshold, which noise then passes once in 50 times
+
+
+def link_term(fitted: Floats, size: int) -> Term:
+    """Return a term for smooth functions of some fitted values."""
+    column = Covariate.of("fitted", fitted, is_label=False)
+    return Term(object(), column.functions, max(min(size, column.n_values - 1), 1))
 
 
 def _add_link(selection: Selection, response: Floats, residual: Floats) -> bool:
@@ -136,6 +113,17 @@ def _fit_mean(responses: Floats, dictionary: Dictionary) -> _Mean:
         selection.grow(responses, rounds=1)
         projection = project_out(selection.terms, responses, dictionary.groups)
     return _Mean(responses, selection, projection)
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #f41a122d
+_FEW_VALUES = 12
+_HEAP = 0.2  # of the rows, at one value
+_CLEARLY_BETTER = 0.95  # of the variance that is left; in doubt, normal scores are the safer
+
+
+def is_discrete(column: Covariate) -> bool:
+    """Return whether a column holds labels, few values, or a heap at one value."""
+    is_heaped = np.bincount(column.codes).max() > _HEAP * len(column.codes)
+    return column.scores is None or column.n_values <= _FEW_VALUES or bool(is_heaped)
 
 
 def _on_best_scale(
@@ -161,44 +149,56 @@ def _on_best_scale(
         return of_raw
     return _fit_mean(np.where(is_better, raw, responses), dictionary)
 
-# %% ../../nbs/api/conditional/08_residuals.ipynb #f4adf0a7
+# %% ../../nbs/api/conditional/08_residuals.ipynb #dd555fbb
+_WILD = 4  # standard deviations, at which a residual is clipped
+
+
 def _distance_from_centre(response: Floats, residual: Floats) -> Floats:
     """Return the size of a normal score, less about what its fitted value predicts of that."""
     fitted = response - residual
     return np.asarray(np.abs(response) - np.sqrt(fitted * fitted + 2 / np.pi * residual.var()))
 
 
-def _features(
+def _coarse_features(
     columns: Sequence[Covariate], mean: _Mean, sources: Indices, is_left: NDArray[np.bool_]
 ) -> list[tuple[int, int, Floats]]:
     """Return the degree, the source and the values of each feature, of the responses `is_left`."""
     responses, residuals = mean.responses[:, is_left], mean.projection.residuals[:, is_left]
     sources, spreads = sources[is_left], np.sqrt(freedom(mean.projection.leverage))
-    count = _FEATURES_BY_WIDTH.get(len(set(sources.tolist())) if sources[0] >= 0 else 0, 2)
-    features, scores = [], []
+    features = []
     for k, source in enumerate(sources.tolist()):
         column = columns[source] if source >= 0 else None
-        is_indicator = column and (column.scores is None or source in sources[:k])
-        if is_indicator:
-            functions = responses[:, [k]]
+        response, residual = responses[:, k], residuals[:, k]
+        if column and (column.scores is None or source in sources[:k] or column.n_values == 2):
+            features.append((0, source, response))  # an indicator
         elif column and is_discrete(column):
-            column = replace(column, raw=None)
-            functions = column.functions(slice(None), count + column.n_linear - 1)
-            functions = np.delete(
-                functions, np.arange(1, min(column.n_linear, functions.shape[1])), 1
-            )
+            features += [(0, source, response), (1, source, response**2)]
         else:
-            z = normal_scores(residuals[:, k] / spreads)
+            z = normal_scores(residual / spreads)
             if column and column.missing is not None:
                 z *= 1 - column.missing
-            functions = smooth_functions(z, count, (float(z.min()), float(z.max())))
-            functions[:, 1] = np.abs(z)
-            functions[:, 0] += np.clip(residuals[:, k] / residuals[:, k].std(), -_WILD, _WILD)
-            features.append((1, source, _distance_from_centre(responses[:, k], residuals[:, k])))
-        features += [(min(j, 2), source, values) for j, values in enumerate(functions.T)]
-        scores += [] if is_indicator else [np.tanh(residuals[:, k] / residuals[:, k].std())]
-    features += [(2, -1, a * b) for a, b in combinations(scores[:_MOST_MULTIPLIED], 2)]
+            features.append((0, source, z + np.clip(residual / residual.std(), -_WILD, _WILD)))
+            features.append((1, source, _distance_from_centre(response, residual)))
+            features.append((1, source, np.abs(z)))
     return sorted(features, key=lambda feature: feature[0])
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #53b7eac1
+_STRICT = 1.2  # for the terms that features choose; their skewness would let in many by chance
+
+
+class Regression(NamedTuple):
+    """One side's features, and the functions of Z that predict them."""
+
+    features: Floats  # (rows, count) coarse ones, by degree; Z has not been taken out of them yet
+    degrees: Indices
+    sources: Indices  # the user's column behind each, or -1 for several
+    terms: list[Term]
+    fitted: Floats  # (rows, responses): the scores and indicators that Z predicts
+    fitted_sources: Indices  # the user's column behind each of those, or -1
+    responses: Floats  # what they predict
+    leverage: Floats  # of each row, in that fit
+    signal_to_noise: Floats  # of each response: the variance that Z explains, over the rest
+    active: tuple[int, ...]  # the columns of Z that do most for it
 
 
 def _signal_to_noise(mean: _Mean, dictionary: Dictionary) -> Floats:
@@ -217,9 +217,9 @@ def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression 
     mean = _on_best_scale(columns, responses, sources, dictionary)
     if not (is_left := mean.is_left).any():
         return None
-    degrees, owners, values = zip(*_features(columns, mean, sources, is_left), strict=True)
+    degrees, owners, values = zip(*_coarse_features(columns, mean, sources, is_left), strict=True)
     features = np.column_stack(values)
-    mean.selection.grow(features[:, np.array(degrees) < 2], rounds=1, strictness=_STRICT)
+    mean.selection.grow(features, rounds=1, strictness=_STRICT)
     return Regression(
         features=features,
         degrees=np.array(degrees),
@@ -228,6 +228,64 @@ def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression 
         fitted=mean.responses - mean.projection.residuals,
         fitted_sources=sources,
         responses=mean.responses,
+        leverage=mean.projection.leverage,
         signal_to_noise=_signal_to_noise(mean, dictionary) * is_left,
         active=mean.selection.active,
     )
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #88e13370
+def matters(values: Floats, residuals: Floats, leverage: Floats) -> NDArray[np.bool_]:
+    """Return whether a fit explains so much of each of some (rows, count) values as to matter."""
+    n = len(values)
+    noise = np.square(residuals, dtype=float).sum(axis=0) / max(n - leverage.sum(), 1)
+    explained = (n - 1) * (values.var(axis=0, ddof=1, dtype=float) - noise)
+    return np.asarray(explained > n**0.5 * noise)
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #304cce7a
+_LEAST_SPREAD = 0.2  # of a fitted size of normal scores, whose mean is 0.8; a line can reach 0
+
+
+def _dither(column: Covariate, response: Floats) -> Floats:
+    """Return noise that spreads each tied value of a response over the gap to its neighbours."""
+    values, codes, counts = np.unique(response, return_inverse=True, return_counts=True)
+    gaps = np.gradient(values) * (counts > 1)
+    rng = np.random.default_rng(zlib.crc32(column.codes.tobytes()))
+    return np.asarray(gaps[codes] * rng.uniform(-0.5, 0.5, len(codes)))
+
+
+def _means_out(
+    columns: Sequence[Covariate], sources: list[int], side: Regression, groups: Groups
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return some columns' scores, or their residuals; and which of them are residuals."""
+    if side.fitted_sources[0] >= 0:
+        own = side.fitted_sources.searchsorted(sources)
+        scores, leverage = side.responses[:, own], side.leverage
+        residuals = scores - side.fitted[:, own]
+    else:  # only their principal components have been fitted
+        scores = np.hstack([columns[source].functions(slice(None), 1) for source in sources])
+        fit = project_out(side.terms, scores, groups)
+        residuals, leverage = np.asarray(fit.residuals), fit.leverage
+    is_residual = matters(scores, residuals, leverage)
+    for k in np.flatnonzero(is_residual):
+        residuals[:, k] += _dither(columns[sources[k]], scores[:, k])
+    residuals /= np.sqrt(freedom(leverage))[:, None]
+    return np.where(is_residual, residuals, scores), is_residual
+
+
+def residual_columns(
+    columns: Sequence[Covariate], side: Regression, groups: Groups
+) -> dict[int, Floats]:
+    """Return, by its position, the scaled residual of each continuous column that Z matters to."""
+    sources = [source for source, column in enumerate(columns) if not is_discrete(column)]
+    if not sources or not (side.terms or groups.count > 1):
+        return {}
+    values, is_changed = _means_out(columns, sources, side, groups)
+    values -= np.median(values, axis=0)
+    sizes = np.abs(np.column_stack([normal_scores(column) for column in values.T]))
+    unfitted, leverage, _ = project_out(side.terms, sizes, groups)
+    is_scaled = matters(sizes, unfitted, leverage)
+    values[:, is_scaled] /= np.maximum(sizes - unfitted, _LEAST_SPREAD)[:, is_scaled]
+    for k, source in enumerate(sources):
+        if (missing := columns[source].missing) is not None:
+            values[:, k] *= 1 - missing
+    return {sources[k]: values[:, k] for k in np.flatnonzero(is_changed | is_scaled)}

@@ -11,10 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsic_nb.conditional.covariates import Covariate
-from fsic_nb.conditional.pair import Residuals, design_effect
-from fsic_nb.conditional.residuals import Regression, is_discrete
-from fsic_nb.conditional.units import Fit, Rows
+from fsic_nb.conditional.pair import ResidualPair, Residuals, design_effect
+from fsic_nb.conditional.residuals import is_discrete
+from fsic_nb.description.attribution import SideScores, column_scores, side_scores
 from fsic_nb.description.bases import (
     MANY_STRATA,
     Folds,
@@ -25,92 +24,99 @@ from fsic_nb.description.bases import (
 )
 from fsic_nb.description.effect_size import FOUND, direction_of, estimate_effect
 from fsic_nb.description.mapping import build_map, with_labels_sorted
-from fsic_nb.inputs.encoding import Variable
+from fsic_nb.designs.sides import Source
+from fsic_nb.grid.null_moments import accumulate
+from fsic_nb.grid.statistic import MODIFIED, Pair, fit_aggregator
 from fsic_nb.inputs.ranks import midranks
-from fsic_nb.inputs.sample import Sample
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.results.axes import PlacedColumn, place_column
 from fsic_nb.results.independence import Direction, Effect, IndependenceResult
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/description/8_partial.ipynb #34751b91
-Columns = tuple[Sequence[Covariate], Sequence[Covariate]]  # of x, and of y
+# %% ../../nbs/api/description/8_partial.ipynb #d1781c45
+_SIZES = (1, 2, 5, 12, 30)  # of the nested bases of one column
+_COARSE_SIZE = 5  # the largest, if the test found nothing
+_CASES_PER_FUNCTION = 4  # at least; with fewer, the fit is mostly noise
+_IN_SPAN = 0.5  # a function that earlier ones span has a variance near 0, and any other 1
 
 
-def _column_scores(
-    columns: Sequence[Covariate], side: Residuals, other: Residuals
-) -> dict[int, float]:
-    """Return an approximate -log p for each of a side's columns that varies, the highest first."""
-    scores = {}
-    for source, column in enumerate(columns):
-        own = side.by_source[:, side.sources == source]
-        if not own.size and column.n_values > 1:  # it was merged into principal components
-            own = column.functions(slice(None), 1)
-            own = (own - own.mean()) / own.std()
-        if own.size:
-            squares = np.square(own.T @ other.features, dtype=float) / len(own)
-            t, shapes = (
-                np.array([squares.mean(), squares.max()]) - 1,
-                np.array([squares.size, 1]) / 2,
-            )
-            scores[source] = float(max(chernoff_exponent(t, shapes) - [0, np.log(squares.size)]))
-    return dict(sorted(scores.items(), key=lambda item: -item[1]))
+def _scores(x: Source, y: Source, residuals: ResidualPair) -> tuple[SideScores, SideScores]:
+    """Return the parts of x and of y in the statistic of their residual features."""
+    a, b = residuals.x.grid, residuals.y.grid
+    sums = accumulate(a, b)
+    return side_scores(x.variable, y.variable, Pair(a, b, sums, fit_aggregator(a, b, sums)))
 
 
-def column_rankings(columns: Columns, fit: Fit) -> tuple[dict[int, float], dict[int, float]]:
-    """Return the scores of x's columns and of y's, by their index in the user's table."""
-    x, y = fit.pair[:2]
-    return _column_scores(columns[0], x, y), _column_scores(columns[1], y, x)
-
-
-def _bases(
-    side: Residuals, column: Covariate, source: int, folds: Folds, is_found: bool
-) -> SideBases:
-    """Return a side's features up to each degree; and, if `is_found`, its leading column's own."""
-    features = side.features[folds.rows]
-    sizes = np.unique(side.degrees.searchsorted([0, 1, 2], "right"))
-    bases = [FunctionBasis(features, size) for size in sizes.tolist() if size]
-    if is_found and 0 < (is_own := side.sources == source).sum() < len(is_own):
-        own = orthonormal(side.by_source[folds.rows][:, is_own], folds)
-        bases += [FunctionBasis(own, 1), FunctionBasis.whole(own)]
+def _bases(side: Source, left: Residuals, source: int, folds: Folds, most: int) -> SideBases:
+    """Return up to `most` functions of a side's leading column, and its sets of all columns."""
+    grid, features = left.grid, left.grid.values[folds.rows]
+    sources = np.array([column.source for column in side.variable.columns])[grid.ranks.columns]
+    own = [
+        s.features for s in grid.sets if s.columns and (sources[list(s.columns)] == source).all()
+    ]
+    bases = []
+    if own:
+        functions = orthonormal(features[:, np.unique(np.concatenate(own))[: 2 * most]], folds)
+        functions = functions[:, functions.var(axis=0) > _IN_SPAN][:, :most]
+        sizes = sorted({min(size, functions.shape[1]) for size in _SIZES} - {0})
+        bases = [FunctionBasis(functions, size) for size in sizes]
+    for each in grid.sets:
+        is_tried = most > _COARSE_SIZE or each.family == "linear"
+        if is_tried and not each.columns and each.family != MODIFIED:
+            weights = np.sqrt(each.weights, dtype=np.float32)
+            bases.append(FunctionBasis.whole(folds.centred(features[:, each.features]) * weights))
+    column = side.columns[source]
     codes = column.codes[folds.rows]
     return SideBases(bases, RankedColumn(codes, np.bincount(codes), column.scores is None, False))
 
-
+# %% ../../nbs/api/description/8_partial.ipynb #5d86e012
 def partial_effect(
-    columns: Columns, fit: Fit, rows: Rows, pvalue: float
+    x: Source, y: Source, residuals: ResidualPair, pvalue: float, leading: Sequence[int] = ()
 ) -> tuple[Effect, Direction | None]:
-    """Return the effect size and the direction of what Z leaves."""
-    n, is_found = rows.dictionary.n, pvalue <= FOUND
-    # Rows that were centred together have opposed residuals, so many small groups are units too.
-    groups = rows.dictionary.groups
-    units = fit.pair.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
-    folds = Folds.of(Strata(np.array([n])), False, units.of_row if units else None)
-    sources = [next(iter(ranking)) for ranking in column_rankings(columns, fit)]
-    firsts = [side[source] for side, source in zip(columns, sources, strict=True)]
-    sides = fit.pair.x, fit.pair.y
-    x, y = (_bases(*each, folds, is_found) for each in zip(sides, firsts, sources, strict=True))
-    effect = estimate_effect(x, y, folds)._replace(is_found=is_found)
-    scores = [s.by_source[:, s.sources == k][:, :1] for s, k in zip(sides, sources, strict=True)]
-    if not is_found or any(
-        c.scores is None or not s.size for c, s in zip(firsts, scores, strict=True)
-    ):
-        return effect, None
-    ranked = (np.unique(s[folds.rows, 0], return_inverse=True, return_counts=True) for s in scores)
-    across, up = (RankedColumn(codes, counts, False, False) for _, codes, counts in ranked)
-    return effect, direction_of(across, up, folds, effect.size)
+    """Return the effect size and the direction of what Z leaves.
 
-# %% ../../nbs/api/description/8_partial.ipynb #6cec28e3
+    `leading` holds the position of each side's leading column, if that is known.
+    """
+    if not leading:
+        is_wide = max(len(x.columns), len(y.columns)) > 1
+        rankings = _rankings(_scores(x, y, residuals), rejected=False) if is_wide else [[0], [0]]
+        leading = [next(iter(ranking)) for ranking in rankings]
+    n, is_found, groups = len(residuals.leverage), pvalue <= FOUND, x.study.dictionary.groups
+    # Rows that were centred together have opposed residuals, so many small groups are units too.
+    units = residuals.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
+    folds = Folds.of(Strata(np.array([n])), False, units.of_row if units else None)
+    room = max(int(n - residuals.leverage.sum()) // _CASES_PER_FUNCTION, 1)
+    most = min(_SIZES[-1] if is_found else _COARSE_SIZE, room)
+    sides = list(zip((x, y), (residuals.x, residuals.y), leading, strict=True))
+    x_bases, y_bases = (_bases(*side, folds, most) for side in sides)
+    effect = estimate_effect(x_bases, y_bases, folds)._replace(is_found=is_found)
+
+    ranked = []
+    for side, left, source in sides:
+        own = left.by_source[folds.rows][:, left.sources == source]
+        if not (is_found and own.size) or side.columns[source].scores is None:
+            return effect, None
+        _, codes, counts = np.unique(own[:, 0], return_inverse=True, return_counts=True)
+        ranked.append(RankedColumn(codes, counts, is_label=False, has_missing=False))
+    return effect, direction_of(ranked[0], ranked[1], folds, effect.size)
+
+
+def _rankings(scores: tuple[SideScores, SideScores], rejected: bool) -> list[dict[int, float]]:
+    """Return the scores of x's columns and of y's, by their position in the user's table."""
+    rng = np.random.default_rng(0)
+    both_ways = scores, scores[::-1]
+    return [column_scores(*sides, rng, rejected=rejected).by_source for sides in both_ways]
+
+# %% ../../nbs/api/description/8_partial.ipynb #28aefb33
 _MOST_BINS = 10  # of each side's fitted value
 _ROWS_PER_STRATUM = 20
 
 
-def _placed(
-    variable: Variable, source: int, column: Covariate, side: Regression
-) -> tuple[PlacedColumn, Floats]:
+def _placed(of: Source, source: int) -> tuple[PlacedColumn, Floats]:
     """Return a column on its axis, as a residual if it is continuous, and its fitted score."""
-    axis, positions = placed = place_column(variable, source)
+    column, side = of.columns[source], of.regression
+    assert side  # as it was tested
+    axis, positions = placed = place_column(of.tested, source)
     own = np.flatnonzero(side.fitted_sources == source)
     fitted = side.fitted[:, own[0] if len(own) else 0]
     if not len(own) or is_discrete(column) or axis.kind == "label":
@@ -134,31 +140,28 @@ def _strata_of(x_fitted: Floats, y_fitted: Floats) -> Indices:
     )
     return np.asarray(x * count + y)
 
-
+# %% ../../nbs/api/description/8_partial.ipynb #af1d5675
 def with_partial_description(
-    result: IndependenceResult, sample: Sample, columns: Columns, fit: Fit, rows: Rows
+    result: IndependenceResult, x: Source, y: Source, residuals: ResidualPair
 ) -> IndependenceResult:
     """Return `result` with the fields that say how strong the conditional link is, and where."""
-    rankings, variables = column_rankings(columns, fit), (sample.x, sample.y)
-    (x, x_fitted), (y, y_fitted) = (
-        _placed(variable, (source := next(iter(ranking))), side[source], regression)
-        for variable, ranking, side, regression in zip(
-            variables, rankings, columns, fit[:2], strict=True
-        )
-    )
-    x, y = with_labels_sorted(x, y) if result.reject else (x, y)
-    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(fit.pair)
+    scores = _scores(x, y, residuals)
+    x_ranking, y_ranking = _rankings(scores, result.reject)
+    leading = next(iter(x_ranking)), next(iter(y_ranking))
+    (across, x_fitted), (up, y_fitted) = _placed(x, leading[0]), _placed(y, leading[1])
+    if result.reject:
+        across, up = with_labels_sorted(across, up)
+    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(residuals)
     rng = np.random.default_rng(0)  # which only picks the points to draw
-    effect, direction = partial_effect(columns, fit, rows, result.pvalue)
-    x_names, y_names = (
-        tuple(v.names[k] for k in ranking) for v, ranking in zip(variables, rankings, strict=True)
-    )
+    effect, direction = partial_effect(x, y, residuals, result.pvalue, leading)
+    x_names, y_names = x.read.names, y.read.names
     return replace(
         result,
         effect_size=effect.size,
         _effect=effect[:],
         direction=direction if result.reject else None,
-        columns=(x_names, y_names),
-        column_scores=(read_only([*rankings[0].values()]), read_only([*rankings[1].values()])),
-        map=build_map(x, y, rng, rejected=result.reject, strata=strata, inflation=inflation),
+        columns=(tuple(x_names[k] for k in x_ranking), tuple(y_names[k] for k in y_ranking)),
+        column_scores=(read_only([*x_ranking.values()]), read_only([*y_ranking.values()])),
+        lenses=(scores[0].winning_family, scores[1].winning_family),
+        map=build_map(across, up, rng, rejected=result.reject, strata=strata, inflation=inflation),
     )

@@ -21,7 +21,6 @@ from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
 from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.sparse_kernels.e_values import mean_of_hidden
 from fsic_nb.sparse_kernels.plan import Plan
-from fsic_nb.sparse_kernels.pvalue import Evidence
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
 # %% ../../nbs/api/description/4_tail_pvalue.ipynb #8df75747
@@ -155,7 +154,7 @@ def _grid_bound(pair: Pair, strata: Strata, rng: np.random.Generator) -> float:
     log_p = -_log_component_e(A, B, runs) - log_priors[j, i]
     return max(math.exp(min(log_p, 0.0)), SMALLEST_PVALUE)
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #0630ea9d
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #2d6e7376
 @dataclass(frozen=True)
 class Bound:
     """The bound on one test's p-value, which is worked out only if it is needed."""
@@ -175,7 +174,3 @@ class Bound:
         level = spare_level(resampling)
         # The statistic is about the true -log p, which the bound's own falls short of.
         return level > 0 and self.statistic > -math.log(level) and self.of_grid <= level
-
-    def joint(self, found: Evidence) -> float:
-        """Return a conservative p-value, from the grid's best component and the sparse ones."""
-        return min(self.of_grid / (1 - self.plan.share), found.bound)

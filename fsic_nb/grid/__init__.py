@@ -5,15 +5,5 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/00_init.ipynb #bf582c38
-# The modules, in the order in which data pass through them:
-#
-#   arrangement, design                         order the rows, and say how they may be permuted
-#   feature_sets, one_column, one_label,        give each side (x or y) its kernels, from its ranks
-#     several_columns
-#   budget                                      fits those, within a limit on their number
-#   sums, null_moments, statistic               pool a statistic for each pair of kernels into one
-#   few_values, permutation, asymptotic         give its p-value, for independent rows
-#   within_strata, time_series, lags            adapt the test to other designs
-#   autocorrelation, assumptions                warn if the order of the rows belies the design
+# %% ../../nbs/api/grid/00_init.ipynb #e1b24965
 _all_: list[object] = []  # nothing here is public

@@ -13,11 +13,10 @@ from itertools import chain, pairwise
 import numpy as np
 
 from fsic_nb.grid.feature_sets import SideFeatures
-from fsic_nb.grid.null_moments import NullMoments, null_variance
+from fsic_nb.grid.null_moments import NullMoments, null_variance, product_tiles, value_counts
 from fsic_nb.grid.statistic import LOG_ZERO, Aggregator, Pair
-from fsic_nb.grid.sums import product_tiles, value_counts
 from fsic_nb.resampling.chi2 import asymptotic_null_holds, chernoff_exponent
-from fsic_nb.resampling.options import Options
+from fsic_nb.resampling.permutation import Options
 from fsic_nb.utils.arrays import Floats
 from fsic_nb.utils.linalg import principal_axes
 from fsic_nb.utils.parallel import sum_on_threads, with_progress

@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.null_moments import (
+    Margin,
     NullMoments,
+    Sums,
     null_mean,
     null_moments,
     null_skewness,
     null_variance,
 )
-from fsic_nb.grid.sums import Margin, Sums
 from fsic_nb.resampling.block_shifts import Features
 from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import Floats, at_least
@@ -48,13 +49,15 @@ def soft_maximum(values: Floats) -> Floats:
     at_least(values, _LOWEST_EXPONENT)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #d97c7c71
+# %% ../../nbs/api/grid/08_statistic.ipynb #0a9e3d15
 BY_STRATUM = "by level"  # the family with a separate copy of the trend features for each stratum
+MODIFIED = "modified"  # the family of a side's trend and spread, times functions of Z
 
 # These say which patterns are thought commonest. Each factor of 4 takes log 4 = 1.4 from the -log p
 # that a component needs, and adds a little to what the others need.
 _TREND_FAMILIES = ("linear", "leading", BY_STRATUM)
 _BROAD_WEIGHT = 4  # of a family that sees the broadest patterns; any other has 1
+_MODIFIED_WEIGHT = 8  # which dozens of modifiers share, and which has few partners
 _SAME_FAMILY_BONUS = 4  # a pattern tends to have the same scale on both sides
 
 
@@ -65,8 +68,19 @@ def _side_priors(side: SideFeatures, moments: NullMoments) -> Floats:
     varies = np.add.reduceat(moments.weights.data, moments.weights.indptr[:-1]) > 0
     n_varying = Counter(side.families[varies].tolist())
     families = side.families.tolist()
-    weights = [(_BROAD_WEIGHT if f in broad else 1) / max(n_varying[f], 1) for f in families]
+    of_family = dict.fromkeys(broad, _BROAD_WEIGHT) | {MODIFIED: _MODIFIED_WEIGHT}
+    weights = [of_family.get(f, 1) / max(n_varying[f], 1) for f in families]
     return np.asarray(varies * weights)
+
+
+def _family_factors(x: NDArray[np.str_], y: NDArray[np.str_]) -> Floats:
+    """Return the factor in each component's prior weight, from the families of its two sets."""
+    factors = np.where(x[:, None] == y, _SAME_FAMILY_BONUS, 1.0)
+    # One side's copies keep the strata apart, so copies on both would add nothing new.
+    factors[np.ix_(x == BY_STRATUM, y == BY_STRATUM)] = 0
+    factors[np.ix_(x == MODIFIED, (y != "linear") & (y != "spread"))] = 0
+    factors[np.ix_((x != "linear") & (x != "spread"), y == MODIFIED)] = 0
+    return factors
 
 # %% ../../nbs/api/grid/08_statistic.ipynb #7da75582
 _GAUSSIAN_DIAGONAL = 2  # the variance of a standard normal's square; rare values give far more
@@ -223,7 +237,7 @@ class Aggregator:
                 start = stop
         return chunks
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #61945661
+# %% ../../nbs/api/grid/08_statistic.ipynb #58d246be
 # T has a mean of about 1 over all permutations, and is computed in float32.
 _LEAST_SD = 1e-3  # a component that varies less is constant but for rounding, and is not used
 _LEAST_MEAN = 1e-4  # nor is one that a design keeps below this
@@ -231,13 +245,19 @@ _TINY_TOTAL = 1e-20  # stands in for the total variance of a constant feature se
 
 
 def fit_aggregator(
-    a: SideFeatures, b: SideFeatures, sums: Sums, design_means: Floats | None = None
+    a: SideFeatures,
+    b: SideFeatures,
+    sums: Sums,
+    design_means: Floats | None = None,
+    straight: float = 0.0,
 ) -> Aggregator:
     """Return the aggregator of the sides `a` and `b`. Of `sums`, it reads only the margins.
 
     If a design allows only some permutations, `design_means` holds the mean over those of each
     component's Σ αᵢ·βⱼ·(sum of products)², with shape (x's feature sets, y's). T's standard
     deviation is then taken to grow in step with its mean.
+
+    `straight` is added to the prior weight of the two linear sets, once all add up to 1.
     """
     n = sums.n
     x, y = null_moments(a, sums.x, n), null_moments(b, sums.y, n)
@@ -247,12 +267,11 @@ def fit_aggregator(
     if design_means is not None:
         mean = design_means / n / np.maximum(np.outer(x.total, y.total), _TINY_TOTAL)
         sd *= mean / null_mean(n)
-        # One side's copies keep the strata apart, so copies on both would add nothing new.
-        is_redundant = np.outer(a.families == BY_STRATUM, b.families == BY_STRATUM)
-        is_used &= (mean > _LEAST_MEAN) & ~is_redundant
+        is_used &= mean > _LEAST_MEAN
 
     priors = np.outer(_side_priors(a, x), _side_priors(b, y)) * is_used
-    priors[a.families[:, None] == b.families] *= _SAME_FAMILY_BONUS
+    priors *= _family_factors(a.families, b.families)
+    priors[0, 0] += straight * priors.sum() * (priors[0, 0] > 0)
     priors /= max(priors.sum(), _TINY_PRIOR)
 
     skewness = np.maximum(null_skewness(x, y, n), _LEAST_SKEWNESS)
@@ -264,7 +283,7 @@ def fit_aggregator(
     arrays = (array.T.astype(np.float32) for array in (mean, scale, shape, log_weights))
     return Aggregator(n, x, y, *arrays)
 
-
+# %% ../../nbs/api/grid/08_statistic.ipynb #640a6d8b
 class Pair(NamedTuple):
     """Both sides of a test, with all that is needed to compute S for any permutation."""
 

@@ -10,20 +10,18 @@ from typing import Any, Literal
 
 import numpy as np  # noqa: F401 (for the docstring's examples)
 
-from fsic_nb.conditional.arrangement import arrange_conditioned, check_options_fit
-from fsic_nb.grid.arrangement import arrange_rows
-from fsic_nb.grid.lags import check_lag_options
-from fsic_nb.inference.given import run_conditioned
+from fsic_nb.designs.study import read_pair
 from fsic_nb.inference.independence_streamed import run_streamed_test
-from fsic_nb.inference.plain import run_arranged
-from fsic_nb.resampling.options import check_options
+from fsic_nb.inference.single import run_test
+from fsic_nb.inputs.sample import warn_of_rows
+from fsic_nb.nulls.table import check_design
+from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
-from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/inference/05_independence.ipynb #df61776a
+# %% ../../nbs/api/inference/05_independence.ipynb #10020935
 def independence_test(
     x: Any,
     y: Any,
@@ -130,24 +128,16 @@ def independence_test(
     [True, False]
     """
     options = check_options(alpha, n_resamples, null, rng, progress)
-    check_choice("serial", serial, True, False)
-    others = {"given": given, "strata": strata, "clusters": clusters}
-    designs = {name: data is not None for name, data in others.items()} | {"serial": serial}
-    if null == "chi2" and any(designs.values()):
-        raise ValueError(
-            "null='chi2' does not allow for strata or serial, nor for given or clusters."
-            " Use null='auto'."
-        )
-    check_options_fit(given, clusters, serial, max_lag)
-    check_lag_options(max_lag, serial, strata)
-    unstreamable = designs | {"max_lag": max_lag is not None} | exact_options(null, n_resamples)
-    x, y, strata, stream = open_stratified(x, y, strata, progress, **unstreamable)
+    design = {"given": given, "strata": strata, "clusters": clusters}
+    design |= {"serial": serial, "max_lag": max_lag}
+    unstreamable = dict.fromkeys(sorted(check_design(design, null)), True)
+    unstreamable |= exact_options(null, n_resamples)
+    x, y, design["strata"], stream = open_stratified(x, y, strata, progress, **unstreamable)
     if stream:
         with limit_blas_threads():
             return run_streamed_test(stream, nan_policy, options)
-    if given is not None or clusters is not None:
-        conditioned = arrange_conditioned(x, y, others, bool(serial), nan_policy)
-        return run_conditioned(
-            conditioned, options, bool(serial), must_be_exact=null == "permutation"
-        )
-    return run_arranged(arrange_rows(x, y, strata, bool(serial), nan_policy), options, max_lag)
+    sample, study = read_pair(x, y, design, nan_policy)
+    result = run_test(sample, study, options)
+    if result.null != "constant":
+        warn_of_rows(sample, result.reject)
+    return result

@@ -15,30 +15,31 @@ import numpy as np
 
 from fsic_nb.description.cells import Bins, CellCounts
 from fsic_nb.description.describe import no_dependence, with_description
-from fsic_nb.grid.assumptions import warn_of_order_in_stream
+from fsic_nb.designs.order import warn_of_order_in_stream
+from fsic_nb.designs.study import Study
 from fsic_nb.grid.asymptotic import covariance_from, gram_of, gram_of_all, guarded_pvalue
 from fsic_nb.grid.budget import FEATURE_BUDGET, fit_features
-from fsic_nb.grid.design import EXCHANGEABLE
 from fsic_nb.grid.feature_sets import SideFeatures
-from fsic_nb.grid.null_moments import null_moments
-from fsic_nb.grid.statistic import Pair, fit_aggregator
-from fsic_nb.grid.sums import (
+from fsic_nb.grid.null_moments import (
     Margin,
     Sums,
     accumulate,
     can_be_counted,
     counted_margin,
     margin_of,
+    null_moments,
 )
+from fsic_nb.grid.statistic import Pair, fit_aggregator
 from fsic_nb.inputs.encoding import Placeholder, Variable
 from fsic_nb.inputs.ranks import RankBinner, Ranks, fit_binner, rank_table
 from fsic_nb.inputs.sample import RANK_SCHEME, warn_constant, warn_of_rows
-from fsic_nb.resampling.options import Options
+from fsic_nb.nulls.null import Asymptotic
+from fsic_nb.nulls.sparse import Evidence, joint_evidence
+from fsic_nb.resampling.permutation import Options
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.sparse_kernels.e_values import Components
 from fsic_nb.sparse_kernels.plan import Plan, Side, column_values
-from fsic_nb.sparse_kernels.pvalue import Evidence, joint_evidence
 from fsic_nb.sparse_kernels.streamed import (
     Extremes,
     FineBinner,
@@ -74,7 +75,7 @@ def fit_table_binner(values: Floats, ranks: Ranks) -> TableBinner:
     """Return the binner that gives the pilot sample's `values` the bins that `ranks` holds."""
     return TableBinner(ranks.columns, [fit_binner(values[:, j]) for j in ranks.columns])
 
-# %% ../../nbs/api/inference/03_independence_streamed.ipynb #b59cfb91
+# %% ../../nbs/api/inference/03_independence_streamed.ipynb #66428a82
 def _chunk_fine_counts(
     layouts: tuple[Layout, Layout],
     binners: tuple[FineBinner, FineBinner],
@@ -116,7 +117,7 @@ def _plan(stream: Stream, pilot: PilotSample, pair: Pair) -> Plan:
     sample = pilot.sample.take(rows, rows)
     x = Side(sample.x, replace(pair.a, ranks=pair.a.ranks.take(rows)))
     y = Side(sample.y, replace(pair.b, ranks=pair.b.ranks.take(rows)))
-    return Plan(x, y, EXCHANGEABLE.runs(len(rows)), partial(_components_of_all_rows, stream, pilot))
+    return Plan(x, y, Study.of(len(rows)).runs, partial(_components_of_all_rows, stream, pilot))
 
 
 def _untried(plan: Plan) -> tuple[str, ...]:
@@ -133,7 +134,7 @@ def _untried(plan: Plan) -> tuple[str, ...]:
         phrases.append("the rarer labels of a stream, which count as one")
     return tuple(phrases)
 
-# %% ../../nbs/api/inference/03_independence_streamed.ipynb #6192a82c
+# %% ../../nbs/api/inference/03_independence_streamed.ipynb #72b3a54c
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
 
 
@@ -237,8 +238,8 @@ def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> Inde
         return result
     pvalue = guarded_pvalue(pair, (covariance_from(x_gram), covariance_from(y_gram)), options)
     plan = _plan(stream, pilot_sample, pair)
-    no_permutations = options.resampling._replace(n_resamples=0)
-    found = joint_evidence(Evidence(pair.statistic, pvalue), plan, EXCHANGEABLE, no_permutations)
+    null = Asymptotic(Study.of(plan.n), plan, options, known=pair)
+    found = joint_evidence(Evidence(pair.statistic, pvalue), null)
     result = replace(
         result, statistic=found.statistic, pvalue=found.pvalue, null="chi2", untried=_untried(plan)
     )

@@ -28,8 +28,7 @@ from fsic_nb.optimiser.tuning import (
     tune_sides,
 )
 from fsic_nb.resampling.chi2 import chi2_is_calibrated, chi2_pvalue
-from fsic_nb.resampling.options import Options, check_options
-from fsic_nb.resampling.permutation import Resampling, permutation_pvalue
+from fsic_nb.resampling.permutation import Options, Resampling, check_options, permutation_pvalue
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.nfsic import NFSICResult, with_locations
 from fsic_nb.statistic.moments import FeatureFunction, FeaturePair, Moments, moments_of

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.grid.assumptions import Sides, order_message
+from fsic_nb.designs.order import Autocorrelations, order_message
 from fsic_nb.inference.screening_pairs import PairTests
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable, read_screen_table
 from fsic_nb.inputs.column_types import Block
@@ -31,7 +31,6 @@ from fsic_nb.resampling.multiple_testing import (
     refine_pvalues,
     thresholds,
 )
-from fsic_nb.resampling.options import resamples_for
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense
 from fsic_nb.utils.validation import (
     AssumptionWarning,
@@ -39,28 +38,27 @@ from fsic_nb.utils.validation import (
     warn,
 )
 
-# %% ../../nbs/api/inference/13_screening.ipynb #fa110dc4
+# %% ../../nbs/api/inference/13_screening.ipynb #14850eb4
 def _warn_of_order(tests: PairTests, counted: Indices) -> None:
     """Warn once of the pairs in which a column is time, and once of other autocorrelated ones."""
-    by_kind: dict[bool, list[tuple[int, Sides]]] = {}
+    by_kind: dict[bool, list[tuple[int, Autocorrelations]]] = {}
     for k in counted.tolist():
-        if sides := tests.outcomes[k].autocorrelations:
+        if sides := tests.descriptions[k].autocorrelations:
             by_kind.setdefault(any(side.time_like for side in sides), []).append((k, sides))
     for (k, sides), *more in by_kind.values():
         x, y = tests.pairs[k]
-        _, n, design = tests.arranged(x, y)
         subject = f"{x.name!r} and {y.name!r}"
         if more:
             subject += f" (and {len(more):,} more of the pairs)"
-        warn(order_message(subject, sides, design, n), AssumptionWarning)
+        warn(order_message(subject, sides, tests.study_of(k).arranged()), AssumptionWarning)
 
 
-def _warn_of_regressions(tests: PairTests, counted: Indices) -> None:
-    """Warn once of the pairs whose regressions missed something."""
-    if doubted := [k for k in counted.tolist() if tests.outcomes[k].description.doubt]:
+def _warn_of_doubts(tests: PairTests, counted: Indices) -> None:
+    """Warn once of the pairs whose nulls have doubts."""
+    if doubted := [k for k in counted.tolist() if tests.descriptions[k].doubt]:
         x, y = tests.pairs[doubted[0]]
-        more = f" (and {len(doubted) - 1:,} more of the pairs)" * (len(doubted) > 1)
-        doubt = tests.outcomes[doubted[0]].description.doubt
+        more = f" (and {len(doubted) - 1:,} more of the pairs)" if doubted[1:] else ""
+        doubt = tests.descriptions[doubted[0]].doubt
         warn(f"For {x.name!r} and {y.name!r}{more}: {doubt}", AssumptionWarning)
 
 
@@ -82,10 +80,10 @@ def _warn_of_copies(table: ScreenTable) -> None:
 
 def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats) -> None:
     """Warn if some pairs could never reach the p-value that a discovery needs."""
-    smallest = np.maximum(tests.smallest_pvalue[counted], 1 / MOST_DRAWS)
+    smallest = np.maximum([tests.results[k].smallest_pvalue for k in counted], 1 / MOST_DRAWS)
     needed = thresholds(pvalues, tests.options.alpha, tests.options.method)
     if (coarse := smallest > needed * (1 + 1e-9)).any():  # by more than rounding
-        reason = " (shifts stop at 1/n)" if tests.options.serial else ""
+        reason = " (shifts stop at 1/n)" if tests.table.study.serial else ""
         warn(
             f"For {coarse.sum():,} of {len(counted):,} pairs, the rows allow no p-value below"
             f" {smallest[coarse].min():.2g}{reason}, and a discovery needs"
@@ -93,7 +91,7 @@ def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats)
             " use more rows, or rank by effect_size."
         )
 
-# %% ../../nbs/api/inference/13_screening.ipynb #93fe1d2f
+# %% ../../nbs/api/inference/13_screening.ipynb #4b56f021
 _MOST_LOST = 0.5  # of a partial screen's rows; a smaller loss is told only in the notes
 _MOST_NAMED = 10  # columns in one message, so that it stays readable
 
@@ -101,7 +99,7 @@ _MOST_NAMED = 10  # columns in one message, so that it stays readable
 def _warn_of_measurements(table: ScreenTable) -> None:
     """Warn once of the categorical columns that seem to hold measurements."""
     entries = [entry for entry in [table.target, *table.candidates] if entry and entry.has_labels]
-    blocks = [*table.conditions, *(b for entry in entries for b in entry.blocks())]
+    blocks = [*table.study.conditions, *(b for entry in entries for b in entry.blocks())]
     if found := [block for block in blocks if not block.order and is_measurement(block)]:
         warn(describe_measurements(found, "the screen"), AssumptionWarning)
 
@@ -119,11 +117,10 @@ def _warn_of_codes(tests: PairTests, discoveries: Indices) -> None:
 
 def _warn_of_empty_columns(table: ScreenTable) -> None:
     """Warn if the columns of a partial screen cost it most of its rows, and name the emptiest."""
-    unavoidable = [table.omitted[0], *([table.target.omitted] if table.target else [])]
-    is_usable = complete_rows(table.n, *unavoidable)
+    usable = (table.study_of([table.target]) if table.target else table.study).rows
     columns = [x for x in table.candidates if not x.note]
-    gaps = [~complete_rows(table.n, x.omitted)[is_usable] for x in columns]
-    n_usable, gaps_in_row = int(is_usable.sum()), np.sum(gaps, axis=0)
+    gaps = [~complete_rows(table.n, x.omitted)[usable] for x in columns]
+    n_usable, gaps_in_row = len(usable), np.sum(gaps, axis=0)
     n_complete = n_regained = int(np.sum(gaps_in_row == 0))
     named = []
     for j in np.argsort([-gap.sum() for gap in gaps], kind="stable"):
@@ -142,21 +139,20 @@ def _warn_of_empty_columns(table: ScreenTable) -> None:
             AssumptionWarning,
         )
 
-# %% ../../nbs/api/inference/13_screening.ipynb #0cefe83c
+# %% ../../nbs/api/inference/13_screening.ipynb #9309c6aa
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
 
 def _note(tests: PairTests, k: int) -> str:
     """Return why the pair at `k` was not tested, or that it lost many rows, or ""."""
-    n, n_used = tests.table.n, tests.n_rows[k]
-    if tests.outcomes[k].note or n_used > (1 - _HEAVY_LOSS) * n:
-        return tests.outcomes[k].note
-    x, y = tests.pairs[k]
-    lost = 1 - complete_rows(n, x.omitted, y.omitted, *tests.table.omitted).mean()
+    n, result = tests.table.n, tests.results[k]
+    if result.note or result.n > (1 - _HEAVY_LOSS) * n:
+        return result.note
+    lost = 1 - len(tests.table.study_of([*tests.pairs[k], *tests.controls]).rows) / n
     if lost < _HEAVY_LOSS:  # the rest went for being alone in their strata
         return ""
     return (
-        f"{TESTED_ON} {n_used:,} of {n:,} rows, as {lost:.0%} have a missing value;"
+        f"{TESTED_ON} {result.n:,} of {n:,} rows, as {lost:.0%} have a missing value;"
         " nan_policy='include' keeps them"
     )
 
@@ -183,63 +179,72 @@ class ScreenColumns(NamedTuple):
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
 
+def _check_not_refused(tests: PairTests, tried: Indices) -> None:
+    """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
+    study, results = tests.table.study, [tests.results[k] for k in tried]
+    is_short_series = study.serial and not study.max_lag  # which gets notes, and no error
+    if results and all(result.is_refused for result in results) and not is_short_series:
+        fullest = max(tried.tolist(), key=lambda k: tests.results[k].n)
+        if not study.max_lag or tests.results[fullest].n == len(study.rows):
+            raise ValueError(tests.results[fullest].note)
+
+
 def run_screen(
-    table: Any, target: Any, strata: Any, options: ScreenOptions, rng: Seed
+    table: Any, target: Any, design: dict[str, Any], options: ScreenOptions, rng: Seed
 ) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options = options.checked()
     alpha, method = options.alpha, options.method
-    n_resamples = resamples_for(alpha, None)
-    tests = PairTests(
-        read_screen_table(table, target, strata, options), options, np.random.default_rng(rng)
-    )
+    tests = PairTests(read_screen_table(table, target, design, options), options, rng)
+    study, n_resamples = tests.table.study, tests.of_tests.resampling.n_resamples
     _warn_of_measurements(tests.table)
     if options.partial:
         _warn_of_empty_columns(tests.table)
-    tests.run(tests.testable, n_resamples)
-
+    tried = tests.testable
+    tests.run(tried, n_resamples, options.describes)
+    _check_not_refused(tests, tried)
     counted = tests.testable  # the first round can find more pairs that cannot be tested
     pvalue, qvalue = np.ones(len(tests.pairs)), np.ones(len(tests.pairs))
     if len(counted):
         pvalue[counted] = refine_pvalues(
-            np.array([tests.outcomes[k].pvalue for k in counted]),
-            MOST_DRAWS if options.max_lag else n_resamples,  # a test of lags has used every shift
-            tests.smallest_pvalue[counted],
+            np.array([tests.results[k].pvalue for k in counted]),
+            MOST_DRAWS if study.max_lag else n_resamples,  # a test of lags has used every shift
+            np.array([tests.results[k].smallest_pvalue for k in counted]),
             lambda some, count: tests.run(counted[some], count),
             alpha=alpha,
             method=method,
         )
         qvalue[counted] = qvalues(pvalue[counted], method)
         _warn_of_order(tests, counted)
-        _warn_of_regressions(tests, counted)
-        if not options.serial and options.clusters is None:
+        _warn_of_doubts(tests, counted)
+        if not study.serial and study.clusters is None:
             _warn_of_copies(tests.table)
         _warn_of_coarse_pvalues(tests, counted, pvalue[counted])
     else:
         from scipy.stats import ConstantInputWarning  # slow to import
 
-        message = f"No pair could be tested. In the first, {tests.outcomes[0].note}"
+        message = f"No pair could be tested. In the first, {tests.results[0].note}"
         warn(message, ConstantInputWarning)
     reject = at_most(qvalue, alpha).astype(bool)
     _warn_of_codes(tests, np.flatnonzero(reject))
-    described = [outcome.description for outcome in tests.outcomes]
-    bounds = [o.description.bound if o.at_floor else 1.0 for o in tests.outcomes]
+    results, described = tests.results, tests.descriptions
+    bounds = [d.bound if r.at_floor else 1.0 for r, d in zip(results, described, strict=True)]
     low, high = np.transpose([each.effect.interval(_CONFIDENCE) for each in described])
     return ScreenColumns(
         x=[x.name for x, _ in tests.pairs],
         y=[y.name for _, y in tests.pairs],
-        statistic=np.array([outcome.statistic for outcome in tests.outcomes]),
+        statistic=np.array([result.statistic for result in results]),
         pvalue=pvalue,
         qvalue=qvalue,
         reject=reject,
         effect_size=np.array([each.effect.size for each in described]),
-        n=tests.n_rows,
+        n=np.array([result.n for result in results], np.int64),
         note=[_note(tests, k) for k in range(len(tests.pairs))],
         tail_pvalue=np.minimum(pvalue, bounds),
         effect_low=low,
         effect_high=high,
         direction=[each.direction or "" if reject[k] else "" for k, each in enumerate(described)],
-        lag=np.array([outcome.lag for outcome in tests.outcomes], np.int64),
+        lag=np.array([result.lag for result in results], np.int64),
     )
 
 
@@ -255,7 +260,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/13_screening.ipynb #241e39ba
+# %% ../../nbs/api/inference/13_screening.ipynb #c2fd0722
 def screen(
     table: Any,
     target: Any = None,
@@ -321,8 +326,8 @@ def screen(
     Raises
     ------
     ValueError
-        If the target cannot be read, there is no pair or over two million, or an option is out of
-        range.
+        If the target cannot be read, there is no pair or over two million, an option is out of
+        range, or the design allows no p-value as small as `alpha`.
 
     Warns
     -----
@@ -337,9 +342,8 @@ def screen(
 
     Notes
     -----
-    Each pair gets the statistic of `independence_test`, or nearly. With 16 tests or more, the ties
-    of rounded numbers are broken at random, and a column's features are fitted once for all the
-    pairs that lose few of its rows. Small p-values are resampled only until the discoveries are
+    Each pair gets the statistic of `independence_test`. With 16 tests or more, the ties of rounded
+    numbers are first broken at random. Small p-values are resampled only until the discoveries are
     settled, so strong pairs tie. Their `tail_pvalue` goes further.
 
     References
@@ -354,9 +358,9 @@ def screen(
     [['b', True], ['a', False]]
     """
     make = _frame_maker(table)
-    options = ScreenOptions(alpha, method, serial, nan_policy, executor, progress, max_lag)
-    options = options._replace(given=given, clusters=clusters, partial=partial)
-    found = run_screen(table, target, strata, options, rng)
+    options = ScreenOptions(alpha, method, nan_policy, executor, progress, partial=partial)
+    design = {"given": given, "strata": strata, "clusters": clusters}
+    found = run_screen(table, target, design | {"serial": serial, "max_lag": max_lag}, options, rng)
     untested = np.array([not was_tested(note) for note in found.note])
     order = np.lexsort((-found.statistic, found.pvalue, untested))
     columns = {

@@ -5,199 +5,276 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/12_screening_pairs.ipynb #84ad2269
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #27eb52ce
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fsic_nb.grid.design import EXCHANGEABLE, Design
-from fsic_nb.grid.lags import Lags, plan_lags
-from fsic_nb.inference.screening_batches import Batch, Outcome, run_batch
-from fsic_nb.inference.screening_gaps import FittedSide, Lender
-from fsic_nb.inference.screening_given import Conditions, run_conditional_batch
+from fsic_nb.description.attribution import column_scores, side_scores
+from fsic_nb.description.bases import Folds, SideBases
+from fsic_nb.description.describe import leading_sources
+from fsic_nb.description.effect_size import FOUND, KeptBases, faint_effects, measure
+from fsic_nb.description.partial import partial_effect
+from fsic_nb.designs.order import Autocorrelations
+from fsic_nb.designs.study import Study
+from fsic_nb.inference.batch import Outcome, test_many
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable
-from fsic_nb.inference.screening_ties import LARGE_SCREEN
+from fsic_nb.inference.single import plain_view
+from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import (
     Entry,
-    complete_rows,
 )
-from fsic_nb.inputs.sample import FEWEST_ROWS
-from fsic_nb.inputs.strata import group_by_stratum
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.inputs.encoding import encode
+from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, shape_of
+from fsic_nb.nulls.lags import Lagged
+from fsic_nb.nulls.null import Null
+from fsic_nb.nulls.table import null_for, null_of
+from fsic_nb.resampling.permutation import Options, check_options
+from fsic_nb.results.independence import Direction, Effect
+from fsic_nb.utils.arrays import Floats, Indices, Seed
 from fsic_nb.utils.parallel import limit_blas_threads, ordered_map, with_progress
 
-# %% ../../nbs/api/inference/12_screening_pairs.ipynb #9255e47e
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #48ff87db
+class PairResult(NamedTuple):
+    """What a screen keeps of one pair."""
+
+    note: str = ""  # why there was no test
+    n: int = 0  # the rows that it had
+    is_refused: bool = False  # whether the note is a null's refusal
+    statistic: float = 0.0
+    pvalue: float = 1.0
+    smallest_pvalue: float = 1.0  # that its null allows
+    at_floor: bool = False  # whether no draw reached the statistic
+    lag: int = 0
+
+
+class Description(NamedTuple):
+    """How strong one pair's dependence is, and any reason to doubt it."""
+
+    effect: Effect = Effect()
+    direction: Direction | None = None
+    bound: float = 1.0  # on the p-value, if that was at its floor
+    doubt: str = ""  # from its null
+    autocorrelations: Autocorrelations | None = None  # if they speak against the design
+
+
+def _result_of(outcome: Outcome) -> PairResult:
+    """Return the numbers that a screen keeps of an outcome, or a note if it has none."""
+    null, found, n = outcome.null, outcome.evidence, len(outcome.y.study.runs.of_row)
+    if null:
+        lag = null.test.lag if isinstance(null, Lagged) else 0
+        limits = null.smallest_pvalue, null.is_at_floor(found.pvalue)
+        return PairResult("", n, False, found.statistic, found.pvalue, *limits, lag)
+    if outcome.refusal:
+        return PairResult(outcome.refusal, n, is_refused=True)
+    if constant := outcome.constant_side():
+        side, where = constant
+        role = "x" if side is outcome.x else "y"
+        return PairResult(f"{role} is constant{where or ' on these rows'}", n)
+    if outcome.y.study.given:
+        return PairResult("the given columns leave nothing of x or of y", n)
+    return PairResult("every permutation of the rows gives the same statistic", n)
+
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #054e3bc4
+_FEWEST_FAINT_ROWS = 500  # with fewer, a fold's variances differ from 1 by over a tenth
+
+
+def _faint_effects(outcomes: list[Outcome], folds: Folds) -> dict[int, Effect]:
+    """Return, by position, the effects of the columns without ties in which nothing was found."""
+    faint = {k: o.untied for k, o in enumerate(outcomes) if o.untied and o.evidence.pvalue > FOUND}
+    if len(faint) < 2 or folds.has_strata:
+        return {}
+    sides, pairings = zip(*faint.values(), strict=True)
+    y = outcomes[0].y.as_target
+    is_one_number = y.width == 1 and not y.is_label(next(iter(y.encoded)))
+    if not (is_one_number and len(folds.rows) == y.grid.ranks.n >= _FEWEST_FAINT_ROWS):
+        return {}
+    x_bases, y_bases = (SideBases.of(side, (), folds, in_full=False) for side in (sides[0], y))
+    # A row's rank in a column is the row of the sorted column that it has become.
+    rows = np.empty_like(pairings)
+    np.put_along_axis(rows, np.array(pairings), np.argsort(folds.rows)[None], axis=1)
+    effects = faint_effects(x_bases, rows[:, folds.rows], y_bases, folds)
+    return dict(zip(faint, effects, strict=True))
+
+
+def effect_of(
+    outcome: Outcome, null: Null, folds: Folds | None = None, of_target: KeptBases | None = None
+) -> tuple[Effect, Direction | None]:
+    """Return the effect size and the direction of one pair.
+
+    The columns of a batch may share their `folds`, and the bases `of_target`.
+    """
+    pvalue, seed = outcome.evidence.pvalue, outcome.x.seed
+    if null.residuals:
+        return partial_effect(outcome.x, outcome.y, null.residuals, pvalue)
+    if isinstance(null, Lagged):
+        null, folds, of_target = null_of(*plain_view(outcome), seed) or null, None, None
+    plan, leading = null.plan, []
+    folds = folds or Folds.of(plan.runs, null.study.serial)
+    if plan.y.width > 1 and pvalue <= FOUND:
+        x, y = side_scores(plan.x.variable, plan.y.variable, null.pair)
+        leading = leading_sources(column_scores(y, x, np.random.default_rng(seed), rejected=False))
+    return measure(plan, folds, pvalue, ((), leading), of_target)
+
+
+def _descriptions(outcomes: list[Outcome], n_sides: int) -> Iterator[Description]:
+    """Yield the description of each outcome of one batch, in a screen of so many sides."""
+    study = outcomes[0].y.study
+    folds = Folds.of(study.runs, study.serial)
+    faint, of_target = _faint_effects(outcomes, folds), KeptBases()
+    for k, outcome in enumerate(outcomes):
+        null, pvalue = outcome.null, outcome.evidence.pvalue
+        if null is None:
+            yield Description()
+            continue
+        effect = (faint[k], None) if k in faint else effect_of(outcome, null, folds, of_target)
+        is_checked = pvalue <= FOUND or not null.on_residuals  # a search for misfit is slow
+        doubt = " ".join(null.doubts(pvalue, FOUND)) if is_checked else ""
+        yield Description(*effect, outcome.tail_pvalue, doubt, outcome.autocorrelations(n_sides))
+
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #650430a8
+class Batch(NamedTuple):
+    """Some columns and their target, on rows where none of them has a missing value to omit."""
+
+    positions: list[int]  # of its pairs in the screen
+    study: Study
+    sides: list[list[Block]]  # the columns, and last the target
+    options: Options
+    seed: int  # of the features
+    n_tests: int  # in the whole screen
+    n_sides: int  # in the whole screen; or 0 if no descriptions are wanted
+    own_columns: list[set[int]]  # with `partial`, each pair's own among the given columns
+
+
+def run_batch(batch: Batch) -> list[tuple[int, PairResult, Description]]:
+    """Test each column of a batch against its target, and return each pair's position with it."""
+    study, rest = batch.study, (batch.options, batch.seed, batch.n_tests)
+    *xs, y = (encode(blocks, "table", RANK_SCHEME) for blocks in batch.sides)
+    jobs = [(study, xs)]
+    if batch.own_columns:
+        every = set(range(len(study.given)))
+        studies = (study.given_only(sorted(every - own)) for own in batch.own_columns)
+        jobs = [(narrowed, [x]) for narrowed, x in zip(studies, xs, strict=True)]
+    elif null_for(study.arranged()).on_residuals:  # whose features are too large to hold for all
+        jobs = [(study, [x]) for x in xs]
+    results: list[PairResult] = []
+    descriptions: list[Description] = []
+    with limit_blas_threads():
+        for own_study, own_xs in jobs:
+            outcomes = test_many(own_study, [*own_xs, y], *rest)
+            results += map(_result_of, outcomes)
+            if batch.n_sides:
+                descriptions += _descriptions(outcomes, batch.n_sides)
+    descriptions = descriptions or [Description()] * len(results)
+    return list(zip(batch.positions, results, descriptions, strict=True))
+
+# %% ../../nbs/api/inference/12_screening_pairs.ipynb #d28d3222
 _SMALL_BATCH = 32  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
-_CONDITIONAL_BATCH = 32  # columns that share a dictionary; more would seldom show progress
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
 _BATCHES_AHEAD = 64  # in an executor's queue, which keeps so many workers busy
-
-
-_Job = tuple[list[int], Batch, Conditions | None]  # with the positions of the batch's pairs
 
 
 class PairTests:
     """The pairs of a screen, and what is known of each so far."""
 
-    def __init__(
-        self, table: ScreenTable, options: ScreenOptions, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, table: ScreenTable, options: ScreenOptions, rng: Seed) -> None:
         """List the pairs, with a note for any whose columns cannot be tested."""
-        self.table, self.options, self.rng = table, options, rng
-        self.pairs = table.pairs()
-        self.outcomes = [Outcome(note=_unreadable_note(x, y)) for x, y in self.pairs]
-        self.n_rows = np.zeros(len(self.pairs), np.int64)  # that each pair was tested on
-        self.smallest_pvalue = np.ones(len(self.pairs))  # that its design allows
-        self.describes = options.describes  # until the first round has done so
-        self.is_conditional = bool(table.given) or table.clusters is not None or options.partial
-        self.lags_of_all = self._lags(np.ones(table.n, dtype=bool))  # raises if there are too many
-        self.n_sides = len({id(side) for pair in self.pairs for side in pair})
-        self.lender = Lender(table.n, self.n_sides, rng)
-
-    def _lags(self, complete: NDArray[np.bool_]) -> Lags | None:
-        """Return the lags to try on the `complete` rows, if the screen has a `max_lag`."""
-        table, options = self.table, self.options
-        if not options.max_lag:
-            return None
-        in_time = complete if table.order is None else complete[table.order]
-        return plan_lags(in_time, table.times, int(options.max_lag), options.alpha)
+        self.table, self.options, self.pairs = table, options, table.pairs()
+        self.of_tests = check_options(options.alpha, None, "auto", rng, progress=False)
+        self.seed = int(self.of_tests.rng.integers(2**63))
+        self.results = [PairResult(_unreadable_note(x, y)) for x, y in self.pairs]
+        self.descriptions = [Description()] * len(self.pairs)
+        self.controls = [x for x in table.candidates if options.partial and not x.note]
 
     @property
     def testable(self) -> Indices:
         """The positions of the pairs that have no note."""
-        return np.flatnonzero([not outcome.note for outcome in self.outcomes])
+        return np.flatnonzero([not result.note for result in self.results])
 
-    def arranged(self, x: Entry, y: Entry) -> tuple[Indices | slice, int, Design]:
-        """Return the rows that a pair is tested on, how many they are, and their design."""
-        table, strata = self.table, None
-        complete = complete_rows(table.n, x.omitted, y.omitted, *table.omitted)
-        rows = (
-            np.flatnonzero(complete) if table.order is None else table.order[complete[table.order]]
-        )
-        if table.strata is not None:
-            try:
-                grouped, strata, _ = group_by_stratum(table.strata[rows])
-                rows = rows[grouped]
-            except ValueError:  # too few of these rows share a stratum
-                rows = rows[:0]
-        is_whole = strata is None and table.order is None and len(rows) == table.n
-        return slice(None) if is_whole else rows, len(rows), Design(strata, self.options.serial)
+    def study_of(self, k: int) -> Study:
+        """Return the study of the pair at `k`."""
+        study = self.table.study_of([*self.pairs[k], *self.controls])
+        if not self.controls:
+            return study
+        blocks = [block for x in self.controls for block in x.take(study.selection)]
+        return replace(study, conditions=[*blocks, *study.conditions])
 
-    def _split(self, group: list[int], most: int) -> Iterator[Indices]:
+    @cached_property
+    def _places(self) -> dict[int, range]:
+        """With `partial`, the positions of each candidate among the given columns, by its id."""
+        ends = np.cumsum([0, *(shape_of(x.blocks())[1] for x in self.controls)]).tolist()
+        return {id(x): range(*ends[j : j + 2]) for j, x in enumerate(self.controls)}
+
+    def _own_columns(self, k: int) -> set[int]:
+        return {j for side in self.pairs[k] for j in self._places.get(id(side), ())}
+
+    def _split(self, group: list[int], most: int) -> Iterator[list[int]]:
         """Cut pairs with common rows into batches of up to `most`, by their tie patterns."""
-        if len(group) == 1:
-            yield np.array(group)
-            return
-        if self.is_conditional:  # a large batch shares more
-            yield from np.array_split(group, math.ceil(len(group) / min(_CONDITIONAL_BATCH, most)))
-            return
         by_ties: dict[int, list[int]] = {}  # 0 stands for the columns that cannot share a null
         for k in group:
-            by_ties.setdefault(0 if self.options.serial else self.pairs[k][0].ties, []).append(k)
-        rest: list[int] = []
-        for ties, alike in by_ties.items():
-            if ties and len(alike) > _SMALL_BATCH:
-                yield from np.array_split(alike, math.ceil(len(alike) / min(_LARGE_BATCH, most)))
-            else:
-                rest += alike
-        if rest:
-            yield from np.array_split(rest, math.ceil(len(rest) / min(_SMALL_BATCH, most)))
+            by_ties.setdefault(self.pairs[k][0].ties, []).append(k)
+        study = self.table.study
+        may_share = not (study.serial or self.controls) and study.clusters is None
+        is_large = {
+            ties: may_share and ties and len(ks) > _SMALL_BATCH for ties, ks in by_ties.items()
+        }
+        parts = [(ks, _LARGE_BATCH) for ties, ks in by_ties.items() if is_large[ties]]
+        rest = [k for ties, ks in by_ties.items() if not is_large[ties] for k in ks]
+        for ks, size in [*parts, (rest, _SMALL_BATCH)]:
+            count = math.ceil(len(ks) / min(size, most))
+            yield from (ks[start::count] for start in range(count))
 
-    def _smallest_by_flips(self, rows: Indices | slice) -> float:
-        """Return the least p-value that flipping the signs of these rows' clusters can give."""
-        clusters = self.table.clusters
-        return 0.0 if clusters is None else 0.5 ** (len(np.unique(clusters[rows])) - 1)
-
-    def _conditions(self, positions: Indices, rows: Indices | slice) -> Conditions | None:
-        """Return what the pairs at these positions are conditioned on, if anything."""
-        if not self.is_conditional:
-            return None
-        table = self.table
-        candidates = [x for x in table.candidates if self.options.partial and not x.note]
-        place = {id(x): j for j, x in enumerate(candidates)}
-        return Conditions(
-            given=[block.take(rows) for block in table.given],
-            clusters=None if table.clusters is None else table.clusters[rows],
-            candidates=[x.take(rows) for x in candidates],
-            places=[
-                tuple(place[id(s)] for s in self.pairs[k] if id(s) in place) for k in positions
-            ],
-        )
-
-    def _lend(self, entry: Entry, rows: Indices | slice, design: Design) -> FittedSide | None:
-        """Return a side's fit on all its own rows, if a pair on these rows may use that."""
-        is_plain = design == EXCHANGEABLE and not self.is_conditional
-        if isinstance(rows, slice) or not is_plain or len(self.pairs) < LARGE_SCREEN:
-            return None
-        return self.lender.lend(entry, rows)
-
-    def _batches(self, which: Indices, n_resamples: int) -> Iterator[_Job]:
-        """Yield the batches for some of the pairs, each with its pairs' positions."""
+    def _batches(self, which: Indices, options: Options, n_sides: int) -> Iterator[Batch]:
+        """Yield the batches for some of the pairs, or give those with too few rows a note."""
         groups: dict[tuple[int, bytes], list[int]] = {}
         for k in which.tolist():
             x, y = self.pairs[k]
-            groups.setdefault((id(y), b"" if self.options.partial else x.omitted), []).append(k)
-        too_few = f"x and y have fewer than {FEWEST_ROWS} usable rows in common"
+            groups.setdefault((id(y), b"" if self.controls else x.omitted), []).append(k)
         for group in groups.values():
-            x, y = self.pairs[group[0]]
-            rows, n, design = self.arranged(x, y)
-            self.n_rows[group] = n
-            lags, note = self.lags_of_all, too_few * (n < FEWEST_ROWS)
-            if lags and not note and n < self.table.n:
-                try:
-                    lags = self._lags(complete_rows(self.table.n, x.omitted, y.omitted))
-                except ValueError as error:  # this pair has too many missing values
-                    note = str(error)
-            if note:
+            study = self.study_of(group[0])
+            if (n := _count_usable(study)) < FEWEST_ROWS:
+                note = f"x and y have fewer than {FEWEST_ROWS} usable rows in common"
                 for k in group:
-                    self.outcomes[k] = Outcome(note=note)
+                    self.results[k] = PairResult(note, n)
                 continue
-            self.smallest_pvalue[group] = design.smallest_pvalue(n) * (
-                2 * lags.most + 1 if lags else 1
-            )
-            if self.is_conditional:
-                self.smallest_pvalue[group] = self._smallest_by_flips(rows)
-            target = self._lend(y, rows, design) or y.take(rows)
-            is_x_used_again = self.table.target is None and len(group) == 1
-            lent = self._lend(x, rows, design) if is_x_used_again else None
-            for positions in self._split(group, _BATCH_CELLS // n + 1):
-                xs = [lent or self.pairs[k][0].take(rows) for k in positions]
-                seed = int(self.rng.integers(2**63))
-                batch = Batch(xs, target, design, n_resamples, seed, self.n_sides, len(self.pairs))
-                batch = batch._replace(lags=lags, describes=self.describes)
-                yield positions.tolist(), batch, self._conditions(positions, rows)
+            target = self.pairs[group[0]][1].take(study.selection)
+            for ks in self._split(group, _BATCH_CELLS // n + 1):
+                sides = [*(self.pairs[k][0].take(study.selection) for k in ks), target]
+                own = [self._own_columns(k) for k in ks] if self.controls else []
+                sizes = len(self.pairs), n_sides
+                yield Batch(ks, study, sides, options.spawned(), self.seed, *sizes, own)
 
-    def run(self, which: Indices, n_resamples: int) -> Floats:
+    def run(self, which: Indices, n_resamples: int, describes: bool = False) -> Floats:
         """Test some of the pairs afresh, and return their p-values."""
-        jobs, executor = self._batches(which, n_resamples), self.options.executor
-        done = (
-            ordered_map(executor, _run_job, jobs, _BATCHES_AHEAD)
-            if executor
-            else map(_run_job, jobs)
-        )
+        resampling = self.of_tests.resampling._replace(n_resamples=n_resamples)
+        options = self.of_tests._replace(null="permutation", resampling=resampling)
+        n_sides = len({id(side) for pair in self.pairs for side in pair}) if describes else 0
+        batches, executor = self._batches(which, options, n_sides), self.options.executor
+        done: Iterator[list[tuple[int, PairResult, Description]]] = map(run_batch, batches)
+        if executor:
+            done = ordered_map(executor, run_batch, batches, _BATCHES_AHEAD)
         label = f"Pairs, at {n_resamples:,} permutations"
-        outcomes = with_progress(
-            chain.from_iterable(done), len(which), label, self.options.progress
-        )
+        found = with_progress(chain.from_iterable(done), len(which), label, self.options.progress)
         with limit_blas_threads():  # for all of an executor's threads, so that they round alike
-            for k, outcome in outcomes:
-                description = (outcome if self.describes else self.outcomes[k]).description
-                self.outcomes[k] = outcome._replace(description=description)
-        self.describes = False
-        return np.array([self.outcomes[k].pvalue for k in which])
+            for k, result, description in found:
+                self.results[k] = result
+                if describes:
+                    self.descriptions[k] = description
+        return np.array([self.results[k].pvalue for k in which])
+
+
+def _count_usable(study: Study) -> int:
+    """Return how many rows of a study share their stratum with another."""
+    sizes = study.runs.sizes
+    return int(sizes[sizes > 1].sum())
 
 
 def _unreadable_note(x: Entry, y: Entry) -> str:
     """Return why one of a pair's columns cannot be tested, or "" if both can."""
     return f"x {x.note}" if x.note else f"y {y.note}" if y.note else ""
-
-
-def _run_job(job: _Job) -> list[tuple[int, Outcome]]:
-    """Run a batch, and return each outcome with its pair's position."""
-    positions, batch, conditions = job
-    outcomes = run_conditional_batch(batch, conditions) if conditions else run_batch(batch)
-    return list(zip(positions, outcomes, strict=True))

@@ -6,95 +6,56 @@
 __all__ = []
 
 # %% ../../nbs/api/inference/11_screening_table.ipynb #e46363fe
-import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from fsic_nb.conditional.arrangement import (
-    as_strata,
-    check_options_fit,
-    covariates_from,
-    read_given,
-)
-from fsic_nb.grid.lags import check_lag_options
-from fsic_nb.inputs.column_types import Block
+from fsic_nb.designs.study import Study, read_study
 from fsic_nb.inputs.columnwise import (
     Entry,
+    complete_rows,
     entry_of,
     list_columns,
     read_entry,
     resolve_columns,
 )
-from fsic_nb.inputs.missing import rows_to_omit
-from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, check_nan_policy, read_blocks, shape_of
-from fsic_nb.inputs.strata import group_by_stratum, read_strata
-from fsic_nb.inputs.time_index import Times, find_times, time_order
-from fsic_nb.utils.arrays import Indices
+from fsic_nb.inputs.sample import RANK_SCHEME, check_nan_policy, read_blocks, shape_of
+from fsic_nb.nulls.table import check_design
 from fsic_nb.utils.validation import (
     check_choice,
     check_executor,
     check_fraction,
 )
 
-# %% ../../nbs/api/inference/11_screening_table.ipynb #796e2eba
-_MOST_PAIRS = 2_000_000  # at some milliseconds a pair, more would take many hours
-_MOST_NAMED = 5  # of a target's columns, in its name
-
-
+# %% ../../nbs/api/inference/11_screening_table.ipynb #3ca51b9b
 class ScreenOptions(NamedTuple):
     """What the user asked of a screen."""
 
     alpha: float
     method: str = "bh"
-    serial: bool = False
     nan_policy: str = "omit"
     executor: Executor | None = None
     progress: bool = False
-    max_lag: int | None = None
     describes: bool = True  # whether effect sizes and bounds are wanted
-    given: Any = None  # names or data, as the user gave them
-    clusters: Any = None
     partial: bool = False
 
     def checked(self) -> "ScreenOptions":
         """Return the options as plain values, or raise if any is out of range."""
         alpha = check_fraction("alpha", self.alpha)
         check_choice("method", self.method, "bh", "by")
-        check_choice("serial", self.serial, True, False)
         check_choice("partial", self.partial, True, False)
-        given = True if self.partial else self.given
-        check_options_fit(given, self.clusters, self.serial, self.max_lag)
         check_nan_policy(self.nan_policy, RANK_SCHEME)
         check_choice("progress", self.progress, True, False)
         check_executor(self.executor)
-        return self._replace(alpha=alpha, serial=bool(self.serial))
+        return self._replace(alpha=alpha)
 
-
-class ScreenTable(NamedTuple):
-    """A table that has been read for a screen."""
-
-    candidates: list[Entry]  # the columns, but for those of the target and the strata
-    target: Entry | None  # None to test all pairs
-    strata: Indices | None  # each row's stratum, or -1 if it has none
-    order: Indices | None  # of the rows in time, if they are not in it
-    n: int
-    times: Times | None = None  # of the rows, once they are in that order
-    given: Sequence[Block] = ()  # to condition on, unless they have become strata
-    clusters: Indices | None = None  # each row's
-    omitted: Sequence[bytes] = ()  # the rows that every pair loses, packed as an Entry's are
-    conditions: Sequence[Block] = ()  # all that was given, even if it has become strata
-
-    def pairs(self) -> list[tuple[Entry, Entry]]:
-        """Return the pairs to test."""
-        if self.target is None:
-            return list(combinations(self.candidates, 2))
-        return [(x, self.target) for x in self.candidates]
+# %% ../../nbs/api/inference/11_screening_table.ipynb #c5510e8a
+_MOST_PAIRS = 2_000_000  # at some milliseconds a pair, more would take many hours
+_MOST_NAMED = 5  # of a target's columns, in its name
 
 
 def _read_target(data: Any, names: list[Any], n: int, nan_policy: str) -> Entry:
@@ -105,9 +66,9 @@ def _read_target(data: Any, names: list[Any], n: int, nan_policy: str) -> Entry:
             f"target must name columns, or have the table's {n:,} rows; it has {length:,}."
         )
     names = names or [name for block in blocks for name in block.names]
-    listed = ", ".join(map(str, names[:_MOST_NAMED])) + (
-        ", ..." if len(names) > _MOST_NAMED else ""
-    )
+    listed = ", ".join(map(str, names[:_MOST_NAMED]))
+    if len(names) > _MOST_NAMED:
+        listed += ", ..."
     return entry_of(names[0] if len(names) == 1 else listed, blocks, "target", nan_policy)
 
 
@@ -123,71 +84,46 @@ def _check_pair_count(count: int, has_target: bool) -> None:
             " Give a target, or fewer columns."
         )
 
+# %% ../../nbs/api/inference/11_screening_table.ipynb #31afdbf0
+class ScreenTable(NamedTuple):
+    """A table that has been read for a screen."""
 
-def _check_cluster_count(count: int, alpha: float) -> None:
-    """Raise if flipping the signs of so many clusters could never reach `alpha`."""
-    if count - 1 < -math.log2(alpha):
-        raise ValueError(
-            f"{count} clusters are too few to reach alpha={alpha:g}. More are needed. To compare"
-            " rows only within each, pass them as strata."
-        )
+    candidates: list[Entry]  # the columns, but for those that the target or an option names
+    target: Entry | None  # None to test all pairs
+    study: Study
+    n: int
 
+    def pairs(self) -> list[tuple[Entry, Entry]]:
+        """Return the pairs to test."""
+        if self.target is None:
+            return list(combinations(self.candidates, 2))
+        return [(x, self.target) for x in self.candidates]
 
-def _as_strata(
-    given: list[Block], strata: Indices | None, is_lost: NDArray[np.bool_]
-) -> Indices | None:
-    """Return each row's stratum, or -1, if the `given` columns can serve as strata too."""
-    strata = np.zeros(len(is_lost), np.intp) if strata is None else strata
-    rows = np.flatnonzero(~is_lost & (strata >= 0))
-    if len(rows) < FEWEST_ROWS:
-        return None
-    columns = covariates_from([block.take(rows) for block in given], "given")
-    if (combined := as_strata(columns, strata[rows])) is None:
-        return None
-    of_row = np.full(len(is_lost), -1)
-    of_row[rows] = combined
-    return of_row
+    def study_of(self, entries: Sequence[Entry]) -> Study:
+        """Return the study of the rows on which some entries are complete."""
+        is_complete = complete_rows(self.n, *(entry.omitted for entry in entries))
+        return self.study.take(is_complete[self.study.rows])
 
 
-def read_screen_table(table: Any, target: Any, strata: Any, options: ScreenOptions) -> ScreenTable:
-    """Read the table, without any columns that the target or an option names."""
-    check_lag_options(options.max_lag, options.serial, strata)
+def read_screen_table(
+    table: Any, target: Any, design: dict[str, Any], options: ScreenOptions
+) -> ScreenTable:
+    """Read the table. The `design` holds any of given, strata, clusters, serial and max_lag."""
+    check_design(design | {"given": True} if options.partial else design)
     columns, n = list_columns(table)
-    codes, y = None, None
-    taken: set[int] = set()
-    if strata is not None:
-        labels, named = resolve_columns(strata, "strata", table, columns, n)
-        codes = read_strata(labels, n, options.nan_policy)
-        group_by_stratum(codes)  # raises if no rows share a stratum
-        taken.update(named)
+    design, taken, y = dict(design), set(), None
+    for role in ("strata", "clusters", "given"):
+        if design.get(role) is not None:
+            design[role], named = resolve_columns(design[role], role, table, columns, n)
+            taken.update(named)
+    study = read_study(n, design, [table, target], options.nan_policy)
     if target is not None:
         data, named = resolve_columns(target, "target", table, columns, n)
         y = _read_target(data, [columns[j].name for j in named], n, options.nan_policy)
         taken.update(named)
-    given: list[Block] = []
-    clusters, is_lost = None, np.zeros(n, dtype=bool)
-    if options.clusters is not None:
-        labels, named = resolve_columns(options.clusters, "clusters", table, columns, n)
-        clusters = read_strata(labels, n, options.nan_policy, "clusters")
-        is_lost |= clusters < 0
-        _check_cluster_count(len(np.unique(clusters[~is_lost])), options.alpha)
-        taken.update(named)
-    if options.given is not None:
-        data, named = resolve_columns(options.given, "given", table, columns, n)
-        given = read_given(data, n)
-        is_lost |= rows_to_omit(given, "given", options.nan_policy)
-        taken.update(named)
-    conditions = given
-    may_stratify = given and not (options.partial or options.serial or clusters is not None)
-    if may_stratify and (combined := _as_strata(given, codes, is_lost)) is not None:
-        given, codes = [], combined
+    if study.strata is not None and not study.conditions:
+        study.arranged()  # raises if no rows share a stratum
     _check_pair_count(len(columns) - len(taken), target is not None)
-
     keep = not sparse.issparse(table)
     xs = [read_entry(c, keep, options.nan_policy) for j, c in enumerate(columns) if j not in taken]
-    times = find_times([table, target]) if options.serial else None
-    order = None if times is None else time_order(times, codes)
-    times = times if times is None or order is None else times[order]
-    omitted = [np.packbits(is_lost).tobytes()]
-    omitted += [x.omitted for x in xs if options.partial and not x.note]
-    return ScreenTable(xs, y, codes, order, n, times, given, clusters, omitted, conditions)
+    return ScreenTable(xs, y, study, n)

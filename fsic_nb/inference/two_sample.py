@@ -9,27 +9,26 @@ __all__ = ['two_sample_test']
 import string
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
-from fsic_nb.conditional.arrangement import Conditioned
-from fsic_nb.description.describe import no_dependence
-from fsic_nb.grid.assumptions import warn_of_order_in_samples
-from fsic_nb.inference.given import run_conditioned
-from fsic_nb.inference.plain import run_test
+from fsic_nb.designs.order import warn_of_order_in_samples
+from fsic_nb.designs.study import Study
+from fsic_nb.inference.single import run_test
 from fsic_nb.inputs.pooling import read_sample_clusters, read_samples
 from fsic_nb.inputs.sample import (
     RANK_SCHEME,
     check_nan_policy,
     warn_of_uneven_loss,
 )
-from fsic_nb.resampling.options import check_options
-from fsic_nb.results.independence import TwoSampleResult
+from fsic_nb.nulls.table import check_design
+from fsic_nb.resampling.permutation import check_options
+from fsic_nb.results.independence import IndependenceResult, TwoSampleResult
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/06_two_sample.ipynb #21eaa35c
+# %% ../../nbs/api/inference/06_two_sample.ipynb #0242da0b
 def two_sample_test(
     a: Any,
     b: Any,
@@ -118,23 +117,20 @@ def two_sample_test(
         labels = [] if isinstance(names, str) or not np.iterable(names) else list(names)
         if not len(labels) == len(set(map(str, labels))) == len(samples):
             raise ValueError(f"names must list {len(samples)} different names; got {names!r}.")
-    if clusters is not None and null == "chi2":
-        raise ValueError("null='chi2' does not allow for clusters. Use null='auto'.")
+    check_design({"clusters": clusters}, null)
     sample, sizes, lengths = read_samples(samples, labels, nan_policy)
+    study = Study.of(sample.n)
     if clusters is not None:
-        of_row = read_sample_clusters(clusters, samples, lengths)[sample.complete]
-        conditioned = Conditioned(
-            replace(sample, copies="", uneven_loss=""), [], 0 * of_row, of_row
-        )
-        result = run_conditioned(conditioned, options, must_be_exact=null == "permutation")
-        warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
+        of_row = read_sample_clusters(clusters, samples, lengths)
+        study = replace(study, clusters=of_row[sample.complete])
+
+    def with_sizes(result: IndependenceResult) -> TwoSampleResult:
         return TwoSampleResult(**vars(result), sizes=tuple(sizes.tolist()))
-    fields = vars(no_dependence(options.alpha, sample.n, sample.n_dropped))
-    result = run_test(sample, options, blank=TwoSampleResult(**fields, sizes=tuple(sizes.tolist())))
-    assert isinstance(result, TwoSampleResult)  # as the blank was
+
+    result = run_test(sample, study, options, with_sizes)
     warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
-    if sample.copies:
+    if clusters is None and sample.copies:
         warn(sample.copies, AssumptionWarning)
-    if result.reject:
+    if clusters is None and result.reject:
         warn_of_order_in_samples(sample.x, sizes, result.statistic)
-    return result
+    return cast(TwoSampleResult, result)

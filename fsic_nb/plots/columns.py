@@ -17,13 +17,13 @@ from fsic_nb.description.attribution import side_scores
 from fsic_nb.description.cells import WIDTHS
 from fsic_nb.description.describe import variance_inflation
 from fsic_nb.description.mapping import Focus, build_map
-from fsic_nb.grid.arrangement import arrange_rows
-from fsic_nb.grid.design import EXCHANGEABLE, Design
-from fsic_nb.grid.lags import lay_out, rows_at_lag
-from fsic_nb.inference.plain import fit_pair
+from fsic_nb.designs.sides import Source
+from fsic_nb.designs.study import Study, read_pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample
 from fsic_nb.inputs.time_index import time_steps
+from fsic_nb.nulls.lags import lay_out, rows_at_lag
+from fsic_nb.nulls.table import null_of
 from fsic_nb.plots.maps import plot_map
 from fsic_nb.plots.points import wrapped
 from fsic_nb.plots.rows import check_behind
@@ -34,13 +34,13 @@ from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, take_columns
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
-# %% ../../nbs/api/plots/09_columns.ipynb #c6a3f7ed
+# %% ../../nbs/api/plots/09_columns.ipynb #3ae8f3f7
 class Tested(NamedTuple):
     """A finished test, with its data arranged as its own map saw them."""
 
     result: Result  # of any test, so it may lack `columns`, `lag` and the like
     sample: Sample | None  # None if the data were not given
-    design: Design  # the strata, and whether the rows are a time series
+    study: Study | None  # with the strata, and whether the rows are a time series
 
     @classmethod
     def read(cls, result: Result, x: Any, y: Any, strata: Any) -> "Tested":
@@ -57,23 +57,26 @@ class Tested(NamedTuple):
         if stratified != (strata is not None):
             raise ValueError("Pass x, y and strata if the test had strata, and no strata if not.")
         if x is None and y is None and not (stratified or serial):
-            return cls(result, None, EXCHANGEABLE)
+            return cls(result, None, None)
         if x is None or y is None:
             raise ValueError("Pass both x and y, as they were given to the test.")
         nan_policy = "omit" if result.n_dropped or isinstance(result, NFSICResult) else "include"
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AssumptionWarning)  # the test has given it
-            sample, design, times, _ = arrange_rows(x, y, strata, serial, nan_policy)
+            sample, study = read_pair(x, y, {"strata": strata, "serial": serial}, nan_policy)
+        study = study.arranged()
+        sides = (Source(study, side, False, 0).variable for side in (sample.x, sample.y))
+        sample = Sample(next(sides), next(sides), sample.complete)
         if isinstance(result, NFSICResult):  # whose ordered categories are indicators
             sample = read_sample(x, y, nan_policy)
         check_behind(result, sample)
         if lag := getattr(result, "lag", 0):
-            present = sample.complete
+            present, times = sample.complete[study.order], study.times
             counts_time = getattr(result, "_step", "")  # otherwise the lag counts rows
             if counts_time and times is not None and (steps := time_steps(times)):
                 present = lay_out(present, steps, abs(lag))
             sample = sample.take(*rows_at_lag(present, lag))
-        return cls(result, sample, design)
+        return cls(result, sample, Study.of(sample.n, strata=study.strata, serial=serial))
 
     @property
     def kept(self) -> Scatter | None:
@@ -103,7 +106,7 @@ def _column_names(variable: Variable, first: tuple[str, ...]) -> list[str]:
     own = dict.fromkeys(column.name for column in variable.columns)
     return [name for name in dict.fromkeys([*first, *own]) if name in own]
 
-# %% ../../nbs/api/plots/09_columns.ipynb #e9259553
+# %% ../../nbs/api/plots/09_columns.ipynb #a00ae09e
 _MOST_SUGGESTED = 10  # names that an error message lists
 
 
@@ -128,10 +131,10 @@ def _kept_column(axis: Axis, points: Floats) -> PlacedColumn:
 
 def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map:
     """Return the map of two named columns, smoothed at `scale`, or else at the best."""
-    result, sample, design = tested
+    result, sample, study = tested
     rng = np.random.default_rng(0)
     widths = WIDTHS if scale is None else (check_fraction("scale", scale),)
-    if sample is None:
+    if sample is None or study is None:
         kept = tested.require_kept()
         across = _kept_column(kept.x, kept.points[:, 0])
         up = _kept_column(kept.y, kept.points[:, 1])
@@ -141,14 +144,14 @@ def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map
         return replace(picture, among=getattr(kept, "among", ""))
     sample = replace(sample, x=_only(sample.x, columns[0]), y=_only(sample.y, columns[1]))
     inflation = 1.0
-    if design.serial and (pair := fit_pair(sample, design, rng, progress=False, quiet=True)):
-        inflation = variance_inflation(pair, *side_scores(sample.x, sample.y, pair))
+    if study.serial and (null := null_of(sample, study)):
+        inflation = variance_inflation(null.pair, *side_scores(sample.x, sample.y, null.pair))
     return build_map(
         place_column(sample.x, source=0),
         place_column(sample.y, source=0),
         rng,
         rejected=result.reject,
-        strata=design.strata.of_row if design.strata else None,
+        strata=study.strata,
         inflation=inflation,
         foci=(Focus(widths), Focus(widths)),
     )

@@ -18,8 +18,13 @@ from fsic_nb.inputs.sample import Sample, read_sample
 from fsic_nb.plots.points import new_axes
 from fsic_nb.plots.pvalues import COLOURS
 from fsic_nb.plots.rows import features_at
-from fsic_nb.resampling.options import MOST_RESAMPLES
-from fsic_nb.resampling.permutation import Resampling, batch_size, permutation_draws, random_orders
+from fsic_nb.resampling.permutation import (
+    MOST_RESAMPLES,
+    Resampling,
+    batch_size,
+    permutation_draws,
+    random_orders,
+)
 from fsic_nb.statistic.moments import moments_of
 from fsic_nb.statistic.normalised import null_basis, permuted_nfsic
 from fsic_nb.utils.arrays import Floats, Seed, subsample

@@ -6,14 +6,16 @@
 __all__ = []
 
 # %% ../../nbs/api/resampling/1_permutation.ipynb #1405eea1
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.arrays import Floats, Indices, Seed
 from fsic_nb.utils.parallel import thread_map, with_progress
+from fsic_nb.utils.validation import check_choice, check_count, check_fraction
 
 # %% ../../nbs/api/resampling/1_permutation.ipynb #b40be2b0
 DEFAULT_TOLERANCE = 1e-12  # relative rounding error: allows for a loss of 4 of float64's 16 digits
@@ -95,3 +97,82 @@ def permutation_pvalue(
     orders = partial(random_orders, n)
     draws = permutation_draws(statistics, orders, batch_size(n, width), resampling)
     return rank_pvalue(observed, draws, tolerance)
+
+# %% ../../nbs/api/resampling/1_permutation.ipynb #5b44c532
+MOST_RESAMPLES = 1_000_000  # bounds the time that one test can take
+DEFAULT_RESAMPLES = 499  # at least; a p-value near 0.05 then has a standard error of 0.01
+STEPS_TO_ALPHA = 5  # by default, at least so many attainable p-values are at or below alpha
+_ROUNDING = 1e-9  # so that a 1 / alpha which rounds to just over a whole number is not raised
+
+
+def resamples_for(alpha: float, n_resamples: int | None, null: str = "permutation") -> int:
+    """Return how many permutations to draw: `n_resamples`, a default for None, or 0 for χ².
+
+    Raise if the number could never give a p-value as small as `alpha`.
+    """
+    check_choice("null", null, "auto", "permutation", "chi2")
+    if null == "chi2":
+        if n_resamples is not None:
+            raise ValueError(
+                "null='chi2' draws no resamples. Drop n_resamples, or use null='permutation'."
+            )
+        return 0
+    # The least B with 1 / (B + 1) ≤ alpha. The cap keeps it finite where 1 / alpha overflows.
+    needed = math.ceil(min(1 / alpha, 2 * MOST_RESAMPLES) - _ROUNDING) - 1
+    if needed > MOST_RESAMPLES:
+        raise ValueError(
+            f"alpha={alpha:g} needs more than the limit of {MOST_RESAMPLES:,} permutations."
+            " Raise alpha, or accept an approximate tail from a test with null='chi2'."
+        )
+    if n_resamples is None:
+        wanted = STEPS_TO_ALPHA * (needed + 1) - 1
+        return min(max(DEFAULT_RESAMPLES, wanted), MOST_RESAMPLES)
+    if check_count("n_resamples", n_resamples, MOST_RESAMPLES) < needed:
+        raise ValueError(
+            f"n_resamples={n_resamples} cannot reach alpha={alpha:g}. Use at least {needed:,}."
+        )
+    return int(n_resamples)
+
+# %% ../../nbs/api/resampling/1_permutation.ipynb #60a9193b
+# A test may stop early if its first-stage p-value is above both of these. Lower values would save
+# more time, but would more often stop a test that was going to reject.
+STOP_ABOVE = 0.2  # well above any usual level
+_STOP_MARGIN = 4  # times alpha
+
+
+class Options(NamedTuple):
+    """What the user asked of a test's null distribution, after checking."""
+
+    alpha: float  # the significance level
+    null: str  # "permutation" or "chi2"; or "auto", which leaves the choice to the test
+    resampling: Resampling  # how to draw permutations, if the test does
+    must_be_exact: bool = False  # whether the user asked for permutations by name
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The generator for every random draw of the call."""
+        return self.resampling.rng
+
+    @property
+    def progress(self) -> bool:
+        """Whether to show progress bars."""
+        return self.resampling.progress
+
+    def spawned(self) -> "Options":
+        """Return the same options with a generator of their own, which this one's seeds."""
+        rng = np.random.default_rng(self.rng.integers(2**63))
+        return self._replace(resampling=self.resampling._replace(rng=rng))
+
+
+def check_options(
+    alpha: float, n_resamples: int | None, null: str, rng: Seed, progress: bool
+) -> Options:
+    """Return the options that every test takes, or raise if any is out of range."""
+    alpha = check_fraction("alpha", alpha)
+    check_choice("progress", progress, True, False)
+    count = resamples_for(alpha, n_resamples, null)
+    resampling = Resampling(count, np.random.default_rng(rng), progress)
+    if n_resamples is not None:
+        return Options(alpha, "permutation", resampling, null == "permutation")
+    stop_above = max(STOP_ABOVE, _STOP_MARGIN * alpha)
+    return Options(alpha, null, resampling._replace(stop_above=stop_above), null == "permutation")

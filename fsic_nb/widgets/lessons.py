@@ -13,27 +13,28 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fsic_nb.description.attribution import side_scores
-from fsic_nb.grid.design import EXCHANGEABLE
 from fsic_nb.grid.statistic import soft_maximum
 from fsic_nb.inference.independence import independence_test
-from fsic_nb.inference.plain import fit_pair, plan_of
 from fsic_nb.inputs.sample import RANK_SCHEME, read_sample
+from fsic_nb.nulls.null import Permute
+from fsic_nb.nulls.sparse import observe
+from fsic_nb.nulls.table import null_of
 from fsic_nb.results.base import Result
-from fsic_nb.sparse_kernels.pvalue import observe
 from fsic_nb.utils.arrays import Floats, Seed
 from fsic_nb.widgets.controls import fixed_seed, menu, rows_slider, sample_slider, slider
 from fsic_nb.widgets.panel import Panel
 from fsic_nb.widgets.playground import ALPHA
 
-# %% ../../nbs/api/widgets/5_lessons.ipynb #23e0a4cd
+# %% ../../nbs/api/widgets/5_lessons.ipynb #d27d28dc
 _FINE = "neighbours, cells"
 
 
 def evidence_by_family(x: Floats, y: Floats, rng: np.random.Generator) -> dict[str, float]:
     """Return an approximate -log p for each family of features of the column `x`."""
     sample = read_sample(x, y, scheme=RANK_SCHEME)
-    pair = fit_pair(sample, EXCHANGEABLE, rng, progress=False, quiet=True)
-    assert pair is not None  # neither side is constant
+    null = null_of(sample)
+    assert isinstance(null, Permute)  # neither side is constant
+    pair, plan = null.pair, null.plan
     scores, _ = side_scores(sample.x, sample.y, pair)
     families = pair.a.families
     evidence = {
@@ -41,8 +42,7 @@ def evidence_by_family(x: Floats, y: Floats, rng: np.random.Generator) -> dict[s
         for family in dict.fromkeys(families.tolist())
     }
     evidence[_FINE] = 0.0
-    plan = plan_of(sample, pair, EXCHANGEABLE)
-    if plan.share and (found := observe(plan, EXCHANGEABLE, np.arange(sample.n)[None], rng)[0]):
+    if plan.share and (found := observe(null, np.arange(sample.n)[None], rng)[0]):
         evidence[_FINE] = max(float(soft_maximum(found.terms.copy())), 0.0)
     return evidence
 

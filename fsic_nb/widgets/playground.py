@@ -15,10 +15,11 @@ from scipy import stats
 
 from fsic_nb import problems
 from fsic_nb.baselines import fourier_hsic_test, hsic_test, nystrom_hsic_test, rdc_test
+from fsic_nb.designs.study import Study
 from fsic_nb.inference.nfsic import nfsic_test
-from fsic_nb.inference.plain import run_test
+from fsic_nb.inference.single import run_test
 from fsic_nb.inputs.sample import Sample, read_sample
-from fsic_nb.resampling.options import check_options
+from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.base import Result
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.utils.arrays import Floats, dense
@@ -65,7 +66,7 @@ def with_noise(sample: Sample, n: int, noise: float, rng: np.random.Generator) -
     rng.shuffle(partners[: round(noise * len(rows))])
     return sample.take(rows, partners)
 
-# %% ../../nbs/api/widgets/3_playground.ipynb #57c0b549
+# %% ../../nbs/api/widgets/3_playground.ipynb #b2878643
 N_PERMUTATIONS = 99  # few, to keep up with a slider; the smallest attainable p-value is 0.01
 ALPHA = 0.05  # the tests' default significance level
 _OTHER_TESTS: tuple[Callable[..., Result], ...] = (
@@ -86,7 +87,7 @@ def every_test(
     Pearson's test is among them if each side is one column.
     """
     options = check_options(ALPHA, N_PERMUTATIONS, "auto", rng, progress=False)
-    main = run_test(sample, options)
+    main = run_test(sample, Study.of(sample.n), options)
     if main.map is None:
         raise ValueError(f"One side is constant in these {sample.n:,} rows. Use more, or others.")
     x, y = sample.x.values, sample.y.values

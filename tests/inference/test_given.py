@@ -288,7 +288,7 @@ def test_a_screen_can_be_conditioned(table):
     assert discoveries(screen(table, "y", clusters="subject")) == {"z", "proxy", "cause"}
     assert discoveries(screen(table, "y", given=Z > 0)) >= {"z", "proxy", "cause"}
     found = screen(table.assign(copy=np.exp(Z)), "y", given="z", clusters="subject")
-    assert "once the other columns are known" in found.set_index("x").note["copy"]
+    assert "once the given columns are known" in found.set_index("x").note["copy"]
     alone = run(table.cause, table.y, given=Z, clusters=SUBJECT)
     assert found.effect_size[0] == pytest.approx(alone.effect_size)
 

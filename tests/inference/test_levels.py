@@ -8,15 +8,10 @@ import pytest
 from scipy import signal, stats
 
 import fsic_nb as fs
-from fsic_nb.grid.arrangement import arrange_rows
-from fsic_nb.inference.plain import fit_pair, plan_of
+from fsic_nb.designs.study import read_pair
+from fsic_nb.nulls.sparse import Evidence, _count_permutations, joint_evidence, sparse_evidence
+from fsic_nb.nulls.table import null_of
 from fsic_nb.resampling.permutation import Resampling
-from fsic_nb.sparse_kernels.pvalue import (
-    Evidence,
-    _count_permutations,
-    joint_evidence,
-    sparse_evidence,
-)
 
 TRIALS = 2000  # a level of 0.05 may then show as 0.069, and a doubled one shows as at least 0.076
 RISK = 1e-4  # of failing a correct test
@@ -86,16 +81,14 @@ def test_a_null_holds_its_level_and_finds_a_link(null, test, draw):
         assert np.sum(pvalues <= level) <= stats.binom.isf(RISK, TRIALS, level)
 
 
-def planned(x, y, rng):
-    """Return the plan of two columns' sparse components, and their design."""
-    sample, design, _, _ = arrange_rows(x, y, None, False, "raise")
-    return plan_of(sample, fit_pair(sample, design, rng, progress=False), design), design
+def plain_null(x, y):
+    return null_of(*read_pair(x, y, {}, "raise"))
 
 
 def test_the_sparse_bound_pays_for_its_share():
     rng = np.random.default_rng(0)
-    plan, design = planned(x := rng.random(300), np.sin(200 * x), rng)
-    found = sparse_evidence(plan, design, Resampling(0, rng), to_beat=1)
+    null = plain_null(x := rng.random(300), np.sin(200 * x))
+    found = sparse_evidence(null, Resampling(0, rng), to_beat=1)
     assert found.pvalue < 1e-3
     # The statistic is the log of share × E, and Markov's inequality bounds the chance of 1 / E.
     assert np.log(found.pvalue) == pytest.approx(-found.statistic, abs=0.01)
@@ -105,12 +98,11 @@ def test_the_sparse_permutations_pay_for_their_share():
     rng, paid = np.random.default_rng(0), []
     for noise in np.linspace(0.5, 1.2, 15):
         x = rng.random(300)
-        plan, design = planned(x, np.sin(200 * x) + noise * rng.normal(size=300), rng)
-        found = sparse_evidence(plan, design, Resampling(499, rng), to_beat=1)
+        null = plain_null(x, np.sin(200 * x) + noise * rng.normal(size=300))
+        share = null.plan.share
+        found = sparse_evidence(null, Resampling(499, rng), to_beat=1)
         if found.pvalue < found.bound:  # the permutations decided it
-            paid.append(
-                found.pvalue * plan.share * _count_permutations(plan.share, 300, design, 499)
-            )
+            paid.append(found.pvalue * share * _count_permutations(share, null, 499))
     # The best rank is 1, and the permutations get nine tenths of the share, or a little more.
     assert 1 <= min(paid) <= 1.001 / 0.9
 
@@ -118,7 +110,8 @@ def test_the_sparse_permutations_pay_for_their_share():
 @pytest.mark.parametrize("pvalue", [0.01, 0.04, 0.1])
 def test_the_grid_pays_for_its_share(pvalue):
     rng = np.random.default_rng(0)
-    plan, design = planned(*rng.random((2, 300)), rng)
-    joint = joint_evidence(Evidence(1.0, pvalue), plan, design, Resampling(0, rng))
-    assert joint.pvalue == pytest.approx(pvalue / (1 - plan.share))
-    assert plan.share > 0.01
+    null = plain_null(*rng.random((2, 300)))
+    joint = joint_evidence(Evidence(1.0, pvalue), null)
+    # The p-value is then rounded up to a multiple of 1 / 500.
+    assert 0 <= joint.pvalue - pvalue / (1 - null.plan.share) < 1 / 500
+    assert null.plan.share > 0.01

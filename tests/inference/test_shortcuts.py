@@ -13,8 +13,8 @@ from scipy import stats
 
 import fsic_nb as fs
 from fsic_nb.description import describe, tail_pvalue
-from fsic_nb.grid import few_values, permutation
-from fsic_nb.inference import independence_streamed, screening_gaps
+from fsic_nb.inference import independence_streamed
+from fsic_nb.nulls import null
 
 
 def run(x, y, **options):
@@ -34,13 +34,13 @@ def rng():
 @pytest.fixture
 def draws(monkeypatch):
     """The number of permutations in each call for some."""
-    counts, exact = [], permutation.exact_pvalues
+    counts, exact = [], null.exact_pvalues
 
     def counted(*arguments):
         counts.append(arguments[-1].n_resamples)
         return exact(*arguments)
 
-    monkeypatch.setattr(permutation, "exact_pvalues", counted)
+    monkeypatch.setattr(null, "exact_pvalues", counted)
     return counts
 
 
@@ -155,26 +155,14 @@ def survey(rng, n=400, shared=0.0):
 
 
 @pytest.mark.filterwarnings("ignore::fsic_nb.AssumptionWarning")  # by chance, in so many tables
-def test_lent_fits_hold_the_level(rng):
+def test_pairs_with_gaps_hold_the_level(rng):
     screens = [fs.screen(survey(rng), rng=rng, progress=False) for _ in range(30)]
     pvalues = np.concatenate([found.pvalue for found in screens])
     assert within_level(pvalues, 0.05)
     assert within_level(pvalues, 0.01)
 
 
-def test_lent_fits_give_nearly_a_pairs_own_statistic(rng, monkeypatch):
-    table = survey(rng, 1000, shared=0.5)
-    lent = fs.screen(table, rng=0).set_index(["x", "y"]).sort_index()
-    monkeypatch.setattr(screening_gaps, "_MOST_ROWS", 0)
-    own = fs.screen(table, rng=0).set_index(["x", "y"]).sort_index()
-    assert (lent.statistic != own.statistic).mean() > 0.5
-    assert np.allclose(lent.statistic, own.statistic, rtol=0.15, atol=1)
-    assert lent.n.equals(own.n)
-    both = (lent.pvalue <= 0.05) & (own.pvalue <= 0.05)
-    assert np.allclose(lent.effect_size[both], own.effect_size[both], atol=1e-4)
-
-
-def test_lent_fits_reach_an_executors_workers(rng):
+def test_pairs_with_gaps_reach_an_executors_workers(rng):
     class Pickling(ThreadPoolExecutor):
         def submit(self, call, *arguments):
             return super().submit(call, *pickle.loads(pickle.dumps(arguments)))
@@ -189,16 +177,8 @@ def test_a_label_that_is_lost_in_the_gaps_does_no_harm(rng):
     table["q1"][np.flatnonzero(np.isnan(table["q0"]))[:3]] = "rare"
     found = fs.screen(table, rng=0).set_index(["x", "y"]).loc["q0", "q1"]
     alone = run(table["q0"], table["q1"], nan_policy="omit")
-    assert found.statistic == pytest.approx(alone.statistic, rel=0.15)
+    assert found.statistic == pytest.approx(alone.statistic, rel=1e-4)
     assert found.effect_size == pytest.approx(alone.effect_size, abs=1e-4)
-
-
-@pytest.mark.parametrize("labels", [np.arange(7), np.array(list("abcdefg"))])
-def test_shifting_counts_gives_the_pvalue_of_shifting_features(rng, monkeypatch, labels):
-    x, y = (labels[rng.permutation(1500) % 7] for _ in "xy")
-    by_counts = run(x, y, n_resamples=999).pvalue
-    monkeypatch.setattr(few_values, "_MOST_VALUES", 0)
-    assert run(x, y, n_resamples=999).pvalue == by_counts
 
 
 @pytest.mark.parametrize("has_rare_values", [False, True])
