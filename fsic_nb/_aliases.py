@@ -13,9 +13,12 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #36321025
+# %% ../nbs/api/aliases.ipynb #4ad32a36
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
+    "fsic_nb.datasets.packaged": {"diamonds": "datasets"},
+    "fsic_nb.datasets.songs": {"million_song": "datasets"},
+    "fsic_nb.datasets.videos": {"video_story": "datasets"},
     "fsic_nb.findings": {"IndependenceResult": "results.independence"},
     "fsic_nb.independence": {"independence_test": "inference.independence"},
     "fsic_nb.maps": {"Region": "results.dependence_map", "Map": "results.dependence_map"},

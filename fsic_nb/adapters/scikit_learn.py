@@ -13,7 +13,7 @@ import numpy as np
 from fsic_nb.inference.screening import run_screen
 from fsic_nb.inference.screening_table import ScreenOptions
 from fsic_nb.inputs.columnwise import UNREADABLE
-from fsic_nb.inputs.mistyped_text import refuse_mistyped_text, refuse_two_types
+from fsic_nb.inputs.mistyped import refuse_mistyped_text, refuse_two_types
 from fsic_nb.inputs.sample import read_nonempty
 from fsic_nb.inputs.tables import check_aligned, read_table
 from fsic_nb.utils.arrays import Floats, Seed, dense

@@ -15,8 +15,7 @@ from scipy import sparse
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import LazyColumn, list_columns
 from fsic_nb.inputs.encoding import describe_id_like, warn_of_ids
-from fsic_nb.inputs.missing import count_missing, rows_to_omit
-from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
+from fsic_nb.inputs.missing import count_missing, describe_shared_codes, find_codes, rows_to_omit
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, read_blocks, shape_of
 from fsic_nb.inputs.tables import read_table

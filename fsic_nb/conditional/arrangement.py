@@ -28,9 +28,8 @@ from fsic_nb.inputs.sample import (
     read_sides,
     shape_of,
 )
-from fsic_nb.inputs.strata import read_strata
+from fsic_nb.inputs.strata import find_times, read_strata, time_order
 from fsic_nb.inputs.tables import check_aligned
-from fsic_nb.inputs.time_index import find_times, time_order
 from fsic_nb.utils.arrays import Floats, Indices, dense
 from fsic_nb.utils.validation import check_memory
 

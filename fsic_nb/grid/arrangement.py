@@ -19,9 +19,15 @@ from fsic_nb.inputs.sample import (
     read_sides,
     shape_of,
 )
-from fsic_nb.inputs.strata import Strata, group_by_stratum, read_strata
+from fsic_nb.inputs.strata import (
+    Strata,
+    Times,
+    find_times,
+    group_by_stratum,
+    read_strata,
+    time_order,
+)
 from fsic_nb.inputs.tables import check_aligned
-from fsic_nb.inputs.time_index import Times, find_times, time_order
 from fsic_nb.utils.arrays import Indices
 
 # %% ../../nbs/api/grid/16_arrangement.ipynb #2d9dae91

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.grid.permutation import pvalue_of_first
 from fsic_nb.grid.statistic import Pair
-from fsic_nb.inputs.time_index import Steps, Times, time_steps
+from fsic_nb.inputs.strata import Steps, Times, time_steps
 from fsic_nb.nulls.block_shifts import Blocks, ShiftedProducts
 from fsic_nb.nulls.cyclic_shifts import by_shift, spectrum
 from fsic_nb.utils.arrays import Floats, Indices, check_features_fit

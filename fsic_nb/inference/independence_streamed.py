@@ -47,14 +47,14 @@ from fsic_nb.sparse_kernels.streamed import (
     streamed_extreme_components,
 )
 from fsic_nb.streaming.chunks import Chunk, merged
-from fsic_nb.streaming.pilot_sample import (
+from fsic_nb.streaming.source import (
     Layout,
     PilotSample,
+    Stream,
     count_complete_rows,
     draw_pilot_sample,
     read_chunk,
 )
-from fsic_nb.streaming.source import Stream
 from fsic_nb.utils.arrays import Floats, Indices, dense, subsample, tiles
 
 # %% ../../nbs/api/inference/03_independence_streamed.ipynb #079ad67f

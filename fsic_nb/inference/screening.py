@@ -22,8 +22,8 @@ from fsic_nb.inputs.columnwise import (
     was_tested,
 )
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
-from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
-from fsic_nb.inputs.mistyped_categories import describe_measurements, is_measurement
+from fsic_nb.inputs.missing import describe_shared_codes, find_codes
+from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.nulls.multiple_testing import MOST_DRAWS, at_most, qvalues, refine_pvalues, thresholds
 from fsic_nb.nulls.options import resamples_for
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense

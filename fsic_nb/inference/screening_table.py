@@ -33,8 +33,7 @@ from fsic_nb.inputs.columnwise import (
 )
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, check_nan_policy, read_blocks, shape_of
-from fsic_nb.inputs.strata import group_by_stratum, read_strata
-from fsic_nb.inputs.time_index import Times, find_times, time_order
+from fsic_nb.inputs.strata import Times, find_times, group_by_stratum, read_strata, time_order
 from fsic_nb.utils.arrays import Indices
 from fsic_nb.utils.validation import (
     check_choice,

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #5bad0e91
+# %% ../../nbs/api/inputs/07_copies.ipynb #4b1aef70
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.inputs.column_types import Block
+from fsic_nb.inputs.column_types import Block, each_column
 from fsic_nb.utils.arrays import Floats, Indices, dense, stored, subsample, tiles
 
 # %% ../../nbs/api/inputs/07_copies.ipynb #6422cae5
@@ -41,7 +41,7 @@ def _hash_rows(blocks: list[Block], rng: np.random.Generator) -> Hashes:
             np.add.at(total, row_of_entry, scrambled(stored(values), factors[values.indices]))
     return total
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #cc0bb454
+# %% ../../nbs/api/inputs/07_copies.ipynb #4e7525fb
 _SMALLEST_SHARE = 0.02  # of the rows; fewer copies move the level by about a point or less
 _SUBSAMPLE_FACTOR = 30  # this many times √n random rows hold 18 ties, at the smallest share
 _MOST_COLUMNS = 64  # of each side, searched for the key column; this bounds the cost
@@ -56,10 +56,6 @@ class _KeyColumn(NamedTuple):
     tied: bool  # whether the subsample has any value twice
     block: Block  # the block that holds it
     position: int  # in that block
-
-    def values(self) -> Floats:
-        """Return the column on all rows."""
-        return dense(self.block.values[:, [self.position]])[:, 0]
 
 
 def _subsample_rows(n: int) -> Indices:
@@ -86,19 +82,12 @@ def _key_column(blocks: list[Block], rows: Indices) -> _KeyColumn:
             best = _KeyColumn(int(distinct[j]), tied, block, j)
     return best
 
-# %% ../../nbs/api/inputs/07_copies.ipynb #60f24b3e
+# %% ../../nbs/api/inputs/07_copies.ipynb #8e137d2f
 _LARGEST_GROUP = 10  # rows with one value; more is a common value, not a row and its copies
 _FALSE_ALARM_RATE = 0.002  # the chance of a report on independent rows without copies, roughly
 _CLOSE_SHARE = 0.02  # of a column's distinct values, within which two are close
 _CLOSE_RANKS = 2  # added to that, so that adjacent values are close in a small sample too
-
-
-class Copies(NamedTuple):
-    """How many rows repeat an earlier one."""
-
-    n_copies: int  # the rows that equal an earlier row on both sides
-    by_chance: float  # how many would, if the sides were independent
-    n: int  # all rows
+_MOST_ORDERS = 8  # columns of the key side that are each tried as the cause of a dependence
 
 
 def _row_ranks(column: Floats, hashes: Hashes) -> Indices:
@@ -112,26 +101,14 @@ def _row_ranks(column: Floats, hashes: Hashes) -> Indices:
 def _closeness(key: Indices, other: Indices, n_distinct: int, rng: np.random.Generator) -> float:
     """Return the share, beyond chance, of unequal neighbours in `key` that are close in `other`.
 
-    Both give the ranks of rows that are sorted by some column of the key side.
-    The other side's key column has
-    `n_distinct` values. If those are few, only equal rows are close.
+    Both give the ranks of rows that are sorted by some column of the key side. The other
+    side's key column has `n_distinct` values. If those are few, only equal rows are close.
     """
     radius = _CLOSE_RANKS + int(_CLOSE_SHARE * n_distinct) if n_distinct > _FEW_VALUES else 0
     differ = np.diff(key) != 0
     close = np.abs(np.diff(other))[differ] <= radius
     by_chance = np.abs(np.diff(rng.permutation(other))) <= radius
     return max(0.0, float(close.mean() - by_chance.mean()))
-
-
-_MOST_ORDERS = 8  # columns of the key side that are each tried as the cause of a dependence
-
-
-def _leading_columns(blocks: list[Block]) -> list[Floats]:
-    """Return a side's first few columns, with labels as numbers."""
-    columns = (
-        dense(block.values[:, [j]])[:, 0] for block in blocks for j in range(len(block.names))
-    )
-    return list(islice(columns, _MOST_ORDERS))
 
 
 def _is_significant(matches: int, n_pairs: int, q: float, closeness: float, n: int) -> bool:
@@ -148,6 +125,14 @@ def _is_significant(matches: int, n_pairs: int, q: float, closeness: float, n: i
     # P(Binomial(n_pairs, probability) ≥ matches)
     return bool(bdtrc(matches - 1, n_pairs, probability) <= _FALSE_ALARM_RATE)
 
+# %% ../../nbs/api/inputs/07_copies.ipynb #e03b9025
+class Copies(NamedTuple):
+    """How many rows repeat an earlier one."""
+
+    n_copies: int  # the rows that equal an earlier row on both sides
+    by_chance: float  # how many would, if the sides were independent
+    n: int  # all rows
+
 
 def _repeats_by_chance(group_sizes: Indices, shares: Floats) -> float:
     """Return how many rows would repeat a value within their group, if drawn with these shares."""
@@ -156,7 +141,7 @@ def _repeats_by_chance(group_sizes: Indices, shares: Floats) -> float:
     distinct = (1 - (1 - shares) ** sizes[:, None]).sum(axis=1)
     return float(n_groups @ (sizes - distinct))
 
-
+# %% ../../nbs/api/inputs/07_copies.ipynb #58e05fd4
 def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | None:
     """Count the copied rows of two sides, or return None if they are too few to matter.
 
@@ -178,7 +163,7 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
     n_total = max(n_total, n)
     scale = (n_total / n) ** 2
     fewest = _SMALLEST_SHARE * n_total / scale
-    column = key_column.values()
+    column = key_column.block.floats(key_column.position)
     values, sizes = np.unique(column[~np.isnan(column)], return_counts=True)
     is_rare = sizes <= _LARGEST_GROUP
     if (sizes[is_rare] - 1).sum() < fewest:
@@ -186,7 +171,9 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
 
     rng = np.random.default_rng(0)
     key = _row_ranks(column, _hash_rows(key_side, rng))
-    other = _row_ranks(other_column.values(), _hash_rows(other_side, rng))
+    other = _row_ranks(
+        other_column.block.floats(other_column.position), _hash_rows(other_side, rng)
+    )
     order = np.lexsort((rng.random(n), key))  # by the key side, and at random within its ties
     key, other = key[order], other[order]
     rare = np.isin(column[order], values[is_rare])
@@ -199,8 +186,9 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
     if matches - q * n_pairs < fewest:
         return None
     closeness = _closeness(key, other, other_column.distinct, rng)
-    if len(columns := _leading_columns(key_side)) > 1:  # y may follow any of them
-        for by_column in (np.argsort(each[order], kind="stable") for each in columns):
+    if len(leading := list(islice(each_column(key_side), _MOST_ORDERS))) > 1:
+        for block, j in leading:  # y may follow any of them
+            by_column = np.argsort(block.floats(j)[order], kind="stable")
             found = _closeness(key[by_column], other[by_column], other_column.distinct, rng)
             closeness = max(closeness, found)
     if not _is_significant(matches, n_pairs, q, closeness, n):
@@ -211,7 +199,7 @@ def find_copies(x: list[Block], y: list[Block], n_total: int = 0) -> Copies | No
     by_chance = _repeats_by_chance(np.bincount(key[rare]), counts / n)
     return Copies(min(n_copies, n_total - 1), by_chance * scale, n_total)
 
-
+# %% ../../nbs/api/inputs/07_copies.ipynb #47e87e19
 def find_copies_in_table(blocks: list[Block]) -> Copies | None:
     """Count the copied rows of one table, with the block of its key column as one side."""
     rows = _subsample_rows(blocks[0].values.shape[0])

@@ -9,20 +9,19 @@ __all__ = []
 from bisect import bisect
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.inputs.column_types import Block, Kind, interval_ends, is_interval
-from fsic_nb.inputs.formatting import as_text
+from fsic_nb.inputs.column_types import Block, Kind, as_text, interval_ends, is_interval
 from fsic_nb.inputs.missing import is_finite
-from fsic_nb.inputs.mistyped_categories import describe_measurements, is_measurement
+from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.inputs.precision import Repairs, find_repairs
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, stored
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #82616c33
+# %% ../../nbs/api/inputs/06_encoding.ipynb #4457cde4
 class Placeholder(Enum):
     """A label of our own, which cannot be mistaken for one of the user's."""
 
@@ -36,7 +35,7 @@ class Placeholder(Enum):
 MISSING = Placeholder.MISSING
 _OTHERS = Placeholder.OTHERS
 
-
+# %% ../../nbs/api/inputs/06_encoding.ipynb #25cb985a
 class Column(NamedTuple):
     """What one column of an encoded matrix stands for."""
 
@@ -73,7 +72,7 @@ class Variable:
     columns: tuple[Column, ...]  # what each column of the matrix stands for
     names: tuple[str, ...]  # of the user's columns
 
-
+# %% ../../nbs/api/inputs/06_encoding.ipynb #92715028
 class Scheme(NamedTuple):
     """How a test wants its columns encoded."""
 
@@ -82,18 +81,26 @@ class Scheme(NamedTuple):
     streamed: bool = False  # rows that the encoder was not fitted on will follow
     expect_missing: bool = False  # those rows may have missing values in any column
 
+# %% ../../nbs/api/inputs/06_encoding.ipynb #bdd8e42c
+_ABSENT = -1  # the position of a label that a table lacks
 
-class Encoder(Protocol):
-    """A function from a block to some columns of the matrix."""
 
-    @property
-    def columns(self) -> list[Column]:
-        """What they stand for. Each `source` counts from the start of the block."""
+def _as_positions(block: Block, order: tuple[Any, ...]) -> Block:
+    """Return a block of ordered categories with their positions in `order` as its values."""
+    table = {level: k for k, level in enumerate(order)}
+    unknown = [level for level in block.levels if level not in table]
+    if unknown and all(map(is_interval, [*unknown, *order])):
+        for level in unknown:
+            table[level] = max(bisect(order, interval_ends(level), key=interval_ends) - 1, 0)
+    positions = block.recoded([table.get(level, _ABSENT) for level in block.levels])
+    if (positions == _ABSENT).any():
+        raise ValueError(
+            f"The ordered categories of column {block.names[0]!r} differ from one part of the data"
+            " to another. Give every part the same ones, as Dask's .cat.as_known() does."
+        )
+    return replace(block, values=positions[:, None], levels=order)
 
-    def __call__(self, block: Block) -> Matrix:
-        """Return the encoded rows."""
-
-# %% ../../nbs/api/inputs/06_encoding.ipynb #ca32af73
+# %% ../../nbs/api/inputs/06_encoding.ipynb #0d58d336
 def _join(matrices: list[Matrix]) -> Matrix:
     """Return matrices side by side; as a sparse matrix if any of them is one."""
     if len(matrices) == 1:
@@ -112,7 +119,7 @@ def _missing_cells(values: Matrix) -> Matrix:
 
 @dataclass(frozen=True)
 class _Numbers:
-    """The encoder of numbers and times."""
+    """The encoder of numbers and times, and of ordered categories as their positions."""
 
     columns: list[Column]  # the block's own, and then the indicators of missing values
     repairs: Repairs  # to the last digits
@@ -121,6 +128,8 @@ class _Numbers:
 
     def __call__(self, block: Block) -> Matrix:
         """Return the repaired values, with missing ones filled in and indicated."""
+        if block.kind == "label":
+            block = _as_positions(block, self.columns[0].order)
         values = self.repairs.apply(block)
         if not len(self.flagged):
             return values
@@ -129,9 +138,9 @@ class _Numbers:
         np.copyto(stored(filled), fills, where=np.isnan(stored(filled)))
         return _join([filled, _missing_cells(values[:, self.flagged])])
 
-
-def _fit_numbers(block: Block, scheme: Scheme) -> _Numbers:
-    """Return the encoder for a block of numbers or times, or of positions in an order."""
+# %% ../../nbs/api/inputs/06_encoding.ipynb #1841b82a
+def _fit_numbers(block: Block, scheme: Scheme, source: int) -> _Numbers:
+    """Return the encoder of numbers, times or positions, whose first column is at `source`."""
     width = len(block.names)
     repairs = Repairs({}, {}) if scheme.as_given else find_repairs(block)
     if scheme.expect_missing:
@@ -148,24 +157,19 @@ def _fit_numbers(block: Block, scheme: Scheme) -> _Numbers:
             if not np.isnan(column).all():
                 fills[j] = np.nanquantile(column, 0.5, method="lower")
 
-    columns = [Column(name, block.kind, j, order=block.order) for j, name in enumerate(block.names)]
+    names = enumerate(block.names, source)
+    columns = [Column(name, block.kind, j, order=block.order) for j, name in names]
     for j, origin in repairs.origins.items():
         name = f"{block.names[j]} {'-' if origin > 0 else '+'} {abs(origin)}"
         columns[j] = columns[j]._replace(name=name, origin=origin)
-    columns += [Column(columns[j].name, "label", j, level=MISSING) for j in flagged.tolist()]
+    columns += [
+        Column(columns[j].name, "label", source + j, level=MISSING) for j in flagged.tolist()
+    ]
     return _Numbers(columns, repairs, fills, flagged)
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #a7a3d986
+# %% ../../nbs/api/inputs/06_encoding.ipynb #87f034e3
 _MOST_DENSE_LABELS = 64  # more indicators than this are stored as a sparse matrix
 _MOST_LABELS = 500_000  # the tests hold hundreds of numbers for each, which is then gigabytes
-_ABSENT = -1  # the position of a label that a table lacks
-
-
-def _look_up(block: Block, table: dict[Any, int], unknown: int, missing: float) -> Floats:
-    """Return each row's entry in a table of labels, with defaults for unknown and missing ones."""
-    entries = np.array([*(table.get(level, unknown) for level in block.levels), missing], float)
-    positions = np.nan_to_num(dense(block.values)[:, 0], nan=-1)  # NaN takes the last entry
-    return entries[positions.astype(np.intp)]
 
 
 @dataclass(frozen=True)
@@ -179,7 +183,8 @@ class _Indicators:
         """Return the indicators. A row whose label has none is all zeros."""
         table = {column.level: j for j, column in enumerate(self.columns)}
         unknown = table.get(_OTHERS, _ABSENT)
-        positions = _look_up(block, table, unknown=unknown, missing=table.get(MISSING, _ABSENT))
+        codes = [table.get(level, unknown) for level in block.levels]
+        positions = block.recoded(codes, missing=table.get(MISSING, _ABSENT))
         rows = np.flatnonzero(positions != _ABSENT)
         cells, shape = (rows, positions[rows].astype(np.intp)), (len(positions), len(self.columns))
         if self.is_sparse:
@@ -201,7 +206,7 @@ def check_label_count(block: Block) -> None:
         )
 
 
-def _fit_indicators(block: Block, scheme: Scheme) -> _Indicators:
+def _fit_indicators(block: Block, scheme: Scheme, source: int) -> _Indicators:
     """Return the encoder that gives a block of labels one indicator for each."""
     check_label_count(block)
     if scheme.streamed:
@@ -209,45 +214,13 @@ def _fit_indicators(block: Block, scheme: Scheme) -> _Indicators:
         levels = [block.levels[k] for k in commonest]
         levels += [_OTHERS, MISSING] if scheme.expect_missing else [_OTHERS]
     else:
-        positions = dense(block.values)[:, 0]
-        used, first, counts = np.unique(positions, return_index=True, return_counts=True)
+        used, first, counts = np.unique(block.floats(), return_index=True, return_counts=True)
         repeated = used[counts > 1][np.argsort(first[counts > 1])]  # by first appearance
         levels = [MISSING if np.isnan(k) else block.levels[int(k)] for k in repeated]
-    name = block.names[0]
-    columns = [Column(name, "label", source=0, level=level, order=block.order) for level in levels]
+    columns = [Column(block.names[0], "label", source, level, block.order) for level in levels]
     return _Indicators(columns, is_sparse=len(levels) > _MOST_DENSE_LABELS and not scheme.streamed)
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #52d2959b
-def _as_positions(block: Block, order: tuple[Any, ...]) -> Block:
-    """Return a block of ordered categories with their positions in `order` as its values."""
-    table = {level: k for k, level in enumerate(order)}
-    unknown = [level for level in block.levels if level not in table]
-    if unknown and all(map(is_interval, [*unknown, *order])):
-        for level in unknown:
-            table[level] = max(bisect(order, interval_ends(level), key=interval_ends) - 1, 0)
-    positions = _look_up(block, table, unknown=_ABSENT, missing=np.nan)
-    if (positions == _ABSENT).any():
-        raise ValueError(
-            f"The ordered categories of column {block.names[0]!r} differ from one part of the data"
-            " to another. Give every part the same ones, as Dask's .cat.as_known() does."
-        )
-    return replace(block, values=positions[:, None], levels=order)
-
-
-@dataclass(frozen=True)
-class _Positions:
-    """The encoder of ordered categories, for a test that uses their order."""
-
-    numbers: _Numbers  # the encoder of the positions
-
-    @property
-    def columns(self) -> list[Column]:
-        return self.numbers.columns
-
-    def __call__(self, block: Block) -> Matrix:
-        return self.numbers(_as_positions(block, self.columns[0].order))
-
-# %% ../../nbs/api/inputs/06_encoding.ipynb #cab4411a
+# %% ../../nbs/api/inputs/06_encoding.ipynb #344f261a
 _ID_SHARE = 0.9  # labels that differ in more of the rows than this name the rows, not groups
 
 
@@ -276,14 +249,14 @@ def warn_of_ids(blocks: list[Block], role: str, scheme: Scheme) -> None:
     if measurements:
         warn(describe_measurements(measurements, role), AssumptionWarning)
 
-
-def _fit_encoder(block: Block, scheme: Scheme) -> Encoder:
-    """Return the encoder that suits a block."""
+# %% ../../nbs/api/inputs/06_encoding.ipynb #71402f8c
+def _fit_encoder(block: Block, scheme: Scheme, source: int) -> _Numbers | _Indicators:
+    """Return the encoder that suits a block, which starts at column `source` of its table."""
     if block.kind != "label":
-        return _fit_numbers(block, scheme)
+        return _fit_numbers(block, scheme, source)
     if block.order and scheme.use_order:
-        return _Positions(_fit_numbers(_as_positions(block, block.order), scheme))
-    return _fit_indicators(block, scheme)
+        return _fit_numbers(_as_positions(block, block.order), scheme, source)
+    return _fit_indicators(block, scheme, source)
 
 
 @dataclass(frozen=True)
@@ -291,23 +264,20 @@ class Encoding:
     """The encoders of all the blocks of one side."""
 
     role: str  # the argument that the side came from
-    encoders: list[Encoder]  # one for each block
+    encoders: list[_Numbers | _Indicators]  # one for each block
     columns: tuple[Column, ...]  # what each column of the matrix stands for
     names: tuple[str, ...]  # of the user's columns
 
     @classmethod
     def fit(cls, blocks: list[Block], role: str, scheme: Scheme) -> "Encoding":
         """Return the encoding of the blocks that the argument `role` holds."""
-        encoders = [_fit_encoder(block, scheme) for block in blocks]
-        columns: list[Column] = []
+        encoders = []
         names: list[str] = []
-        for block, encoder in zip(blocks, encoders, strict=True):
-            added = encoder.columns
-            if names:  # count their sources from the start of the table
-                added = [column._replace(source=len(names) + column.source) for column in added]
-            columns += added
+        for block in blocks:
+            encoders.append(_fit_encoder(block, scheme, source=len(names)))
             names += block.names
-        return cls(role, encoders, tuple(columns), tuple(names))
+        columns = tuple(column for encoder in encoders for column in encoder.columns)
+        return cls(role, encoders, columns, tuple(names))
 
     def apply(self, blocks: list[Block]) -> Variable:
         """Encode blocks that have the same columns as those that were fitted."""

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, read_only, stored, subsample
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #51c2d18f
+# %% ../../nbs/api/inputs/04_precision.ipynb #511c9179
 _DOUBLE_TOLERANCE = 1e-13  # relative; about 450 times the rounding error of one operation
 _SINGLE_TOLERANCE = 2 * float(np.finfo(np.float32).eps)  # relative; two steps of a float32
 _SHORT_DECIMALS = 6  # 0.25 is exact in float32 without having been rounded, unlike 0.10000000149
@@ -51,7 +51,7 @@ def _zero_residues(distinct: Floats) -> Floats:
     isolated = np.abs(distinct[tiny]).max(initial=0) * _ISOLATION <= nearest_other < np.inf
     return np.where(tiny & isolated, 0.0, distinct)
 
-
+# %% ../../nbs/api/inputs/04_precision.ipynb #226648ea
 class Merges(NamedTuple):
     """Values of one column, in increasing order, and the values that are to replace them."""
 

@@ -17,7 +17,7 @@ from scipy import sparse
 from fsic_nb.utils.arrays import CACHE_CELLS, Floats, Indices, Matrix, count_nonzeros, dense, tiles
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #d5e5ea4a
+# %% ../../nbs/api/inputs/09_ranks.ipynb #7baaf6cb
 def midranks(values: Any) -> Floats:
     """Return the ranks of a 1-D array, from 1 to n, with tied values sharing their mean rank."""
     values = np.ascontiguousarray(values)
@@ -34,7 +34,7 @@ def midranks(values: Any) -> Floats:
         ranks[order] = np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
     return ranks
 
-
+# %% ../../nbs/api/inputs/09_ranks.ipynb #1df783f9
 def _sparse_copula(x: sparse.csr_array) -> sparse.csr_array:
     """Return each column's mid-ranks, less the mid-rank of zero, over n."""
     n, d = x.shape

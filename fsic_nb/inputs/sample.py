@@ -5,23 +5,29 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #75eb1371
+# %% ../../nbs/api/inputs/08_sample.ipynb #82951b87
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.inputs.column_types import LARGEST_EXACT, Block
+from fsic_nb.inputs.column_types import LARGEST_EXACT, Block, each_column, take_rows
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import Column, Scheme, Variable, encode, warn_of_ids
-from fsic_nb.inputs.missing import Mask, count_missing, rows_to_omit, uneven_loss
-from fsic_nb.inputs.missing_codes import describe_shared_codes, find_codes
-from fsic_nb.inputs.mistyped_text import refuse_mistyped_text
+from fsic_nb.inputs.missing import (
+    Mask,
+    count_missing,
+    describe_shared_codes,
+    find_codes,
+    rows_to_omit,
+    uneven_loss,
+)
+from fsic_nb.inputs.mistyped import refuse_mistyped_text
 from fsic_nb.inputs.tables import check_aligned, read_table
-from fsic_nb.utils.arrays import Floats, Indices, dense
+from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.validation import AssumptionWarning, check_choice, warn
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #36e04a6b
+# %% ../../nbs/api/inputs/08_sample.ipynb #2b475991
 FEWEST_ROWS = 5  # four rows have only 24 permutations, too few to be worth a test
 _FEWEST_FOR_STATISTIC = 2  # rows; a covariance needs two
 KERNEL_SCHEME = Scheme()  # for the tests that measure distances between rows
@@ -56,7 +62,7 @@ class Sample:
         y = replace(self.y, values=self.y.values[y_rows])
         return replace(self, x=x, y=y)
 
-
+# %% ../../nbs/api/inputs/08_sample.ipynb #b496b76e
 def shape_of(blocks: list[Block]) -> tuple[int, int]:
     """Return the numbers of rows and of the user's columns."""
     n = blocks[0].values.shape[0] if blocks else 0
@@ -90,14 +96,8 @@ def read_variable(data: Any, role: str) -> Variable:
     warn_of_ids(blocks, role, LITERAL_SCHEME)
     return encode(blocks, role, LITERAL_SCHEME)
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #ac631bc9
+# %% ../../nbs/api/inputs/08_sample.ipynb #70620090
 _TRANSPOSE_HINT = " Rows must be observations: does one of them, or each, need a transpose (.T)?"
-
-
-def check_nan_policy(nan_policy: str, scheme: Scheme) -> None:
-    """Raise unless the policy is one that tests with this scheme offer."""
-    offered = ("raise", "omit", "include") if scheme.use_order else ("raise", "omit")
-    check_choice("nan_policy", nan_policy, *offered)
 
 
 def _shapes_text(x: list[Block], y: list[Block]) -> str:
@@ -132,15 +132,36 @@ def _check_enough_rows(x: list[Block], y: list[Block], n_dropped: int, min_rows:
     hint = _TRANSPOSE_HINT if width == shape_of(y)[1] >= min_rows else ""
     raise ValueError(f"{message}.{hint}")
 
+# %% ../../nbs/api/inputs/08_sample.ipynb #6dd1f61d
+def check_nan_policy(nan_policy: str, scheme: Scheme) -> None:
+    """Raise unless the policy is one that tests with this scheme offer."""
+    offered = ("raise", "omit", "include") if scheme.use_order else ("raise", "omit")
+    check_choice("nan_policy", nan_policy, *offered)
+
 
 def describe_loss(x: list[Block], y: list[Block], x_lost: Mask, y_lost: Mask) -> str:
     """Say how the rows that one side loses depend on the other side, or "" if they hardly do."""
     for role, lost, other, other_lost in [("x", x_lost, y, y_lost), ("y", y_lost, x, x_lost)]:
         if lost.any():
             rows = np.flatnonzero(~other_lost)
-            if found := uneven_loss(lost[rows], [block.take(rows) for block in other]):
+            if found := uneven_loss(lost[rows], take_rows(other, rows)):
                 return f"{role} is missing in {found}"
     return ""
+
+
+def encode_sides(
+    x: list[Block], y: list[Block], lost: Mask, scheme: Scheme, role: str = "x"
+) -> Sample:
+    """Check and encode the rows that are not `lost`. `role` is what messages call x."""
+    if lost.any():
+        kept = np.flatnonzero(~lost)
+        x, y = take_rows(x, kept), take_rows(y, kept)
+    warn_of_ids(x, role, scheme)
+    warn_of_ids(y, "y", scheme)
+    copies = "" if scheme.as_given else describe_copies(find_copies(x, y))
+    codes = "" if scheme.as_given else describe_shared_codes(find_codes(x), find_codes(y))
+    encoded = encode(x, role, scheme), encode(y, "y", scheme)
+    return Sample(*encoded, complete=~lost, copies=copies, shared_codes=codes)
 
 
 def pair_sides(
@@ -151,18 +172,10 @@ def pair_sides(
     x_lost, y_lost = rows_to_omit(x, "x", nan_policy), rows_to_omit(y, "y", nan_policy)
     lost = x_lost | y_lost
     _check_enough_rows(x, y, int(lost.sum()), min_rows)
-    loss = describe_loss(x, y, x_lost, y_lost)
-    if lost.any():
-        kept = np.flatnonzero(~lost)
-        x, y = [block.take(kept) for block in x], [block.take(kept) for block in y]
-    warn_of_ids(x, "x", scheme)
-    warn_of_ids(y, "y", scheme)
-    copies = "" if scheme.as_given else describe_copies(find_copies(x, y))
-    codes = "" if scheme.as_given else describe_shared_codes(find_codes(x), find_codes(y))
-    encoded = encode(x, "x", scheme), encode(y, "y", scheme)
-    return Sample(*encoded, complete=~lost, uneven_loss=loss, copies=copies, shared_codes=codes)
+    sample = encode_sides(x, y, lost, scheme)
+    return replace(sample, uneven_loss=describe_loss(x, y, x_lost, y_lost))
 
-
+# %% ../../nbs/api/inputs/08_sample.ipynb #cac5a2e7
 def read_sample(
     x: Any, y: Any, nan_policy: str = "raise", scheme: Scheme = KERNEL_SCHEME
 ) -> Sample:
@@ -179,9 +192,8 @@ def read_literally(x: Any, y: Any, scan: bool = True) -> Sample:
     if scan or any(block.kind == "label" for block in x_blocks + y_blocks):
         return pair_sides(x_blocks, y_blocks, "raise", LITERAL_SCHEME, _FEWEST_FOR_STATISTIC)
     _check_enough_rows(x_blocks, y_blocks, n_dropped=0, min_rows=_FEWEST_FOR_STATISTIC)
-    n, _ = shape_of(x_blocks)
-    encoded = encode(x_blocks, "x", LITERAL_SCHEME), encode(y_blocks, "y", LITERAL_SCHEME)
-    return Sample(*encoded, complete=np.ones(n, dtype=bool))
+    none_lost = np.zeros(shape_of(x_blocks)[0], dtype=bool)
+    return encode_sides(x_blocks, y_blocks, none_lost, LITERAL_SCHEME)
 
 # %% ../../nbs/api/inputs/08_sample.ipynb #02f4d45b
 def warn_constant(variable: Variable, where: str = "", remedy: str = "") -> None:
@@ -212,40 +224,7 @@ def warn_of_rows(sample: Sample, rejected: bool) -> None:
     if not rejected:
         warn_of_uneven_loss(sample.uneven_loss)
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #18642992
-def read_points(data: Any, like: Variable, role: str) -> Floats:
-    """Read J points in the space of `like`, as a (J, d) array in its d encoded columns.
-
-    The points may be written like rows of the user's table, with its columns in any order if they
-    are named. Or they may be encoded already, with one number for each of the d columns.
-    """
-    is_flat = isinstance(data, list | tuple | np.ndarray) and len(data) and np.isscalar(data[0])
-    if is_flat and len(like.names) > 1:  # one point, and not several of one column each
-        data = [list(data)]
-    blocks = read_nonempty(data, role)
-    rows_to_omit(blocks, role, "raise")
-    given = [(block, column) for block in blocks for column in dense(block.values).T]
-    names = [name for block in blocks for name in block.names]
-    expected = list(like.names)
-    width = len(names)
-    is_encoded = width == len(like.columns) and all(block.kind == "number" for block in blocks)
-    if names != expected and sorted(names) == sorted(expected):
-        given = [given[names.index(name)] for name in expected]
-    elif is_encoded:
-        if names != expected and set(names) & set(expected):
-            raise ValueError(f"{role} has the columns {names}, but {like.role} has {expected}.")
-        pairs = zip(given, like.columns, strict=True)
-        return np.column_stack([_from_origin(values, column) for (_, values), column in pairs])
-    if width != len(like.names):
-        raise ValueError(
-            f"{role} has {width} column(s), but {like.role} has {len(like.names)}."
-            f" Give one row a location, with the columns of {like.role}."
-        )
-    for source, (block, _) in enumerate(given):
-        _check_comparable(block, [c for c in like.columns if c.source == source], role)
-    return np.column_stack([_coordinate(*given[column.source], column) for column in like.columns])
-
-
+# %% ../../nbs/api/inputs/08_sample.ipynb #aa65a841
 def _check_comparable(block: Block, columns: list[Column], role: str) -> None:
     """Raise unless the points' column can be placed among the data's `columns`."""
     if columns and block.kind != columns[0].kind:
@@ -274,3 +253,36 @@ def _coordinate(block: Block, values: Floats, column: Column) -> Floats:
     if not column.is_indicator:
         return _from_origin(values, column)
     return np.array([block.levels[int(k)] == column.level for k in values], dtype=float)
+
+# %% ../../nbs/api/inputs/08_sample.ipynb #1c134c1a
+def read_points(data: Any, like: Variable, role: str) -> Floats:
+    """Read J points in the space of `like`, as a (J, d) array in its d encoded columns.
+
+    The points may be written like rows of the user's table, with its columns in any order if they
+    are named. Or they may be encoded already, with one number for each of the d columns.
+    """
+    is_flat = isinstance(data, list | tuple | np.ndarray) and len(data) and np.isscalar(data[0])
+    if is_flat and len(like.names) > 1:  # one point, and not several of one column each
+        data = [list(data)]
+    blocks = read_nonempty(data, role)
+    rows_to_omit(blocks, role, "raise")
+    given = [(block, block.floats(j)) for block, j in each_column(blocks)]
+    names = [name for block in blocks for name in block.names]
+    expected = list(like.names)
+    width = len(names)
+    is_encoded = width == len(like.columns) and all(block.kind == "number" for block in blocks)
+    if names != expected and sorted(names) == sorted(expected):
+        given = [given[names.index(name)] for name in expected]
+    elif is_encoded:
+        if names != expected and set(names) & set(expected):
+            raise ValueError(f"{role} has the columns {names}, but {like.role} has {expected}.")
+        pairs = zip(given, like.columns, strict=True)
+        return np.column_stack([_from_origin(values, column) for (_, values), column in pairs])
+    if width != len(like.names):
+        raise ValueError(
+            f"{role} has {width} column(s), but {like.role} has {len(like.names)}."
+            f" Give one row a location, with the columns of {like.role}."
+        )
+    for source, (block, _) in enumerate(given):
+        _check_comparable(block, [c for c in like.columns if c.source == source], role)
+    return np.column_stack([_coordinate(*given[column.source], column) for column in like.columns])

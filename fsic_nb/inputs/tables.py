@@ -24,7 +24,7 @@ from fsic_nb.inputs.column_types import (
     read_numbers,
 )
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #fedd5d63
+# %% ../../nbs/api/inputs/02_tables.ipynb #faef80a5
 def _default_names(role: str, d: int) -> tuple[str, ...]:
     """Return names for the `d` columns of the argument `role`."""
     return (role,) if d == 1 else tuple(f"{role}[{j}]" for j in range(d))
@@ -59,7 +59,7 @@ def check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
             f" (rows, columns). To flatten each observation: {role}.reshape(len({role}), -1)."
         )
 
-
+# %% ../../nbs/api/inputs/02_tables.ipynb #c865af5d
 def _is_vector(value: Any) -> bool:
     """Return whether a cell holds several measurements, as an embedding does.
 
@@ -103,7 +103,7 @@ def _read_array(data: Any, role: str, name: str | None, labels: bool = False) ->
             blocks.append(read_column(column, column_name, role, labels))
     return blocks
 
-
+# %% ../../nbs/api/inputs/02_tables.ipynb #322c9117
 def _read_sparse(data: Any, role: str, names: tuple[str, ...] = ()) -> list[Block]:
     """Read a SciPy sparse matrix, without making it dense."""
     check_dimensions(data, data.shape, role)
@@ -112,108 +112,6 @@ def _read_sparse(data: Any, role: str, names: tuple[str, ...] = ()) -> list[Bloc
     matrix.sum_duplicates()
     names = names or _default_names(role, matrix.shape[1])
     return [Block(names, matrix, float_type=float_type_of(data.dtype))]
-
-# %% ../../nbs/api/inputs/02_tables.ipynb #99b3c255
-def _category_order(series: Any) -> tuple[Any, ...]:
-    """Return the categories of a narwhals Series from the lowest, or () if they have no order."""
-    import narwhals as nw
-
-    native = series.to_native()
-    if getattr(native.dtype if is_pandas(native) else None, "ordered", False):
-        return tuple(native.cat.categories.tolist())
-    if getattr(getattr(native, "type", None), "ordered", False) and native.num_chunks:  # Arrow
-        return tuple(native.unify_dictionaries().chunk(0).dictionary.to_pylist())
-    return tuple(series.dtype.categories) if series.dtype == nw.Enum else ()  # Polars
-
-
-def _series_values(series: Any, categorical: bool) -> NDArray[Any]:
-    """Return a narwhals Series as a NumPy array that loses nothing, masked if need be."""
-    import narwhals as nw
-
-    dtype = series.dtype
-    if dtype in (nw.Datetime, nw.Duration) and not series.null_count():
-        return np.asarray(series.to_numpy())
-    if categorical or dtype in (nw.Int128, nw.UInt128):
-        return np.fromiter(series.to_list(), dtype=object)
-    if dtype in (nw.Int64, nw.UInt64):
-        return np.ma.masked_array(series.fill_null(0).to_numpy(), series.is_null().to_numpy())
-    if dtype.is_numeric() or dtype == nw.Boolean:
-        floats = np.asarray(series.cast(nw.Float64).to_numpy())
-        return floats.astype(np.float32) if dtype == nw.Float32 else floats
-    return np.fromiter(series.to_list(), dtype=object)
-
-
-def _read_series(series: Any, role: str, name: str, labels: bool) -> list[Block]:
-    """Read one narwhals Series."""
-    import narwhals as nw
-
-    if series.dtype in (nw.Categorical, nw.Enum):
-        values = _series_values(series, categorical=True)
-        block = read_column(values, name, role, categorical=True)
-        return [replace(block, order=_category_order(series))]
-    return _read_array(_series_values(series, labels), role, name, labels)
-
-
-def is_dask(data: Any) -> bool:
-    """Return whether this is a lazy Dask collection."""
-    return type(data).__module__.startswith("dask")
-
-
-def is_pandas(data: Any) -> bool:
-    """Return whether this is a Series or DataFrame of pandas, or of a library that follows it."""
-    return hasattr(type(data), "iloc")
-
-
-def _is_data_array(data: Any) -> bool:
-    """Return whether this is a labelled array of xarray."""
-    return hasattr(type(data), "dims") and hasattr(type(data), "to_series")
-
-
-def _labelled_columns(array: Any) -> list[tuple[Any, Any]] | None:
-    """Return the columns of an xarray DataArray, if its second dimension has labels."""
-    if array.ndim != 2 or array.dims[1] not in array.indexes:
-        return None
-    return list(zip(array.indexes[array.dims[1]], array.to_numpy().T, strict=True))
-
-
-def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
-    """Return the name and data of each column, or None if `data` has no named columns."""
-    if is_dask(data):
-        raise TypeError(
-            f"{role} is a lazy Dask collection, which only x and y of independence_test, nfsic_test"
-            " and nfsic_statistic can be. If it fits in memory, load it with .compute()."
-        )
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return [(field, data[field]) for field in data.dtype.names]
-    if isinstance(data, np.ndarray | list | tuple | range) or sparse.issparse(data):
-        return None
-    if is_pandas(data) and data.ndim == 1:
-        return None
-    if _is_data_array(data):
-        return _labelled_columns(data)
-    if hasattr(type(data), "set_levels"):  # a pandas MultiIndex
-        names = [f"{role}[{k}]" if name is None else name for k, name in enumerate(data.names)]
-        return [(name, data.get_level_values(k)) for k, name in enumerate(names)]
-    if isinstance(data, Mapping):
-        check_aligned({f"{role}[{key!r}]": column for key, column in data.items()})
-        return list(data.items())
-    import narwhals as nw
-
-    if nw.dependencies.is_pandas_dataframe(data):
-        return list(data.items())
-    arrow = nw.dependencies.get_pyarrow()
-    if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
-        return list(zip(data.column_names, data.columns, strict=True))
-    table = nw.from_native(data, allow_series=True, pass_through=True)
-    if isinstance(table, nw.LazyFrame):
-        raise TypeError(f"{role} is a lazy table. Load it first, with .collect() or .compute().")
-    return [(c.name, c) for c in table.iter_columns()] if isinstance(table, nw.DataFrame) else None
-
-
-def check_lengths(lengths: list[tuple[Any, int]], role: str) -> None:
-    """Raise unless all columns, given by their names and lengths, are equally long."""
-    if len({length for _, length in lengths}) > 1:
-        raise ValueError(f"The columns of {role} must have one length; got {dict(lengths)}.")
 
 
 def _as_sparse_matrix(frame: Any) -> Any:
@@ -230,51 +128,22 @@ def _as_sparse_matrix(frame: Any) -> Any:
         frame = frame.astype(sparse_dtype(np.float64, fill_value=0.0))
     return frame.sparse.to_coo()
 
-
-def read_table(data: Any, role: str, name: str | None = None, labels: bool = False) -> list[Block]:
-    """Return the columns of `data` as blocks, in their order.
-
-    `role` is the name of the argument, such as "x". It appears in errors, and names the columns
-    that have no name. `name` takes its place for a column that was taken from a table. With
-    `labels`, every value is read as a label.
-    """
-    if sparse.issparse(data):
-        return _read_sparse(data, role)
-    if (columns := named_columns(data, role)) is None:
-        if isinstance(data, np.ndarray | list | tuple | range):
-            return _read_array(data, role, name, labels)
-        return _read_foreign(data, role, name, labels)
-    if is_pandas(data) and not labels and (matrix := _as_sparse_matrix(data)) is not None:
-        return _read_sparse(matrix, role, tuple(map(str, data.columns)))
-    blocks = []
-    for key, column in columns:
-        blocks += read_table(column, role, str(key), labels)
-    check_lengths([(block.names[0], block.values.shape[0]) for block in blocks], role)
-    return blocks
+# %% ../../nbs/api/inputs/02_tables.ipynb #427db942
+def is_dask(data: Any) -> bool:
+    """Return whether this is a lazy Dask collection."""
+    return type(data).__module__.startswith("dask")
 
 
-def _read_foreign(data: Any, role: str, name: str | None, labels: bool = False) -> list[Block]:
-    """Read a column or an array of a library other than NumPy, such as a pandas Series."""
-    import narwhals as nw
+def is_pandas(data: Any) -> bool:
+    """Return whether this is a Series or DataFrame of pandas, or of a library that follows it."""
+    return hasattr(type(data), "iloc")
 
-    own_name = getattr(data, "name", None)
-    name = name or (role if own_name is None or str(own_name) == "" else str(own_name))
-    pandas, arrow = nw.dependencies.get_pandas(), nw.dependencies.get_pyarrow()
-    if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
-        data = pandas.Series(data)
-    if pandas and isinstance(data, pandas.Series):
-        if isinstance(data.dtype, np.dtype | pandas.SparseDtype):
-            return _read_array(np.asarray(data), role, name, labels)
-        if isinstance(data.dtype, pandas.ArrowDtype):
-            data = data.array.__arrow_array__()
-    if arrow and isinstance(data, arrow.Array):
-        data = arrow.chunked_array([data])
-    series = nw.from_native(data, allow_series=True, pass_through=True)
-    if isinstance(series, nw.Series):
-        return _read_series(series, role, name, labels)
-    return _read_array(data, role, name, labels)
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #31069209
+def _is_data_array(data: Any) -> bool:
+    """Return whether this is a labelled array of xarray."""
+    return hasattr(type(data), "dims") and hasattr(type(data), "to_series")
+
+
 def index_of(data: Any) -> Any:
     """Return the pandas Index that labels the rows of `data`, or None if they have no labels."""
     if is_pandas(data):
@@ -305,3 +174,118 @@ def check_aligned(objects: Mapping[str, Any]) -> None:
             f" together. To pair them by index: {align}. To pair them by position: {unlabel} on"
             " both. If you sliced them to make a lag, aligning would undo it: use .shift()."
         )
+
+# %% ../../nbs/api/inputs/02_tables.ipynb #52124255
+def _category_order(series: Any) -> tuple[Any, ...]:
+    """Return the categories of a narwhals Series from the lowest, or () if they have no order."""
+    native = series.to_native()
+    if is_pandas(native) and getattr(native.dtype, "ordered", False):
+        return tuple(native.cat.categories.tolist())
+    if getattr(getattr(native, "type", None), "ordered", False) and native.num_chunks:  # Arrow
+        return tuple(native.unify_dictionaries().chunk(0).dictionary.to_pylist())
+    return tuple(getattr(series.dtype, "categories", ()))  # those of a Polars Enum
+
+
+def _series_values(series: Any, categorical: bool) -> NDArray[Any]:
+    """Return a narwhals Series as a NumPy array that loses nothing, masked if need be."""
+    import narwhals as nw
+
+    dtype = series.dtype
+    if dtype in (nw.Datetime, nw.Duration) and not series.null_count():
+        return np.asarray(series.to_numpy())
+    if categorical or dtype in (nw.Int128, nw.UInt128):
+        return np.fromiter(series.to_list(), dtype=object)
+    if dtype in (nw.Int64, nw.UInt64):
+        return np.ma.masked_array(series.fill_null(0).to_numpy(), series.is_null().to_numpy())
+    if dtype.is_numeric() or dtype == nw.Boolean:
+        floats = np.asarray(series.cast(nw.Float64).to_numpy())
+        return floats.astype(np.float32) if dtype == nw.Float32 else floats
+    return np.fromiter(series.to_list(), dtype=object)
+
+# %% ../../nbs/api/inputs/02_tables.ipynb #68c95528
+def _read_foreign(data: Any, role: str, name: str | None, labels: bool) -> list[Block]:
+    """Read a column or an array of a library other than NumPy, such as a pandas Series."""
+    import narwhals as nw
+
+    own_name = getattr(data, "name", None)
+    name = name or (role if own_name is None or str(own_name) == "" else str(own_name))
+    pandas, arrow = nw.dependencies.get_pandas(), nw.dependencies.get_pyarrow()
+    if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
+        data = pandas.Series(data)
+    if pandas and isinstance(data, pandas.Series):
+        if isinstance(data.dtype, np.dtype | pandas.SparseDtype):
+            return _read_array(np.asarray(data), role, name, labels)
+        if isinstance(data.dtype, pandas.ArrowDtype):
+            data = data.array.__arrow_array__()
+    if arrow and isinstance(data, arrow.Array):
+        data = arrow.chunked_array([data])
+    series = nw.from_native(data, allow_series=True, pass_through=True)
+    if not isinstance(series, nw.Series):
+        return _read_array(data, role, name, labels)
+    if series.dtype in (nw.Categorical, nw.Enum):
+        block = read_column(_series_values(series, categorical=True), name, role, categorical=True)
+        return [replace(block, order=_category_order(series))]
+    return _read_array(_series_values(series, labels), role, name, labels)
+
+# %% ../../nbs/api/inputs/02_tables.ipynb #d2d9f3ce
+def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
+    """Return the name and data of each column, or None if `data` has no named columns."""
+    if is_dask(data):
+        raise TypeError(
+            f"{role} is a lazy Dask collection, which only x and y of independence_test, nfsic_test"
+            " and nfsic_statistic can be. If it fits in memory, load it with .compute()."
+        )
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(field, data[field]) for field in data.dtype.names]
+    if isinstance(data, np.ndarray | list | tuple | range) or sparse.issparse(data):
+        return None
+    if is_pandas(data) and data.ndim == 1:
+        return None
+    if _is_data_array(data):
+        labels = data.indexes.get(data.dims[1]) if data.ndim == 2 else None
+        return None if labels is None else list(zip(labels, data.to_numpy().T, strict=True))
+    if hasattr(type(data), "set_levels"):  # a pandas MultiIndex
+        names = [f"{role}[{k}]" if name is None else name for k, name in enumerate(data.names)]
+        return [(name, data.get_level_values(k)) for k, name in enumerate(names)]
+    if isinstance(data, Mapping):
+        check_aligned({f"{role}[{key!r}]": column for key, column in data.items()})
+        return list(data.items())
+    import narwhals as nw
+
+    if nw.dependencies.is_pandas_dataframe(data):
+        return list(data.items())
+    arrow = nw.dependencies.get_pyarrow()
+    if arrow and isinstance(data, arrow.Table | arrow.RecordBatch):
+        return list(zip(data.column_names, data.columns, strict=True))
+    table = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(table, nw.LazyFrame):
+        raise TypeError(f"{role} is a lazy table. Load it first, with .collect() or .compute().")
+    return [(c.name, c) for c in table.iter_columns()] if isinstance(table, nw.DataFrame) else None
+
+# %% ../../nbs/api/inputs/02_tables.ipynb #a0fe3165
+def check_lengths(lengths: list[tuple[Any, int]], role: str) -> None:
+    """Raise unless all columns, given by their names and lengths, are equally long."""
+    if len({length for _, length in lengths}) > 1:
+        raise ValueError(f"The columns of {role} must have one length; got {dict(lengths)}.")
+
+
+def read_table(data: Any, role: str, name: str | None = None, labels: bool = False) -> list[Block]:
+    """Return the columns of `data` as blocks, in their order.
+
+    `role` is the name of the argument, such as "x". It appears in errors, and names the columns
+    that have no name. `name` takes its place for a column that was taken from a table. With
+    `labels`, every value is read as a label.
+    """
+    if sparse.issparse(data):
+        return _read_sparse(data, role)
+    if (columns := named_columns(data, role)) is None:
+        if isinstance(data, np.ndarray | list | tuple | range):
+            return _read_array(data, role, name, labels)
+        return _read_foreign(data, role, name, labels)
+    if is_pandas(data) and not labels and (matrix := _as_sparse_matrix(data)) is not None:
+        return _read_sparse(matrix, role, tuple(map(str, data.columns)))
+    blocks = []
+    for key, column in columns:
+        blocks += read_table(column, role, str(key), labels)
+    check_lengths([(block.names[0], block.values.shape[0]) for block in blocks], role)
+    return blocks

@@ -19,7 +19,7 @@ from fsic_nb.grid.lags import lay_out, rows_at_lag
 from fsic_nb.inference.plain import fit_pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample
-from fsic_nb.inputs.time_index import time_steps
+from fsic_nb.inputs.strata import time_steps
 from fsic_nb.plots.maps import plot_map
 from fsic_nb.plots.points import wrapped
 from fsic_nb.plots.rows import check_behind

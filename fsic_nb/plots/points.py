@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from numpy.typing import ArrayLike, NDArray
 
-from fsic_nb.inputs.formatting import SECONDS_IN
+from fsic_nb.inputs.column_types import SECONDS_IN
 from fsic_nb.results.axes import Axis, Scatter
 from fsic_nb.results.base import Result, printable
 from fsic_nb.results.dependence_map import Map

@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.inputs.column_types import Kind
+from fsic_nb.inputs.column_types import Kind, as_text
 from fsic_nb.inputs.encoding import MISSING, Placeholder, Variable
-from fsic_nb.inputs.formatting import as_text
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.utils.arrays import Floats, Matrix, count_nonzeros, dense, read_only, subsample
 

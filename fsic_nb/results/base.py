@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fsic_nb.inputs.formatting import for_console
+from fsic_nb.inputs.column_types import for_console
 
 # %% ../../nbs/api/results/01_base.ipynb #7f1f27c7
 _FORMAT = 7  # the version of a pickled result's layout

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fsic_nb.inputs.column_types import SECONDS_IN, as_text
 from fsic_nb.inputs.encoding import MISSING
-from fsic_nb.inputs.formatting import SECONDS_IN, as_text
 from fsic_nb.results.axes import MOST_POINTS, Axis, PlacedColumn, Scatter
 from fsic_nb.results.binning import (
     Bins,

@@ -15,14 +15,15 @@ from fsic_nb.inputs.encoding import Scheme
 from fsic_nb.inputs.sample import KERNEL_SCHEME, Sample, read_sample
 from fsic_nb.statistic.moments import PILOT_ROWS, FeaturePair, Moments, moments_of_tiles, tiles_for
 from fsic_nb.streaming.chunks import Chunk
-from fsic_nb.streaming.pilot_sample import (
+from fsic_nb.streaming.source import (
     Layout,
     PilotSample,
+    Stream,
     count_complete_rows,
     draw_pilot_sample,
+    open_stream,
     read_chunk,
 )
-from fsic_nb.streaming.source import Stream, open_stream
 from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/statistic/3_streamed.ipynb #ccbb39e9

@@ -21,7 +21,10 @@ from types import ModuleType
 
 import numpy as np
 
-# %% ../../nbs/api/utils/2_validation.ipynb #bddb0b54
+# %% ../../nbs/api/utils/2_validation.ipynb #e2d90398
+MOST_NAMED = 5  # columns in one message, so that it stays readable
+
+
 def check_fraction(name: str, value: object) -> float:
     """Return the option `name` as a float, or raise unless it is strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:

@@ -16,8 +16,7 @@ from matplotlib.figure import Figure
 from fsic_nb import problems
 from fsic_nb.inference.independence import independence_test
 from fsic_nb.inference.nfsic import nfsic_test
-from fsic_nb.inputs.column_types import Kind
-from fsic_nb.inputs.formatting import as_text
+from fsic_nb.inputs.column_types import Kind, as_text
 from fsic_nb.inputs.sample import read_sample
 from fsic_nb.kernels.median_heuristic import median_width
 from fsic_nb.optimiser.ascent import STEPS

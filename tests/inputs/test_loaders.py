@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from importlib import import_module
 
 import h5py
 import numpy as np
@@ -123,3 +124,11 @@ def test_wrong_videos(tmp_path, variables, message):
     savemat(tmp_path / "tv.mat", variables)
     with pytest.raises(ValueError, match=message):
         video_story(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [("packaged", "diamonds"), ("songs", "million_song"), ("videos", "video_story")],
+)
+def test_a_loader_imports_from_its_old_module(module, name):
+    assert getattr(import_module(f"fsic_nb.datasets.{module}"), name) is getattr(fs.datasets, name)
