@@ -1343,8 +1343,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'fsic_nb.inputs.ranks._column_bins': ( 'api/inputs/ranks.html#_column_bins',
                                                                              'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks._dense_bins': ('api/inputs/ranks.html#_dense_bins', 'fsic_nb/inputs/ranks.py'),
-                                      'fsic_nb.inputs.ranks._indicator_bins': ( 'api/inputs/ranks.html#_indicator_bins',
-                                                                                'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks._sparse_copula': ( 'api/inputs/ranks.html#_sparse_copula',
                                                                                'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks._sparse_offsets': ( 'api/inputs/ranks.html#_sparse_offsets',

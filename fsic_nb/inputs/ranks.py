@@ -214,7 +214,7 @@ def _column_bins(values: Floats) -> NDArray[np.int16]:
     pieces = np.array_split(values, n // _MANY_ROWS)
     return np.concatenate(list(thread_map(fit_binner(values).__call__, pieces)))
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #e01f8d89
+# %% ../../nbs/api/inputs/09_ranks.ipynb #6c555fa2
 def _dense_bins(x: Floats) -> NDArray[np.int16]:
     """Return the rank bins of a dense table."""
     bins = np.empty(x.shape, np.int16)
@@ -222,14 +222,6 @@ def _dense_bins(x: Floats) -> NDArray[np.int16]:
     for j, column in enumerate(map_(_column_bins, list(x.T))):
         bins[:, j] = column
     return bins
-
-
-def _indicator_bins(x: Floats) -> NDArray[np.int16]:
-    """Return the rank bins of a dense table of 0s and 1s, which need no sorting."""
-    n, is_on = len(x), x > 0
-    n_zeros = n - np.count_nonzero(is_on, axis=0)
-    of_zero, of_one = (_bin_of_rank((n_zeros + ends + 1) / 2, n) for ends in (0, n))
-    return np.where(is_on, of_one, of_zero)
 
 
 _ZERO_VARIANCE = 1e-9  # allows for rounding; one row in another bin gives at least about 1 / n
@@ -259,10 +251,7 @@ def rank_table(x: Matrix, rng: np.random.Generator, *, is_one_label: bool = Fals
     n, d = x.shape
     offsets: Any  # dense or sparse, as `x` is
     if isinstance(x, np.ndarray):
-        offsets, origin = (
-            _indicator_bins(x) if is_one_label else _dense_bins(x),
-            np.zeros(d, np.intp),
-        )
+        offsets, origin = _dense_bins(x), np.zeros(d, np.intp)
         squares = np.einsum("nd,nd->d", offsets, offsets, dtype=float)
     else:
         offsets, origin = _sparse_offsets(x)
