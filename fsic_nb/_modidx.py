@@ -1307,8 +1307,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'fsic_nb/inputs/precision.py'),
                                           'fsic_nb.inputs.precision._columns_to_merge': ( 'api/inputs/precision.html#_columns_to_merge',
                                                                                           'fsic_nb/inputs/precision.py'),
-                                          'fsic_nb.inputs.precision._fixed_rows': ( 'api/inputs/precision.html#_fixed_rows',
-                                                                                    'fsic_nb/inputs/precision.py'),
                                           'fsic_nb.inputs.precision._origin': ( 'api/inputs/precision.html#_origin',
                                                                                 'fsic_nb/inputs/precision.py'),
                                           'fsic_nb.inputs.precision._separated': ( 'api/inputs/precision.html#_separated',

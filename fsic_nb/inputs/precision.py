@@ -7,14 +7,13 @@ __all__ = []
 
 # %% ../../nbs/api/inputs/04_precision.ipynb #9c5bccb3
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsic_nb.inputs.column_types import Block
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, read_only, stored, subsample
+from fsic_nb.utils.arrays import Floats, Matrix, dense, stored, subsample
 
 # %% ../../nbs/api/inputs/04_precision.ipynb #511c9179
 _DOUBLE_TOLERANCE = 1e-13  # relative; about 450 times the rounding error of one operation
@@ -85,19 +84,15 @@ def find_merges(values: Floats) -> Merges | None:
     changed = new != old
     return Merges(old[changed], new[changed]) if changed.any() else None
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #9ee1c69d
+# %% ../../nbs/api/inputs/04_precision.ipynb #9d6cc760
 # Among m rows of a column with k distinct values, at least m² / 2k pairs are expected to tie.
 _SUBSAMPLE_ROWS = 1024  # so these show about ten ties, or more, if k is under 50,000
 
 
-@lru_cache(maxsize=8)  # a screen asks for the same rows of every column
-def _fixed_rows(n: int) -> Indices:
-    return read_only(subsample(n, _SUBSAMPLE_ROWS, np.random.default_rng(0)))
-
-
 def _columns_to_merge(values: Floats) -> list[int]:
     """Return the columns in which a fixed subsample of the rows has split ties."""
-    in_order = values[_fixed_rows(len(values))].T.copy()
+    rows = subsample(len(values), _SUBSAMPLE_ROWS, np.random.default_rng(0))
+    in_order = values[rows].T.copy()
     in_order.sort(axis=1)
     tied = np.flatnonzero((in_order[:, 1:] == in_order[:, :-1]).any(axis=1))
     with np.errstate(over="ignore", invalid="ignore"):
