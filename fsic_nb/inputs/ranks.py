@@ -17,22 +17,12 @@ from scipy import sparse
 from fsic_nb.utils.arrays import CACHE_CELLS, Floats, Indices, Matrix, count_nonzeros, dense, tiles
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #7baaf6cb
+# %% ../../nbs/api/inputs/09_ranks.ipynb #8ef7aa94
 def midranks(values: Any) -> Floats:
     """Return the ranks of a 1-D array, from 1 to n, with tied values sharing their mean rank."""
-    values = np.ascontiguousarray(values)
-    n = len(values)
-    order = np.argsort(values)
-    in_order = values.take(order)
-    increases = in_order[1:] != in_order[:-1]
-    ranks = np.empty(n)
-    if increases.all():
-        ranks[order] = np.arange(1.0, n + 1)
-    else:
-        # A run of ties between the bounds a and b has the ranks a + 1 to b.
-        bounds = np.concatenate([[0], np.flatnonzero(increases) + 1, [n]])
-        ranks[order] = np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
-    return ranks
+    _, run_of_row, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    # A run of m ties that ends at the rank b has the ranks b - m + 1 to b.
+    return np.asarray((sizes.cumsum() - (sizes - 1) / 2)[run_of_row])
 
 # %% ../../nbs/api/inputs/09_ranks.ipynb #1df783f9
 def _sparse_copula(x: sparse.csr_array) -> sparse.csr_array:
