@@ -1336,8 +1336,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'fsic_nb.inputs.ranks.Ranks.take': ('api/inputs/ranks.html#ranks.take', 'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks._bin_of_rank': ( 'api/inputs/ranks.html#_bin_of_rank',
                                                                              'fsic_nb/inputs/ranks.py'),
-                                      'fsic_nb.inputs.ranks._candidate_edges': ( 'api/inputs/ranks.html#_candidate_edges',
-                                                                                 'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks._column_bins': ( 'api/inputs/ranks.html#_column_bins',
                                                                              'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks._dense_bins': ('api/inputs/ranks.html#_dense_bins', 'fsic_nb/inputs/ranks.py'),

@@ -123,10 +123,9 @@ class Ranks:
             counts += np.bincount(cells.ravel(), minlength=len(counts))
         return counts.astype(float).reshape(-1, RANK_BINS)
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #437818fa
+# %% ../../nbs/api/inputs/09_ranks.ipynb #bb4a89ff
 _MANY_ROWS = 2**17  # beyond this, bins are found by bisection, in pieces that threads can share
 _BOUNDARY_MARGIN = 1e-9  # so that rounding error cannot put a rank on a boundary in the lower bin
-_CANDIDATES = 4 * RANK_BINS  # how many values `_candidate_edges` picks from a long column
 
 
 def _bin_of_rank(ranks: Floats, n: int) -> NDArray[np.int16]:
@@ -170,30 +169,12 @@ class RankBinner(NamedTuple):
         return np.asarray(self.bins.take(edges_at_or_below(self.edges, values)))
 
 
-def _candidate_edges(in_order: Floats) -> Floats:
-    """Return a few of a sorted column's values, which include the lowest in every rank bin.
-
-    A bin starts at one of the two rows beside its boundary. If those are in a run of ties whose
-    mid-rank is in an earlier bin, it starts at the next larger value.
-    """
-    n = len(in_order)
-    if n <= _CANDIDATES:
-        return in_order
-    boundaries = np.arange(RANK_BINS) * n // RANK_BINS
-    beside = in_order[np.add.outer(boundaries, [0, 1]).ravel()]
-    next_larger = in_order.take(in_order.searchsorted(beside, "right"), mode="clip")
-    return np.sort(np.append(beside, next_larger))
-
-
 def fit_binner(values: Floats) -> RankBinner:
     """Return the function that gives a column's values their rank bins, from one sort of them."""
-    in_order = np.sort(values)
-    candidates = _candidate_edges(in_order)
-    below = in_order.searchsorted(candidates, "left")
-    up_to = in_order.searchsorted(candidates, "right")
-    bins = _bin_of_rank((below + up_to + 1) / 2, len(values))
+    distinct, sizes = np.unique(values, return_counts=True)
+    bins = _bin_of_rank(sizes.cumsum() - (sizes - 1) / 2, len(values))
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
-    return RankBinner(candidates[firsts[1:]], bins[firsts])
+    return RankBinner(distinct[firsts[1:]], bins[firsts])
 
 
 def _column_bins(values: Floats) -> NDArray[np.int16]:
