@@ -28,8 +28,8 @@ from fsic_nb.description.cells import (
     score_cells,
     tabulate,
 )
+from fsic_nb.inputs.column_types import as_text
 from fsic_nb.inputs.encoding import MISSING
-from fsic_nb.inputs.formatting import as_text
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.results.axes import MOST_POINTS, Axis, PlacedColumn
 from fsic_nb.results.dependence_map import Map, Region

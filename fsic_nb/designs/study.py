@@ -29,9 +29,15 @@ from fsic_nb.inputs.sample import (
     read_sides,
     shape_of,
 )
-from fsic_nb.inputs.strata import Strata, group_by_stratum, read_strata
+from fsic_nb.inputs.strata import (
+    Strata,
+    Times,
+    find_times,
+    group_by_stratum,
+    read_strata,
+    time_order,
+)
 from fsic_nb.inputs.tables import check_aligned
-from fsic_nb.inputs.time_index import Times, find_times, time_order
 from fsic_nb.utils.arrays import Floats, Indices, dense
 from fsic_nb.utils.validation import check_memory
 

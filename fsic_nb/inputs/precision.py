@@ -7,16 +7,15 @@ __all__ = []
 
 # %% ../../nbs/api/inputs/04_precision.ipynb #9c5bccb3
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsic_nb.inputs.column_types import Block
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, read_only, stored, subsample
+from fsic_nb.utils.arrays import Floats, Matrix, dense, stored, subsample
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #51c2d18f
+# %% ../../nbs/api/inputs/04_precision.ipynb #511c9179
 _DOUBLE_TOLERANCE = 1e-13  # relative; about 450 times the rounding error of one operation
 _SINGLE_TOLERANCE = 2 * float(np.finfo(np.float32).eps)  # relative; two steps of a float32
 _SHORT_DECIMALS = 6  # 0.25 is exact in float32 without having been rounded, unlike 0.10000000149
@@ -51,7 +50,7 @@ def _zero_residues(distinct: Floats) -> Floats:
     isolated = np.abs(distinct[tiny]).max(initial=0) * _ISOLATION <= nearest_other < np.inf
     return np.where(tiny & isolated, 0.0, distinct)
 
-
+# %% ../../nbs/api/inputs/04_precision.ipynb #226648ea
 class Merges(NamedTuple):
     """Values of one column, in increasing order, and the values that are to replace them."""
 
@@ -85,19 +84,15 @@ def find_merges(values: Floats) -> Merges | None:
     changed = new != old
     return Merges(old[changed], new[changed]) if changed.any() else None
 
-# %% ../../nbs/api/inputs/04_precision.ipynb #9ee1c69d
+# %% ../../nbs/api/inputs/04_precision.ipynb #9d6cc760
 # Among m rows of a column with k distinct values, at least m² / 2k pairs are expected to tie.
 _SUBSAMPLE_ROWS = 1024  # so these show about ten ties, or more, if k is under 50,000
 
 
-@lru_cache(maxsize=8)  # a screen asks for the same rows of every column
-def _fixed_rows(n: int) -> Indices:
-    return read_only(subsample(n, _SUBSAMPLE_ROWS, np.random.default_rng(0)))
-
-
 def _columns_to_merge(values: Floats) -> list[int]:
     """Return the columns in which a fixed subsample of the rows has split ties."""
-    in_order = values[_fixed_rows(len(values))].T.copy()
+    rows = subsample(len(values), _SUBSAMPLE_ROWS, np.random.default_rng(0))
+    in_order = values[rows].T.copy()
     in_order.sort(axis=1)
     tied = np.flatnonzero((in_order[:, 1:] == in_order[:, :-1]).any(axis=1))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -17,24 +17,14 @@ from scipy import sparse
 from fsic_nb.utils.arrays import CACHE_CELLS, Floats, Indices, Matrix, count_nonzeros, dense, tiles
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #d5e5ea4a
+# %% ../../nbs/api/inputs/09_ranks.ipynb #8ef7aa94
 def midranks(values: Any) -> Floats:
     """Return the ranks of a 1-D array, from 1 to n, with tied values sharing their mean rank."""
-    values = np.ascontiguousarray(values)
-    n = len(values)
-    order = np.argsort(values)
-    in_order = values.take(order)
-    increases = in_order[1:] != in_order[:-1]
-    ranks = np.empty(n)
-    if increases.all():
-        ranks[order] = np.arange(1.0, n + 1)
-    else:
-        # A run of ties between the bounds a and b has the ranks a + 1 to b.
-        bounds = np.concatenate([[0], np.flatnonzero(increases) + 1, [n]])
-        ranks[order] = np.repeat((bounds[:-1] + bounds[1:] + 1) / 2, np.diff(bounds))
-    return ranks
+    _, run_of_row, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    # A run of m ties that ends at the rank b has the ranks b - m + 1 to b.
+    return np.asarray((sizes.cumsum() - (sizes - 1) / 2)[run_of_row])
 
-
+# %% ../../nbs/api/inputs/09_ranks.ipynb #1df783f9
 def _sparse_copula(x: sparse.csr_array) -> sparse.csr_array:
     """Return each column's mid-ranks, less the mid-rank of zero, over n."""
     n, d = x.shape
@@ -133,40 +123,14 @@ class Ranks:
             counts += np.bincount(cells.ravel(), minlength=len(counts))
         return counts.astype(float).reshape(-1, RANK_BINS)
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #437818fa
+# %% ../../nbs/api/inputs/09_ranks.ipynb #5d1a0e5f
 _MANY_ROWS = 2**17  # beyond this, bins are found by bisection, in pieces that threads can share
 _BOUNDARY_MARGIN = 1e-9  # so that rounding error cannot put a rank on a boundary in the lower bin
-_CANDIDATES = 4 * RANK_BINS  # how many values `_candidate_edges` picks from a long column
 
 
 def _bin_of_rank(ranks: Floats, n: int) -> NDArray[np.int16]:
     """Return the rank bin of each mid-rank r among n rows: ⌊RANK_BINS (r - ½) / n⌋."""
     return ((ranks - 0.5) * RANK_BINS / n + _BOUNDARY_MARGIN).astype(np.int16)
-
-
-_GRID_CELLS = 8 * RANK_BINS  # so that, for a column without long tails, few hold two edges
-
-
-def edges_at_or_below(edges: Floats, values: Floats) -> Indices:
-    """Return `edges.searchsorted(values, "right")`, mostly without the bisection.
-
-    An even grid over the edges gives each value a cell. If that has at most one edge, one
-    comparison is enough.
-    """
-    span = float(edges[-1]) - float(edges[0]) if len(edges) else 0.0
-    if len(values) < _GRID_CELLS or not 1e-300 < span < 1e300:
-        return edges.searchsorted(values, "right")
-
-    def cell_of(some: Floats) -> Indices:
-        inside = np.clip(some, edges[0], edges[-1])
-        return np.asarray((inside - edges[0]) * (_GRID_CELLS / span), np.intp)
-
-    counts, cells = np.bincount(cell_of(edges)), cell_of(values)
-    found = (counts.cumsum() - counts).take(cells)
-    found += values >= edges.take(found)
-    crowded = np.flatnonzero((counts > 1).take(cells))
-    found[crowded] = edges.searchsorted(values[crowded], "right")
-    return np.asarray(found)
 
 
 class RankBinner(NamedTuple):
@@ -177,33 +141,15 @@ class RankBinner(NamedTuple):
 
     def __call__(self, values: Floats) -> NDArray[np.int16]:
         """Return the rank bin of each value."""
-        return np.asarray(self.bins.take(edges_at_or_below(self.edges, values)))
-
-
-def _candidate_edges(in_order: Floats) -> Floats:
-    """Return a few of a sorted column's values, which include the lowest in every rank bin.
-
-    A bin starts at one of the two rows beside its boundary. If those are in a run of ties whose
-    mid-rank is in an earlier bin, it starts at the next larger value.
-    """
-    n = len(in_order)
-    if n <= _CANDIDATES:
-        return in_order
-    boundaries = np.arange(RANK_BINS) * n // RANK_BINS
-    beside = in_order[np.add.outer(boundaries, [0, 1]).ravel()]
-    next_larger = in_order.take(in_order.searchsorted(beside, "right"), mode="clip")
-    return np.sort(np.append(beside, next_larger))
+        return np.asarray(self.bins.take(self.edges.searchsorted(values, "right")))
 
 
 def fit_binner(values: Floats) -> RankBinner:
     """Return the function that gives a column's values their rank bins, from one sort of them."""
-    in_order = np.sort(values)
-    candidates = _candidate_edges(in_order)
-    below = in_order.searchsorted(candidates, "left")
-    up_to = in_order.searchsorted(candidates, "right")
-    bins = _bin_of_rank((below + up_to + 1) / 2, len(values))
+    distinct, sizes = np.unique(values, return_counts=True)
+    bins = _bin_of_rank(sizes.cumsum() - (sizes - 1) / 2, len(values))
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
-    return RankBinner(candidates[firsts[1:]], bins[firsts])
+    return RankBinner(distinct[firsts[1:]], bins[firsts])
 
 
 def _column_bins(values: Floats) -> NDArray[np.int16]:
@@ -214,7 +160,7 @@ def _column_bins(values: Floats) -> NDArray[np.int16]:
     pieces = np.array_split(values, n // _MANY_ROWS)
     return np.concatenate(list(thread_map(fit_binner(values).__call__, pieces)))
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #e01f8d89
+# %% ../../nbs/api/inputs/09_ranks.ipynb #6c555fa2
 def _dense_bins(x: Floats) -> NDArray[np.int16]:
     """Return the rank bins of a dense table."""
     bins = np.empty(x.shape, np.int16)
@@ -222,14 +168,6 @@ def _dense_bins(x: Floats) -> NDArray[np.int16]:
     for j, column in enumerate(map_(_column_bins, list(x.T))):
         bins[:, j] = column
     return bins
-
-
-def _indicator_bins(x: Floats) -> NDArray[np.int16]:
-    """Return the rank bins of a dense table of 0s and 1s, which need no sorting."""
-    n, is_on = len(x), x > 0
-    n_zeros = n - np.count_nonzero(is_on, axis=0)
-    of_zero, of_one = (_bin_of_rank((n_zeros + ends + 1) / 2, n) for ends in (0, n))
-    return np.where(is_on, of_one, of_zero)
 
 
 _ZERO_VARIANCE = 1e-9  # allows for rounding; one row in another bin gives at least about 1 / n
@@ -259,10 +197,7 @@ def rank_table(x: Matrix, rng: np.random.Generator, *, is_one_label: bool = Fals
     n, d = x.shape
     offsets: Any  # dense or sparse, as `x` is
     if isinstance(x, np.ndarray):
-        offsets, origin = (
-            _indicator_bins(x) if is_one_label else _dense_bins(x),
-            np.zeros(d, np.intp),
-        )
+        offsets, origin = _dense_bins(x), np.zeros(d, np.intp)
         squares = np.einsum("nd,nd->d", offsets, offsets, dtype=float)
     else:
         offsets, origin = _sparse_offsets(x)

@@ -21,7 +21,7 @@ from fsic_nb.designs.sides import Source
 from fsic_nb.designs.study import Study, read_pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample
-from fsic_nb.inputs.time_index import time_steps
+from fsic_nb.inputs.strata import time_steps
 from fsic_nb.nulls.lags import lay_out, rows_at_lag
 from fsic_nb.nulls.table import null_of
 from fsic_nb.plots.maps import plot_map

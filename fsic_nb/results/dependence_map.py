@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsic_nb.inputs.formatting import SECONDS_IN, as_text
+from fsic_nb.inputs.column_types import SECONDS_IN, as_text
 from fsic_nb.results.axes import Axis, Scatter
 from fsic_nb.utils.arrays import Floats, Indices
 
