@@ -13,7 +13,7 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #1952a811
+# %% ../nbs/api/aliases.ipynb #fd78d2c1
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
     "fsic_nb.findings": {"IndependenceResult": "results.independence"},
@@ -21,6 +21,8 @@ MOVED = {
     "fsic_nb.maps": {"Region": "results.dependence_map", "Map": "results.dependence_map"},
     "fsic_nb.nfsic": {"nfsic_test": "inference.nfsic"},
     "fsic_nb.panel": {"Panel": "widgets.panel"},
+    "fsic_nb.plots.null": {"plot_null": "plots.ascent"},
+    "fsic_nb.plots.pvalues": {"plot_pvalues": "plots.screening"},
     "fsic_nb.report": {"Step": "optimiser.tuning", "NFSICResult": "results.nfsic"},
     "fsic_nb.result": {"Result": "results.base"},
     "fsic_nb.results.regions": {"Region": "results.dependence_map"},

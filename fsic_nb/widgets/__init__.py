@@ -6,15 +6,14 @@
 __all__ = ['witness_explorer', 'problem_playground', 'optimiser_replay', 'null_explorer', 'result_explorer',
            'feature_set_explorer', 'confounder_explorer']
 
-# %% ../../nbs/api/widgets/0_init.ipynb #023cb91d
+# %% ../../nbs/api/widgets/0_init.ipynb #35c49459
 from fsic_nb.widgets.explorers import (
     null_explorer,
     optimiser_replay,
-    problem_playground,
     result_explorer,
     witness_explorer,
 )
-from .lessons import confounder_explorer, feature_set_explorer
+from .lessons import confounder_explorer, feature_set_explorer, problem_playground
 
 _all_ = [
     witness_explorer,

@@ -5,21 +5,23 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/widgets/1_panel.ipynb #8d5ffe25
+# %% ../../nbs/api/widgets/1_panel.ipynb #88ab7f73
 import base64
 import html
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib import import_module
 from typing import Any
 
 import ipywidgets as ui
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fsic_nb.results.base import printable
+from fsic_nb.utils.arrays import Seed
 
 # %% ../../nbs/api/widgets/1_panel.ipynb #f91a6c77
 _VIEW = "application/vnd.jupyter.widget-view+json"  # the type of output that shows a live widget
@@ -130,3 +132,43 @@ class Panel(ui.VBox):  # type: ignore[misc]
         def _ipython_display_(self, **options: Any) -> None:
             import_module("IPython.display").display(self._repr_mimebundle_(), raw=True)
             self._handle_displayed(**options)
+
+# %% ../../nbs/api/widgets/1_panel.ipynb #f808d02c
+_SIZES = (20, 30, 50, 100, 200, 300, 500, 1000, 2000, 5000)  # rows; more would slow a redraw
+MOST_ROWS = _SIZES[-1]
+ALPHA = 0.05  # the tests' default significance level
+
+
+def fixed_seed(rng: Seed) -> int:
+    """Return a seed for every redraw to start from, so that a setting always gives one picture."""
+    return int(np.random.default_rng(rng).integers(2**63))
+
+
+def slider(name: str, options: Sequence[object], index: int = 0) -> ui.SelectionSlider:
+    """Return a slider over values, or (label, value) pairs, that starts at `options[index]`."""
+    return ui.SelectionSlider(description=name, options=options, index=index)
+
+
+def menu(name: str, options: Iterable[str]) -> ui.Dropdown:
+    return ui.Dropdown(description=name, options=[(printable(o), o) for o in options])
+
+
+def rows_slider(start: int, most: int = MOST_ROWS) -> ui.SelectionSlider:
+    """Return a slider for the number of rows, up to `most`, that starts at `start` if it can."""
+    sizes = sorted({min(size, most) for size in _SIZES})
+    return slider("rows, n", sizes, index=sizes.index(min(start, most)))
+
+
+def sample_slider() -> ui.IntSlider:
+    """Return a slider that chooses one of twenty random samples, to show how much is luck."""
+    return ui.IntSlider(1, min=1, max=20, description="sample")
+
+# %% ../../nbs/api/widgets/1_panel.ipynb #44f4c599
+OWN = "your data"  # its name in a menu or a title
+
+
+def data_given(x: Any, y: Any) -> bool:
+    """Return whether the user passed data, or raise if they passed only one side."""
+    if (x is None) != (y is None):
+        raise ValueError("Pass both x and y, or neither for a toy problem.")
+    return x is not None

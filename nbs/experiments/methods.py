@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.lib.introspect import opt_func_info
 
 import fsic_nb as fs
-from fsic_nb.plots import pvalues
+from fsic_nb.plots import points
 
 TESTS = {
     "NFSIC-opt": fs.nfsic_test,
@@ -29,7 +29,7 @@ LINEAR_TESTS = {
     for name, test in TESTS.items()
     if name != "QHSIC"
 }
-COLOURS = {name: pvalues.COLOURS[name] for name in TESTS}
+COLOURS = {name: points.COLOURS[name] for name in TESTS}
 
 
 def plain_nfsic(x, y, v, w, width_x, width_y):
