@@ -81,7 +81,7 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/description/2_bases.ipynb #7462d3a6
+# %% ../../nbs/api/description/2_bases.ipynb #bb2ac0af
 _MOST_DENSE_LABELS = 64
 
 
@@ -157,11 +157,12 @@ class RankedColumn(NamedTuple):
         lengths = np.sqrt(self.counts) / np.sqrt(self.counts).sum()
         angles = (np.pi * (lengths.cumsum() - lengths / 2)).astype(np.float32)
         z = ndtri(self.quantiles)
-        first = [z, *[np.arange(len(z)) == len(z) - 1] * self.has_missing, z * z][:count]
+        is_missing = np.arange(len(z)) == len(z) - 1
+        first = ([z, is_missing, z * z] if self.has_missing else [z, z * z])[:count]
         cosines = np.cos(angles[:, None] * np.arange(1, count - len(first) + 1, dtype=np.float32))
         return np.column_stack([*first, cosines]).astype(np.float32, copy=False)
 
-
+# %% ../../nbs/api/description/2_bases.ipynb #a75156aa
 def orthonormal(functions: Floats, folds: Folds) -> Floats:
     """Return centred, uncorrelated functions of variance 1, whose first k span the first k."""
     return orthonormal_columns(folds.centred(functions)) * np.float32(len(functions) ** 0.5)
@@ -184,7 +185,7 @@ class FunctionBasis(NamedTuple):
         """Its own columns, before they are scaled."""
         return self.matrix if self.size == self.matrix.shape[1] else self.matrix[:, : self.size]
 
-
+# %% ../../nbs/api/description/2_bases.ipynb #c1a02ac0
 def _indicators(column: RankedColumn, folds: Folds) -> Matrix:
     """Return the indicators of a column's values, with m₀ = 1: centred if few, or else sparse."""
     n = len(column.codes)
@@ -225,7 +226,7 @@ def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Fu
     fine = [_indicators(column.binned(count), folds) for count in sorted(bins)]
     return [*(FunctionBasis(functions, size) for size in sizes), *map(FunctionBasis.whole, fine)]
 
-# %% ../../nbs/api/description/2_bases.ipynb #4ad8b745
+# %% ../../nbs/api/description/2_bases.ipynb #02d7ac6d
 _TREND_FAMILIES = ("linear", "whitened", "leading", "spread")
 _MOST_SUMMED = 16  # columns; the trends cover the sum of more
 _MOST_MULTIPLIED = 6  # columns, which then get 2⁶ products
@@ -239,7 +240,8 @@ def _of_grid(side: Side, folds: Folds, in_full: bool) -> list[Matrix]:
     ranks = grid.ranks.take(folds.rows)
     for block in grid.blocks:
         sets = [s for s in block.feature_sets if len(s.features) and not s.columns]
-        if sets := [s for s in sets if in_full or s.family in _TREND_FAMILIES]:
+        sets = [s for s in sets if in_full or s.family in _TREND_FAMILIES]
+        if sets:
             features = folds.centred(block.of_rows(ranks).astype(np.float32))
             bases += [features[:, s.features] * np.sqrt(s.weights, dtype=np.float32) for s in sets]
     return bases
@@ -270,7 +272,7 @@ def _of_leading_columns(columns: Sequence[RankedColumn], folds: Folds) -> list[M
                 bases.append(_products(columns[:d], degree, folds))
     return bases
 
-
+# %% ../../nbs/api/description/2_bases.ipynb #4faf4d2c
 @dataclass(frozen=True)
 class SideBases:
     """The bases of one side."""

@@ -20,7 +20,7 @@ from fsic_nb.nulls.multiple_testing import step_up_counts
 from fsic_nb.results.axes import MOST_LABELS, Axis
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 
-# %% ../../nbs/api/description/5_cells.ipynb #bb651bd2
+# %% ../../nbs/api/description/5_cells.ipynb #727513a7
 USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
 _TILE_MULTIPLE = 8  # tiles are this much longer than usual, as locating a row is so cheap
@@ -91,7 +91,7 @@ class Bins(NamedTuple):
         low, high = np.interp([0.5 - width / 2, 0.5 + width / 2], self.mid_ranks, middles / scale)
         return float(high - low) * scale
 
-
+# %% ../../nbs/api/description/5_cells.ipynb #3e816670
 def _label_bins(counts: Floats | Indices) -> Bins:
     """Return a bin for each label, even for one that has no rows, from their `counts`."""
     positions = np.arange(len(counts), dtype=float)
@@ -175,32 +175,15 @@ def tabulate(
         y_margins=_cross_counts(strata, in_y, (n_strata, len(y.low))),
     )
 
-# %% ../../nbs/api/description/5_cells.ipynb #dd87d090
-class _BinRanges(NamedTuple):
-    """The extreme positions that some rows have in each bin of one axis."""
-
-    low: Floats  # inf for an empty bin
-    high: Floats  # -inf for an empty bin
-
-    @classmethod
-    def of(cls, bins: Bins, located: Indices, positions: Floats) -> "_BinRanges":
-        """Return the ranges of rows with these positions, which are `located` in these bins."""
-        # A chunk may hold labels that the pilot sample lacks, so all that an axis can show count.
-        size = len(bins.low) if bins.ordered else MOST_LABELS + 1
-        low, high = np.full(size, np.inf), np.full(size, -np.inf)
-        np.minimum.at(low, located, positions)
-        np.maximum.at(high, located, positions)
-        return cls(low, high)
-
-    def joined(self, other: "_BinRanges") -> "_BinRanges":
-        """Return the ranges of the rows of both."""
-        return _BinRanges(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
-
-    def as_bins(self, counts: Floats, ordered: bool) -> Bins:
-        """Return the bins that have these ranges and `counts`."""
-        if not ordered:
-            return _label_bins(counts)
-        return Bins(self.low, self.high, counts / counts.sum(), ordered=True)
+# %% ../../nbs/api/description/5_cells.ipynb #2ea52085
+def _ends(bins: Bins, located: Indices, positions: Floats) -> Floats:
+    """Return the (2, bins) lowest and highest position in each bin; inf and -inf if it is empty."""
+    # A chunk may hold labels that the pilot sample lacks, so all that an axis can show count.
+    size = len(bins.low) if bins.ordered else MOST_LABELS + 1
+    low, high = np.full(size, np.inf), np.full(size, -np.inf)
+    np.minimum.at(low, located, positions)
+    np.maximum.at(high, located, positions)
+    return np.array([low, high])
 
 
 @dataclass(frozen=True)
@@ -208,29 +191,29 @@ class CellCounts:
     """The counts of some rows of a stream in fixed cells. `a + b` describes the rows of both."""
 
     counts: Floats  # (x's bins, y's bins)
-    x: _BinRanges
-    y: _BinRanges
+    ends: Sequence[Floats]  # of x's bins and of y's, as `_ends` gives them
 
     def __add__(self, other: "CellCounts") -> "CellCounts":
-        counts = self.counts + other.counts
-        return CellCounts(counts, self.x.joined(other.x), self.y.joined(other.y))
+        pairs = zip(self.ends, other.ends, strict=True)
+        ends = [np.array([np.minimum(a[0], b[0]), np.maximum(a[1], b[1])]) for a, b in pairs]
+        return CellCounts(self.counts + other.counts, ends)
 
     @classmethod
     def of(cls, bins: tuple[Bins, Bins], positions: tuple[Floats, Floats]) -> "CellCounts":
         """Count rows into `bins`, from their positions on the two axes."""
-        in_x, in_y = bins[0].locate(positions[0]), bins[1].locate(positions[1])
-        x = _BinRanges.of(bins[0], in_x, positions[0])
-        y = _BinRanges.of(bins[1], in_y, positions[1])
-        return cls(_cross_counts(in_x, in_y, (len(x.low), len(y.low))), x, y)
+        located = bins[0].locate(positions[0]), bins[1].locate(positions[1])
+        x, y = map(_ends, bins, located, positions)
+        return cls(_cross_counts(*located, (x.shape[1], y.shape[1])), (x, y))
 
     def as_table(self, bins: tuple[Bins, Bins]) -> ContingencyTable:
         """Return the table of the rows that were counted into `bins`, less unused last labels."""
-        x_margin = np.trim_zeros(self.counts.sum(axis=1), "b")
-        y_margin = np.trim_zeros(self.counts.sum(axis=0), "b")
-        x = self.x.as_bins(x_margin, bins[0].ordered)
-        y = self.y.as_bins(y_margin, bins[1].ordered)
+        margins = [np.trim_zeros(self.counts.sum(axis=other), "b") for other in (1, 0)]
+        x, y = (
+            Bins(low, high, margin / margin.sum(), True) if each.ordered else _label_bins(margin)
+            for each, (low, high), margin in zip(bins, self.ends, margins, strict=True)
+        )
         counts = self.counts[: len(x.low), : len(y.low)]
-        return ContingencyTable(x, y, counts, x_margin[None], y_margin[None])
+        return ContingencyTable(x, y, counts, margins[0][None], margins[1][None])
 
 
 # Makes one pass over a stream, and counts all its rows into the given bins of the given axes.

@@ -37,15 +37,9 @@ from fsic_nb.results.independence import (
 )
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan
-from fsic_nb.utils.arrays import Floats, Indices, read_only
+from fsic_nb.utils.arrays import Indices, read_only
 
-# %% ../../nbs/api/description/7_describe.ipynb #bea2c8f7
-_JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
-_MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
-_FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
-_MOST_SPLITS = 5  # columns that halve the rows for the map, which then tries 2⁵ subgroups
-
-
+# %% ../../nbs/api/description/7_describe.ipynb #a38d1cba
 def no_dependence(alpha: float, n: int, n_dropped: int) -> IndependenceResult:
     """Return the result for rows on which every permutation gives the same statistic: p = 1."""
     return IndependenceResult(
@@ -67,14 +61,11 @@ def variance_inflation(pair: Pair, x: SideScores, y: SideScores) -> float:
     """
     return max(float(pair.aggregator.mean[y.winner, x.winner]), 1.0)
 
-
-def _sources_to_map(side: SideScores, scores: ColumnScores, *, rejected: bool) -> list[int]:
-    """Return a side's first column, and then any others that may interact with it."""
-    count = 1
-    if rejected and side.winning_family in _JOINT_FAMILIES:
-        n_standing_out = count_standing_out(np.array(list(scores.by_source.values())))
-        count += max(n_standing_out - 1, 0)
-    return list(scores.by_source)[:count]
+# %% ../../nbs/api/description/7_describe.ipynb #0b177969
+_JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
+_MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
+_FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
+_MOST_SPLITS = 5  # columns that halve the rows for the map, which then tries 2⁵ subgroups
 
 
 def leading_sources(scores: ColumnScores) -> list[int]:
@@ -83,27 +74,24 @@ def leading_sources(scores: ColumnScores) -> list[int]:
     return list(scores.by_source)[: max(1, count_beyond_chance(values))]
 
 
-def _labels_of(variable: Variable, rows: Indices) -> list[int]:
-    """Return the encoded columns that are not 0 on the first of some rows, in their order."""
-    _, columns = sparse.csr_array(variable.values[rows[:_MOST_TELLING_ROWS]]).nonzero()
-    return list(dict.fromkeys(columns.tolist()))
+def _sources_to_map(side: SideScores, scores: ColumnScores, *, rejected: bool) -> list[int]:
+    """Return a side's first column, and then any others that may interact with it."""
+    may_interact = rejected and side.winning_family in _JOINT_FAMILIES
+    count = count_standing_out(np.array(list(scores.by_source.values()))) if may_interact else 1
+    return list(scores.by_source)[: max(count, 1)]
 
 
-def _describe_side(
-    variable: Variable, scores: ColumnScores, sources: Sequence[int], telling_rows: Indices
-) -> tuple[tuple[str, ...], Floats, list[PlacedColumn]]:
-    """Return the names of a side's columns and their scores, and the `sources` placed on axes.
-
-    The labels of any `telling_rows` get places of their own, before those that score highest.
-    """
+def _placed(
+    variable: Variable, scores: ColumnScores, sources: Sequence[int], finding: Finding | None
+) -> list[PlacedColumn]:
+    """Return the `sources` on their axes, with room for the labels of a finding's rows first."""
     favoured = list(scores.by_encoded)
-    if len(telling_rows) and len(variable.columns) > len(variable.names):
-        favoured = _labels_of(variable, telling_rows) + favoured
-    names = tuple(variable.names[source] for source in scores.by_source)
-    placed = [place_column(variable, source, favoured) for source in sources[: 1 + _MOST_SPLITS]]
-    return names, read_only(list(scores.by_source.values())), placed
+    if finding and len(variable.columns) > len(variable.names):
+        telling_rows = sparse.csr_array(variable.values[finding.rows[:_MOST_TELLING_ROWS]])
+        favoured = list(dict.fromkeys(telling_rows.nonzero()[1].tolist())) + favoured
+    return [place_column(variable, source, favoured) for source in sources[: 1 + _MOST_SPLITS]]
 
-
+# %% ../../nbs/api/description/7_describe.ipynb #c929916d
 class Clustering(NamedTuple):
     """What a description must know of rows that come in clusters."""
 
@@ -132,19 +120,18 @@ def with_description(
     """
     rejected = result.reject
     x, y = side_scores(sample.x, sample.y, pair)
-    rankings, sources = [], []
-    for k, (side, other) in enumerate([(x, y), (y, x)]):
-        ranking = column_scores(side, other, rng, rejected=rejected and not finding)
+    names, scores, placed, leading = [], [], [], []
+    for k, (variable, side, other) in enumerate([(sample.x, x, y), (sample.y, y, x)]):
         found = finding.sources[k] if finding else ()
-        rankings.append(led_by(found, result.statistic, ranking))
-        sources.append(found or _sources_to_map(side, ranking, rejected=rejected))
-    rows = finding.rows if finding else np.arange(0)
-    x_names, x_scores, (x_first, *x_others) = _describe_side(
-        sample.x, rankings[0], sources[0], rows
-    )
-    y_names, y_scores, (y_first, *y_others) = _describe_side(
-        sample.y, rankings[1], sources[1], rows
-    )
+        ranking = column_scores(side, other, rng, rejected=rejected and not finding)
+        ranking = led_by(found, result.statistic, ranking)
+        names.append(tuple(variable.names[source] for source in ranking.by_source))
+        scores.append(read_only(list(ranking.by_source.values())))
+        to_map = found or _sources_to_map(side, ranking, rejected=rejected)
+        placed.append(_placed(variable, ranking, to_map, finding))
+        leading.append(found if finding else leading_sources(ranking))
+
+    (x_first, *x_others), (y_first, *y_others) = placed
     if rejected:
         x_first, y_first = with_labels_sorted(x_first, y_first)
     others = [] if count_cells else (x_others + y_others)[:_MOST_SPLITS]
@@ -165,18 +152,16 @@ def with_description(
         inflation=clustering.inflation if clustering else inflation,
         count_cells=count_cells,
     )
-    x_leading, y_leading = (
-        finding.sources[k] if finding else leading_sources(rankings[k]) for k in (0, 1)
-    )
+
     folds = Folds.of(plan.runs, serial, clustering.of_row if clustering else None)
-    effect, direction = measure(plan, folds, result.pvalue, (x_leading, y_leading))
+    effect, direction = measure(plan, folds, result.pvalue, (leading[0], leading[1]))
     return replace(
         result,
         effect_size=effect.size,
         _effect=effect[:],
         direction=direction if rejected else None,
-        columns=(x_names, y_names),
-        column_scores=(x_scores, y_scores),
+        columns=(names[0], names[1]),
+        column_scores=(scores[0], scores[1]),
         lenses=finding.families if finding else (x.winning_family, y.winning_family),
         map=dependence_map,
     )

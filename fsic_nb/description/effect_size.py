@@ -26,7 +26,7 @@ from fsic_nb.results.independence import Direction, Effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #48120e12
+# %% ../../nbs/api/description/3_effect_size.ipynb #f7a9f094
 _MOST_SQUARED = 64  # features in the smaller basis; for more, power iteration costs less
 _SQUARINGS = 6  # of CᵀC, which do the work of 64 iterations
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
@@ -60,7 +60,7 @@ def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
             right = _unit((C @ right).mT @ C).mT
     return (C @ right)[:, :, 0], right[:, :, 0]
 
-
+# %% ../../nbs/api/description/3_effect_size.ipynb #26521b98
 def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
     """Return each fold's part of two matrices' mean centred products, as (folds, p, q)."""
     n, runs = len(folds.rows), folds.runs
@@ -142,16 +142,15 @@ class _Fits:
         u, v = (basis.features @ fitted[k, -1, : basis.size] for basis, fitted in sides)
         return float(_correlation(self.folds.centred(u), self.folds.centred(v)))
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #9f1953d2
+# %% ../../nbs/api/description/3_effect_size.ipynb #9d4ce9e3
 _LEAST_SHARE = 0.03  # a normal variable rests on a third of its rows, and its square on 7%
 
 
 def _breadth(scores: Floats, side: SideBases) -> Floats:
     """Return a factor for each function's (rows,) scores: 1, or less if they rest on a few rows."""
     squares = scores * scores
-    n_rested_on = np.vecdot(scores, scores) ** 2 / (
-        np.vecdot(squares, squares) + _TINY
-    )  # n / kurtosis
+    # n / kurtosis
+    n_rested_on = np.vecdot(scores, scores) ** 2 / (np.vecdot(squares, squares) + _TINY)
     n_informative = scores.shape[-1] - side.n_commonest
     return np.asarray(np.minimum(1, n_rested_on / max(_LEAST_SHARE * n_informative, _TINY)), float)
 
@@ -262,7 +261,7 @@ def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> li
         for merit, fitted in zip(merits[best].tolist(), r[:, -1][best].tolist(), strict=True)
     ]
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #f49a23bf
+# %% ../../nbs/api/description/3_effect_size.ipynb #b4d899c5
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
 _LEAST_Z = 2
 _CHANCE_MARGIN = 3  # standard deviations of a χ², by which the misfit may pass its mean
@@ -303,7 +302,7 @@ def direction_of(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) 
         return None
     return "increasing" if r > 0 else "decreasing"
 
-
+# %% ../../nbs/api/description/3_effect_size.ipynb #182c2c13
 FOUND = 0.05  # a p-value up to this supports fine bases, whatever level the user has set
 
 

@@ -37,7 +37,7 @@ from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/description/6_mapping.ipynb #2a398200
+# %% ../../nbs/api/description/6_mapping.ipynb #33d2baeb
 _FEWEST_TO_SORT = 4  # labels; fewer are read at a glance in any order
 _SORTING_ROWS = 20_000  # which give each label's mean rank well enough
 _SWEEPS = 10
@@ -67,7 +67,7 @@ def with_labels_sorted(x: PlacedColumn, y: PlacedColumn) -> tuple[PlacedColumn, 
         return x, y
     rows = subsample(len(x.positions), _SORTING_ROWS, np.random.default_rng(0))
     scores, keys = [midranks(column.positions[rows]) for column in columns], {}
-    for k in free * (_SWEEPS if len(free) == 2 else 1):
+    for _, k in product(range(_SWEEPS if len(free) == 2 else 1), free):
         label, size = columns[k].positions[rows].astype(np.intp), len(columns[k].axis.labels) + 1
         other = scores[1 - k] - scores[1 - k].mean()
         keys[k] = np.bincount(label, other, size) / np.maximum(np.bincount(label, None, size), 1)
@@ -76,7 +76,7 @@ def with_labels_sorted(x: PlacedColumn, y: PlacedColumn) -> tuple[PlacedColumn, 
         columns[k] = _in_order(columns[k], keys[k])
     return columns[0], columns[1]
 
-# %% ../../nbs/api/description/6_mapping.ipynb #a7bc4014
+# %% ../../nbs/api/description/6_mapping.ipynb #e6a95c17
 _MOST_BINS = 500  # on one axis; a figure has about so many pixels across
 _MOST_BINS_A_SIDE = 250  # when both axes are fine, which keeps the scores to 0.5 MB
 _FEWEST_ROWS_WIDE = 3  # a narrower kernel could never reach a score worth marking
@@ -106,7 +106,7 @@ class Focus(NamedTuple):
             return self.apart[0][1] - self.apart[0][0]
         return bins.in_own_units(width) if len(bins.low) > 2 else None
 
-
+# %% ../../nbs/api/description/6_mapping.ipynb #eb40f2d1
 def _stretch(positions: Floats, centre: float, part: float) -> tuple[float, float]:
     """Return the range that holds the fraction `part` of the positions, round `centre`."""
     start = float(np.clip(np.mean(positions < centre) - part / 2, 0, 1 - part))
@@ -134,7 +134,7 @@ def _local_focus(positions: Floats, points: Floats, at_ends: bool) -> Focus:
     stretch = _stretch(positions, apart[0][0], part) if part < 1 and not at_ends else None
     return Focus([0.0], n_bins, stretch, apart, points)
 
-
+# %% ../../nbs/api/description/6_mapping.ipynb #d3cea45a
 def foci_of(
     finding: Finding, columns: tuple[PlacedColumn, PlacedColumn], may_narrow: bool
 ) -> tuple[Focus, Focus]:
@@ -159,7 +159,7 @@ def foci_of(
 
     return focus(0), focus(1)
 
-# %% ../../nbs/api/description/6_mapping.ipynb #9242f712
+# %% ../../nbs/api/description/6_mapping.ipynb #170a4fad
 _MOST_REGIONS = 20  # a fine pattern has many more, which are better seen in the picture
 _PEAK_FRACTION = 0.7  # a lower one would give larger boxes, with less contrast in their counts
 STEPS_IN_RANGE = 10  # the ends of a range are written to a tenth of its length
@@ -195,7 +195,7 @@ def _peaks(heights: Floats, threshold: float, x: Bins, y: Bins) -> Indices:
     falling = marked[np.argsort(-heights.ravel()[marked], kind="stable")]
     return np.asarray(falling[np.unique(patch_of_cell[falling], return_index=True)[1]])
 
-
+# %% ../../nbs/api/description/6_mapping.ipynb #c405c1a5
 def _describe_run(axis: Axis, bins: Bins, run: slice) -> tuple[Any, str]:
     """Return a run of bins as a region's extent, and in words with enough digits to tell it."""
     low, high = float(bins.low[run][0]), float(bins.high[run][-1])
@@ -243,7 +243,7 @@ def regions_of(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]
     agreeing = (r for r in regions if _is_telling(r))
     return tuple(islice(agreeing, _MOST_REGIONS))
 
-# %% ../../nbs/api/description/6_mapping.ipynb #87e4743d
+# %% ../../nbs/api/description/6_mapping.ipynb #c7f7680a
 _FEWEST_ROWS = 10  # in a subgroup that is worth a table
 _CLEAR_GAIN = 1  # in standard errors; for less, the map of all rows is the simpler account
 FINE_SLICES = 6  # of one other column; more would leave a slice too few rows to show anything
@@ -275,7 +275,7 @@ def _halves(column: PlacedColumn) -> tuple[_Subgroup, _Subgroup]:
     low = positions <= median
     return _Subgroup(f"{axis.name} > {value}", ~low), _Subgroup(f"{axis.name} ≤ {value}", low)
 
-
+# %% ../../nbs/api/description/6_mapping.ipynb #51c3d073
 def _between(column: PlacedColumn, low: float, high: float) -> _Subgroup:
     """Return the rows that lie in a range of a column's positions."""
     axis, positions = column
@@ -305,7 +305,7 @@ def _subgroups(columns: Sequence[PlacedColumn], n_slices: int) -> Iterator[_Subg
         if subgroup.rows.sum() >= _FEWEST_ROWS:
             yield subgroup
 
-
+# %% ../../nbs/api/description/6_mapping.ipynb #7ed7a038
 def _table_of(
     columns: tuple[PlacedColumn, PlacedColumn],
     foci: tuple[Focus, Focus],
@@ -327,7 +327,7 @@ def _table_of(
         return count_cells(axes, (x, y)).as_table((x, y))
     return tabulate((x, y), (in_x, in_y), strata[rows])
 
-# %% ../../nbs/api/description/6_mapping.ipynb #0cbcd229
+# %% ../../nbs/api/description/6_mapping.ipynb #8fd6b54d
 _USUAL_FOCI = Focus(), Focus()
 _LEAST_MARK = 2  # standard errors, below which not even rows that decided the test are marked
 _MOST_STANDING_OUT = 100  # such rows that are drawn besides the random ones
@@ -346,7 +346,7 @@ def _with_points_marked(cells: CellScores, x: Floats, y: Floats) -> CellScores:
     best = cells.scores[cells.table.x.locate(x), cells.table.y.locate(y)].max(initial=0)
     return cells._replace(threshold=min(cells.threshold, best)) if best > _LEAST_MARK else cells
 
-
+# %% ../../nbs/api/description/6_mapping.ipynb #9c9dfedf
 def build_map(
     x: PlacedColumn,
     y: PlacedColumn,
@@ -406,7 +406,7 @@ def build_map(
 
     x_bins, y_bins = cells.table.x, cells.table.y
     rows = np.flatnonzero(mapped.rows)
-    n_extra = min(len(foci[0].points), _MOST_STANDING_OUT) * (len(rows) > MOST_POINTS)
+    n_extra = min(len(foci[0].points), _MOST_STANDING_OUT) if len(rows) > MOST_POINTS else 0
     shown = rows[subsample(len(rows), MOST_POINTS - n_extra, rng)]
     x_shown = _shown(x.axis, x_bins, np.append(x.positions[shown], foci[0].points[:n_extra]))
     y_shown = _shown(y.axis, y_bins, np.append(y.positions[shown], foci[1].points[:n_extra]))

@@ -24,7 +24,7 @@ from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.sparse_kernels.pvalue import Evidence
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #8df75747
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #05470eee
 _SPREAD_RATIO = 8  # between one value of g and the next; one between two loses little
 _ROUNDING = 2e-5  # U is summed in float32, so its diagonal is raised by this fraction, to be safe
 
@@ -43,7 +43,7 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
         U[:, : k + 1, :, k] = blocks.transpose(1, 0, 2)
     return (A @ r.T).ravel(), U.reshape(p * q, p * q)
 
-
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #f13318d6
 def _log_mean_over_bets(D: Floats, U: Floats, n: int) -> float:
     """Return the log of the mean e-value over normal bets, for sums with U at most about n·I."""
     # n·g is about the χ² that each pair of features is expected to add; it cannot pass n.
@@ -91,7 +91,7 @@ def _learned_log_e(A: Floats, B: Floats) -> float:
     unit = n_products * np.sum(A.var(axis=1) ** 2) * np.sum(B.var(axis=1) ** 2) / n or 1.0
     return _log_mean_over_bets(np.array([D / unit**0.5]), np.array([[U / unit]]), n)
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #60ae9191
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #f1190be4
 # Each has the most features of the smaller set, which cost their square, and the most pairs.
 _CUTS = ((3, 36), (10, 128))
 _MOST_OF_IT = 0.7  # of a component's statistic; a cut that keeps so much is enough
@@ -133,7 +133,7 @@ def _log_component_e(A: Floats, B: Floats, runs: Strata) -> float:
         log_e = max(log_e, _learned_log_e(A_some, B_some))
     return log_e - log_count
 
-
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #0ac12ad2
 def _grid_bound(pair: Pair, strata: Strata, rng: np.random.Generator) -> float:
     """Return a conservative p-value from the grid's best component, within `strata`."""
     a, b, sums, aggregator = pair

@@ -115,7 +115,7 @@ class Axis:
         )
         return f"{self.name} = {first}" if low == high else f"{self.name} {first} to {last}"
 
-# %% ../../nbs/api/results/2_axes.ipynb #b0bb6c32
+# %% ../../nbs/api/results/2_axes.ipynb #4e581cea
 MOST_LABELS = 20  # with a position of their own; more would crowd the ticks of a figure
 
 
@@ -168,7 +168,7 @@ def axis_of(variable: Variable, source: int, favoured: Iterable[int] = ()) -> Ax
         return _ordered_axis(Axis(first.name, "number", (), to_read), variable)
     return Axis(first.name, first.kind, (), to_read)
 
-
+# %% ../../nbs/api/results/2_axes.ipynb #d30a672b
 class PlacedColumn(NamedTuple):
     """One of the user's columns, with all its rows placed on its axis."""
 

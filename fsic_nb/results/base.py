@@ -58,7 +58,7 @@ def _as_html(text: str) -> str:
     """Return the text as HTML in which Jupyter finds neither markup nor mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../../nbs/api/results/1_base.ipynb #c7cee410
+# %% ../../nbs/api/results/1_base.ipynb #30ca80ac
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence, which unpacks as ``statistic, pvalue``.
@@ -153,7 +153,8 @@ class Result:
         lines = {"statistic": f"{self.statistic:.4g}", "p-value": pvalue}
         count = round(1 / self.pvalue) - 1 if self._at_floor else 0
         if self.null == "flip":
-            lines["p-value"] += f", the least that {count:,} draws can give" * self._at_floor
+            if self._at_floor:
+                lines["p-value"] += f", the least that {count:,} draws can give"
             lines["null"] = "sign flips of residuals, so the p-value is approximate"
         elif not self._at_floor:
             lines["null"] = _NULLS_IN_WORDS.get(self.null, self.null)

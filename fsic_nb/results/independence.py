@@ -25,7 +25,7 @@ from fsic_nb.utils.validation import check_fraction
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/5_independence.ipynb #4593cb6e
+# %% ../../nbs/api/results/5_independence.ipynb #48e7d020
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _MOST_CORRELATION = 1 - 1e-9  # so that its artanh is finite
@@ -59,7 +59,7 @@ class Effect(NamedTuple):
         low = min(low, r * tail ** (1 / min(self.n_rare)))
         high = max(high, 1 - (1 - r) * tail ** (1 / math.prod(self.n_rare) ** 0.5))
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
-        return max(low, 0.0) ** 2 * self.is_found, min(high * high + allowance, 1.0)
+        return max(low, 0.0) ** 2 if self.is_found else 0.0, min(high * high + allowance, 1.0)
 
 # %% ../../nbs/api/results/5_independence.ipynb #8dc070cb
 @dataclass(frozen=True, repr=False, eq=False)

@@ -131,7 +131,7 @@ class NFSICResult(Result):
             lines["strongest"] = self.where
         return lines
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #6a41ca88
+# %% ../../nbs/api/results/3_nfsic.ipynb #70d52b4e
 _MOST_NAMED = 3  # columns of a side, so that the phrase fits on a line
 
 
@@ -174,7 +174,7 @@ class _SideLocation(NamedTuple):
         n_others = len(by_source) - len(phrases)
         return ", ".join(phrases) + (f" (and {n_others:,} more)" if n_others else "")
 
-
+# %% ../../nbs/api/results/3_nfsic.ipynb #29a0a247
 def with_locations(
     result: NFSICResult,
     sides: Sides,
