@@ -674,8 +674,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'fsic_nb/description/bases.py'),
                                            'fsic_nb.description.bases._indicators': ( 'api/description/bases.html#_indicators',
                                                                                       'fsic_nb/description/bases.py'),
-                                           'fsic_nb.description.bases._number_values': ( 'api/description/bases.html#_number_values',
-                                                                                         'fsic_nb/description/bases.py'),
                                            'fsic_nb.description.bases._of_grid': ( 'api/description/bases.html#_of_grid',
                                                                                    'fsic_nb/description/bases.py'),
                                            'fsic_nb.description.bases._of_leading_columns': ( 'api/description/bases.html#_of_leading_columns',

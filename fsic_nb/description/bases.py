@@ -81,18 +81,8 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/description/2_bases.ipynb #bb2ac0af
+# %% ../../nbs/api/description/2_bases.ipynb #178d9cee
 _MOST_DENSE_LABELS = 64
-
-
-def _number_values(values: Floats) -> tuple[Indices, Indices]:
-    """Return each row's position among the sorted distinct values, and the count of each."""
-    low, high = values.min(), values.max()
-    if not -len(values) < low <= high < len(values) or (values != values.round()).any():
-        return np.unique(values, return_inverse=True, return_counts=True)[1:]
-    whole = (values - low).astype(np.intp)  # labels and small whole numbers need no sorting
-    counts = np.bincount(whole)
-    return ((counts > 0).cumsum() - 1).take(whole), counts[counts > 0]
 
 
 class RankedColumn(NamedTuple):
@@ -107,13 +97,13 @@ class RankedColumn(NamedTuple):
     def of(cls, side: Side, source: int, rows: Indices) -> "RankedColumn":
         """Return some rows of the column at the index `source` in the user's table."""
         values = side.values(source)[rows]
-        return cls(*_number_values(values), side.is_label(source), bool(values.max() == np.inf))
+        _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        return cls(codes, counts, side.is_label(source), bool(values.max() == np.inf))
 
     def take(self, is_kept: NDArray[np.bool_]) -> "RankedColumn":
         """Return some of its rows, none of which may hold a missing number."""
-        return RankedColumn(
-            *_number_values(self.codes[is_kept] * 1.0), self.is_label, has_missing=False
-        )
+        _, codes, counts = np.unique(self.codes[is_kept], return_inverse=True, return_counts=True)
+        return RankedColumn(codes, counts, self.is_label, has_missing=False)
 
     @property
     def quantiles(self) -> Floats:
@@ -127,7 +117,7 @@ class RankedColumn(NamedTuple):
         if self.is_label:
             merged = np.minimum(np.argsort(np.argsort(-self.counts, kind="stable")), count - 1)
         else:
-            merged, _ = _number_values(np.floor(self.quantiles * count))
+            _, merged = np.unique(np.floor(self.quantiles * count), return_inverse=True)
         codes = merged[self.codes]
         return self._replace(codes=codes, counts=np.bincount(codes))
 
