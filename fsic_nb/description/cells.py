@@ -14,16 +14,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fsic_nb.inputs.ranks import edges_at_or_below
 from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.nulls.multiple_testing import step_up_counts
 from fsic_nb.results.axes import MOST_LABELS, Axis
-from fsic_nb.utils.arrays import Floats, Indices, tiles
+from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/description/5_cells.ipynb #727513a7
+# %% ../../nbs/api/description/5_cells.ipynb #3e7e6872
 USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
-_TILE_MULTIPLE = 8  # tiles are this much longer than usual, as locating a row is so cheap
 
 
 class Bins(NamedTuple):
@@ -57,10 +55,7 @@ class Bins(NamedTuple):
             starts = np.nextafter(self.high[:-1], np.inf)  # of every bin but the first
         if self.has_missing:  # a value above all those that made the bins is still not missing
             starts[-1:] = np.inf
-        located = np.empty(len(positions), np.intp)
-        for rows in tiles(len(positions), scale=_TILE_MULTIPLE):
-            located[rows] = edges_at_or_below(starts, positions[rows])
-        return located
+        return starts.searchsorted(positions, "right")
 
     @property
     def edges(self) -> Floats:
@@ -132,7 +127,7 @@ def bins_of(
     cuts = np.union1d(cuts, [0, int(in_order.searchsorted(np.inf)), n])
     return Bins(in_order[cuts[:-1]], in_order[cuts[1:] - 1], np.diff(cuts) / n, ordered=True)
 
-# %% ../../nbs/api/description/5_cells.ipynb #69fa88b0
+# %% ../../nbs/api/description/5_cells.ipynb #bb60d46f
 @dataclass(frozen=True)
 class ContingencyTable:
     """The counts of rows in the cells that two axes' bins make. No strata count as one."""
@@ -161,11 +156,11 @@ def _cross_counts(first: Indices, second: Indices, shape: tuple[int, int]) -> Fl
 
 
 def tabulate(
-    bins: tuple[Bins, Bins], located: tuple[Indices, Indices], strata: Indices
+    bins: tuple[Bins, Bins], positions: tuple[Floats, Floats], strata: Indices
 ) -> ContingencyTable:
-    """Return the table of rows, given each row's bin on the two axes and its stratum."""
+    """Return the table of rows, given each row's position on the two axes and its stratum."""
     x, y = bins
-    in_x, in_y = located
+    in_x, in_y = x.locate(positions[0]), y.locate(positions[1])
     n_strata = int(strata.max()) + 1
     return ContingencyTable(
         x,
