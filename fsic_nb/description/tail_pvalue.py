@@ -43,24 +43,16 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
         U[:, : k + 1, :, k] = blocks.transpose(1, 0, 2)
     return (A @ r.T).ravel(), U.reshape(p * q, p * q)
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #f13318d6
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #19e1ea79
 def _log_mean_over_bets(D: Floats, U: Floats, n: int) -> float:
     """Return the log of the mean e-value over normal bets, for sums with U at most about n·I."""
     # n·g is about the χ² that each pair of features is expected to add; it cannot pass n.
-    count, m = math.ceil(math.log(n, _SPREAD_RATIO)), len(D)
-    g = _SPREAD_RATIO ** np.arange(count) / n
-    # Border M = I + g·U with D, and a corner that keeps it positive definite. Its Cholesky factor
-    # then holds M's own factor L, which gives the determinant, and under that the row L⁻¹D.
-    bordered = np.zeros((count, m + 1, m + 1))  # only the lower triangle is read
-    bordered[:, :m, :m], bordered[:, m] = g[:, None, None] * U, np.append(D, 2 * D @ D)
-    diagonal = np.einsum("gii->gi", bordered)  # a view
-    diagonal += 1 + _ROUNDING * diagonal
-    try:
-        factor = np.linalg.cholesky(bordered)
-    except np.linalg.LinAlgError:  # by rounding; an e-value of 0 is always valid
-        return -math.inf
-    solved, roots = factor[:, m, :m], np.einsum("gii->gi", factor)[:, :m]
-    terms = g * np.vecdot(solved, solved) / 2 - np.log(roots).sum(axis=1)
+    count = math.ceil(math.log(n, _SPREAD_RATIO))
+    g = _SPREAD_RATIO ** np.arange(count)[:, None] / n
+    # Along the eigenvectors of U, the inverse and the determinant are each a sum of plain terms.
+    variances, directions = np.linalg.eigh(U + _ROUNDING * np.diag(U.diagonal()))
+    scaled = g * variances.clip(0)
+    terms = (g * (D @ directions) ** 2 / (1 + scaled) - np.log1p(scaled)).sum(axis=1) / 2
     return float(np.logaddexp.reduce(terms) - math.log(count))
 
 
