@@ -83,7 +83,7 @@ def _learned_log_e(A: Floats, B: Floats) -> float:
     unit = n_products * np.sum(A.var(axis=1) ** 2) * np.sum(B.var(axis=1) ** 2) / n or 1.0
     return _log_mean_over_bets(np.array([D / unit**0.5]), np.array([[U / unit]]), n)
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #f1190be4
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #506504f2
 # Each has the most features of the smaller set, which cost their square, and the most pairs.
 _CUTS = ((3, 36), (10, 128))
 _MOST_OF_IT = 0.7  # of a component's statistic; a cut that keeps so much is enough
@@ -97,11 +97,7 @@ def _weighted(side: SideFeatures, index: int, rows: Indices) -> Floats:
     """Return the (features, rows) leading features of one set, scaled by their weights."""
     feature_set = side.feature_sets[index]
     leading = feature_set.features[:_MOST_LEARNED]
-    if table := side.table:
-        by_value = table.features.T[leading].astype(float)
-        features = by_value.take(table.value_of(side.ranks.take(rows)), axis=1)
-    else:
-        features = side.features(rows)[:, leading].T.astype(float, order="C")
+    features = side.features(rows)[:, leading].T.astype(float, order="C")
     features -= features.mean(axis=1, keepdims=True)
     weights = np.ones(len(feature_set.features)) * feature_set.weights
     features *= np.sqrt(weights[:_MOST_LEARNED, None])
