@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/aliases.ipynb #91c001ec
+# %% ../nbs/api/aliases.ipynb #b5f768b6
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -71,3 +71,14 @@ class _OldPathFinder(MetaPathFinder, Loader):
 def install_old_paths() -> None:
     """Make the old paths importable."""
     sys.meta_path.insert(0, _OldPathFinder())
+
+# %% ../nbs/api/aliases.ipynb #190dbc11
+def old_modules_of(package: str) -> Callable[[str], ModuleType]:
+    """Return a `__getattr__` for a package, which imports an old module when it is first named."""
+
+    def import_old(name: str) -> ModuleType:
+        if f"{package}.{name}" not in MOVED:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return import_module(f"{package}.{name}")
+
+    return import_old

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['plot_ascent', 'plot_columns', 'plot_null', 'plot_objective', 'plot_pvalues', 'plot_witness']
 
-# %% ../../nbs/api/plots/0_init.ipynb #54f06f64
+# %% ../../nbs/api/plots/0_init.ipynb #7c6178f5
+from .._aliases import old_modules_of
 from .ascent import plot_ascent, plot_null, plot_objective
 from .columns import plot_columns
 from .findings import plot_findings, plot_map  # noqa: F401
@@ -14,3 +15,4 @@ from .screening import plot_pvalues
 from .witness import plot_witness
 
 _all_ = [plot_ascent, plot_columns, plot_null, plot_objective, plot_pvalues, plot_witness]
+__getattr__ = old_modules_of("fsic_nb.plots")

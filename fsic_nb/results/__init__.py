@@ -5,5 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/0_init.ipynb #f1ff0fab
+# %% ../../nbs/api/results/0_init.ipynb #b166bd8d
+from .._aliases import old_modules_of
+
 _all_: list[object] = []  # nothing here is public
+__getattr__ = old_modules_of("fsic_nb.results")

@@ -41,6 +41,7 @@ def test_every_released_name_imports_from_its_old_path(path):
         "import fsic_nb.two_sample as old; old.two_sample_test",
         "import fsic_nb as fs; fs.maps.Map, fs.kernels.Gaussian, fs.statistic.nfsic_statistic",
         "from fsic_nb import trials; trials.Rate",
+        "import fsic_nb as fs; fs.results.regions.Region, fs.plots.null.plot_null",
         "import sys; from fsic_nb.screening import screen; assert 'matplotlib' not in sys.modules",
         f"import pickle; pickle.load(open({str(PICKLE)!r}, 'rb'))",
     ],
