@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/api/aliases.ipynb #91c001ec
+# %% ../nbs/api/aliases.ipynb #b5f768b6
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #79651727
+# %% ../nbs/api/aliases.ipynb #308ddd1e
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
     "fsic_nb.datasets.packaged": {"diamonds": "datasets"},
@@ -24,6 +24,8 @@ MOVED = {
     "fsic_nb.maps": {"Region": "results.dependence_map", "Map": "results.dependence_map"},
     "fsic_nb.nfsic": {"nfsic_test": "inference.nfsic"},
     "fsic_nb.panel": {"Panel": "widgets.panel"},
+    "fsic_nb.plots.null": {"plot_null": "plots.ascent"},
+    "fsic_nb.plots.pvalues": {"plot_pvalues": "plots.screening"},
     "fsic_nb.report": {"Step": "optimiser.tuning", "NFSICResult": "results.nfsic"},
     "fsic_nb.result": {"Result": "results.base"},
     "fsic_nb.results.regions": {"Region": "results.dependence_map"},
@@ -72,3 +74,14 @@ class _OldPathFinder(MetaPathFinder, Loader):
 def install_old_paths() -> None:
     """Make the old paths importable."""
     sys.meta_path.insert(0, _OldPathFinder())
+
+# %% ../nbs/api/aliases.ipynb #190dbc11
+def old_modules_of(package: str) -> Callable[[str], ModuleType]:
+    """Return a `__getattr__` for a package, which imports an old module when it is first named."""
+
+    def import_old(name: str) -> ModuleType:
+        if f"{package}.{name}" not in MOVED:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return import_module(f"{package}.{name}")
+
+    return import_old

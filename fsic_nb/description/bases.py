@@ -81,18 +81,8 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/description/2_bases.ipynb #7462d3a6
+# %% ../../nbs/api/description/2_bases.ipynb #446904ef
 _MOST_DENSE_LABELS = 64
-
-
-def _number_values(values: Floats) -> tuple[Indices, Indices]:
-    """Return each row's position among the sorted distinct values, and the count of each."""
-    low, high = values.min(), values.max()
-    if not -len(values) < low <= high < len(values) or (values != values.round()).any():
-        return np.unique(values, return_inverse=True, return_counts=True)[1:]
-    whole = (values - low).astype(np.intp)  # labels and small whole numbers need no sorting
-    counts = np.bincount(whole)
-    return ((counts > 0).cumsum() - 1).take(whole), counts[counts > 0]
 
 
 class RankedColumn(NamedTuple):
@@ -107,13 +97,13 @@ class RankedColumn(NamedTuple):
     def of(cls, side: Side, source: int, rows: Indices) -> "RankedColumn":
         """Return some rows of the column at the index `source` in the user's table."""
         values = side.values(source)[rows]
-        return cls(*_number_values(values), side.is_label(source), bool(values.max() == np.inf))
+        _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        return cls(codes, counts, side.is_label(source), bool(values.max() == np.inf))
 
     def take(self, is_kept: NDArray[np.bool_]) -> "RankedColumn":
         """Return some of its rows, none of which may hold a missing number."""
-        return RankedColumn(
-            *_number_values(self.codes[is_kept] * 1.0), self.is_label, has_missing=False
-        )
+        _, codes, counts = np.unique(self.codes[is_kept], return_inverse=True, return_counts=True)
+        return RankedColumn(codes, counts, self.is_label, has_missing=False)
 
     @property
     def quantiles(self) -> Floats:
@@ -127,41 +117,28 @@ class RankedColumn(NamedTuple):
         if self.is_label:
             merged = np.minimum(np.argsort(np.argsort(-self.counts, kind="stable")), count - 1)
         else:
-            merged, _ = _number_values(np.floor(self.quantiles * count))
+            _, merged = np.unique(np.floor(self.quantiles * count), return_inverse=True)
         codes = merged[self.codes]
         return self._replace(codes=codes, counts=np.bincount(codes))
 
     def functions(self, count: int) -> Floats:
         """Return the (rows, at most `count`) values of its coarsest functions."""
+        from scipy.special import ndtri  # slow to import
+
         if self.is_label:
             codes = self.binned(count + 1).codes
             return np.asarray(codes[:, None] == np.arange(max(codes.max(), 1)), np.float32)
-        return self._functions_by_value(count).take(self.codes, axis=0)
-
-    def basis(self, count: int, folds: Folds) -> Floats:
-        """Return `orthonormal` of those functions. Without strata, that needs no rows."""
-        if self.is_label or folds.has_strata:
-            return orthonormal(self.functions(count), folds)
-        values, shares = self._functions_by_value(count), self.counts / len(self.codes)
-        roots = np.sqrt(self.counts)[:, None]
-        weighted = orthonormal_columns((values - shares @ values) * roots)
-        by_value: Floats = weighted * (len(self.codes) ** 0.5 / roots).astype(np.float32)
-        return by_value.take(self.codes, axis=0)
-
-    def _functions_by_value(self, count: int) -> Floats:
-        """Return those functions of a column of numbers, with a row for each distinct value."""
-        from scipy.special import ndtri  # slow to import
-
         count = max(min(count, len(self.counts) - 1), 1)
         # As in the grid, a common value takes up less of the axis than its share of the rows.
         lengths = np.sqrt(self.counts) / np.sqrt(self.counts).sum()
         angles = (np.pi * (lengths.cumsum() - lengths / 2)).astype(np.float32)
         z = ndtri(self.quantiles)
-        first = [z, *[np.arange(len(z)) == len(z) - 1] * self.has_missing, z * z][:count]
+        is_missing = np.arange(len(z)) == len(z) - 1
+        first = ([z, is_missing, z * z] if self.has_missing else [z, z * z])[:count]
         cosines = np.cos(angles[:, None] * np.arange(1, count - len(first) + 1, dtype=np.float32))
-        return np.column_stack([*first, cosines]).astype(np.float32, copy=False)
+        return np.column_stack([*first, cosines]).astype(np.float32).take(self.codes, axis=0)
 
-
+# %% ../../nbs/api/description/2_bases.ipynb #a75156aa
 def orthonormal(functions: Floats, folds: Folds) -> Floats:
     """Return centred, uncorrelated functions of variance 1, whose first k span the first k."""
     return orthonormal_columns(folds.centred(functions)) * np.float32(len(functions) ** 0.5)
@@ -184,17 +161,14 @@ class FunctionBasis(NamedTuple):
         """Its own columns, before they are scaled."""
         return self.matrix if self.size == self.matrix.shape[1] else self.matrix[:, : self.size]
 
-
+# %% ../../nbs/api/description/2_bases.ipynb #c5438c1c
 def _indicators(column: RankedColumn, folds: Folds) -> Matrix:
     """Return the indicators of a column's values, with m₀ = 1: centred if few, or else sparse."""
     n = len(column.codes)
     scales = np.sqrt(n / (column.counts + 1)).astype(np.float32)
     if len(scales) > _MOST_DENSE_LABELS:
         return sparse.csr_array((scales[column.codes], column.codes, np.arange(n + 1)))
-    if folds.has_strata:
-        return folds.centred(np.diag(scales).take(column.codes, axis=0))
-    means = (scales * column.counts / n).astype(np.float32)
-    return (np.diag(scales) - means).take(column.codes, axis=0)
+    return folds.centred(np.diag(scales).take(column.codes, axis=0))
 
 
 # Each is about 2½ times the last. A pattern between two is fitted by the larger, at little cost.
@@ -219,13 +193,13 @@ def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Fu
         return bases
     most = min(n // _ROWS_PER_FUNCTION, max(_MOST_CELLS // n, 30) if in_full else _COARSE_SIZE)
     sizes = sorted({min(size, max(n_values - 1, 1)) for size in _SIZES if size <= max(most, 1)})
-    functions = column.basis(sizes[-1], folds)
+    functions = orthonormal(column.functions(sizes[-1]), folds)
     bins = {min(count, n_values) for count in _BINS if in_full and sizes[-1] + 1 < n_values}
     bins = {count for count in bins if 2 * sizes[-1] < count <= n / _ROWS_PER_FUNCTION}
     fine = [_indicators(column.binned(count), folds) for count in sorted(bins)]
     return [*(FunctionBasis(functions, size) for size in sizes), *map(FunctionBasis.whole, fine)]
 
-# %% ../../nbs/api/description/2_bases.ipynb #4ad8b745
+# %% ../../nbs/api/description/2_bases.ipynb #4c0325da
 _TREND_FAMILIES = ("linear", "whitened", "leading", "spread")
 _MOST_SUMMED = 16  # columns; the trends cover the sum of more
 _MOST_MULTIPLIED = 6  # columns, which then get 2⁶ products
@@ -239,7 +213,8 @@ def _of_grid(side: Side, folds: Folds, in_full: bool) -> list[Matrix]:
     ranks = grid.ranks.take(folds.rows)
     for block in grid.blocks:
         sets = [s for s in block.feature_sets if len(s.features) and not s.columns]
-        if sets := [s for s in sets if in_full or s.family in _TREND_FAMILIES]:
+        sets = [s for s in sets if in_full or s.family in _TREND_FAMILIES]
+        if sets:
             features = folds.centred(block.of_rows(ranks).astype(np.float32))
             bases += [features[:, s.features] * np.sqrt(s.weights, dtype=np.float32) for s in sets]
     return bases
@@ -249,7 +224,7 @@ def _products(columns: Sequence[RankedColumn], degree: int, folds: Folds) -> Flo
     """Return every product of at most one of each column's first `degree` functions."""
     products = np.ones((len(folds.rows), 1), np.float32)
     for column in columns:
-        functions = column.basis(degree, folds)
+        functions = orthonormal(column.functions(degree), folds)
         bounded = np.tanh(functions) if degree == 1 else functions  # as products have heavy tails
         more = products[:, :, None] * bounded[:, None]
         products = np.hstack([products, more.reshape(len(products), -1)])
@@ -270,7 +245,7 @@ def _of_leading_columns(columns: Sequence[RankedColumn], folds: Folds) -> list[M
                 bases.append(_products(columns[:d], degree, folds))
     return bases
 
-
+# %% ../../nbs/api/description/2_bases.ipynb #4faf4d2c
 @dataclass(frozen=True)
 class SideBases:
     """The bases of one side."""

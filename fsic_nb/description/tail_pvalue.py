@@ -23,7 +23,7 @@ from fsic_nb.sparse_kernels.e_values import mean_of_hidden
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #8df75747
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #05470eee
 _SPREAD_RATIO = 8  # between one value of g and the next; one between two loses little
 _ROUNDING = 2e-5  # U is summed in float32, so its diagonal is raised by this fraction, to be safe
 
@@ -42,24 +42,16 @@ def _sums(A: Floats, B: Floats, runs: Strata) -> tuple[Floats, Floats]:
         U[:, : k + 1, :, k] = blocks.transpose(1, 0, 2)
     return (A @ r.T).ravel(), U.reshape(p * q, p * q)
 
-
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #19e1ea79
 def _log_mean_over_bets(D: Floats, U: Floats, n: int) -> float:
     """Return the log of the mean e-value over normal bets, for sums with U at most about n·I."""
     # n·g is about the χ² that each pair of features is expected to add; it cannot pass n.
-    count, m = math.ceil(math.log(n, _SPREAD_RATIO)), len(D)
-    g = _SPREAD_RATIO ** np.arange(count) / n
-    # Border M = I + g·U with D, and a corner that keeps it positive definite. Its Cholesky factor
-    # then holds M's own factor L, which gives the determinant, and under that the row L⁻¹D.
-    bordered = np.zeros((count, m + 1, m + 1))  # only the lower triangle is read
-    bordered[:, :m, :m], bordered[:, m] = g[:, None, None] * U, np.append(D, 2 * D @ D)
-    diagonal = np.einsum("gii->gi", bordered)  # a view
-    diagonal += 1 + _ROUNDING * diagonal
-    try:
-        factor = np.linalg.cholesky(bordered)
-    except np.linalg.LinAlgError:  # by rounding; an e-value of 0 is always valid
-        return -math.inf
-    solved, roots = factor[:, m, :m], np.einsum("gii->gi", factor)[:, :m]
-    terms = g * np.vecdot(solved, solved) / 2 - np.log(roots).sum(axis=1)
+    count = math.ceil(math.log(n, _SPREAD_RATIO))
+    g = _SPREAD_RATIO ** np.arange(count)[:, None] / n
+    # Along the eigenvectors of U, the inverse and the determinant are each a sum of plain terms.
+    variances, directions = np.linalg.eigh(U + _ROUNDING * np.diag(U.diagonal()))
+    scaled = g * variances.clip(0)
+    terms = (g * (D @ directions) ** 2 / (1 + scaled) - np.log1p(scaled)).sum(axis=1) / 2
     return float(np.logaddexp.reduce(terms) - math.log(count))
 
 
@@ -90,7 +82,7 @@ def _learned_log_e(A: Floats, B: Floats) -> float:
     unit = n_products * np.sum(A.var(axis=1) ** 2) * np.sum(B.var(axis=1) ** 2) / n or 1.0
     return _log_mean_over_bets(np.array([D / unit**0.5]), np.array([[U / unit]]), n)
 
-# %% ../../nbs/api/description/4_tail_pvalue.ipynb #60ae9191
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #506504f2
 # Each has the most features of the smaller set, which cost their square, and the most pairs.
 _CUTS = ((3, 36), (10, 128))
 _MOST_OF_IT = 0.7  # of a component's statistic; a cut that keeps so much is enough
@@ -104,11 +96,7 @@ def _weighted(side: SideFeatures, index: int, rows: Indices) -> Floats:
     """Return the (features, rows) leading features of one set, scaled by their weights."""
     feature_set = side.feature_sets[index]
     leading = feature_set.features[:_MOST_LEARNED]
-    if table := side.table:
-        by_value = table.features.T[leading].astype(float)
-        features = by_value.take(table.value_of(side.ranks.take(rows)), axis=1)
-    else:
-        features = side.features(rows)[:, leading].T.astype(float, order="C")
+    features = side.features(rows)[:, leading].T.astype(float, order="C")
     features -= features.mean(axis=1, keepdims=True)
     weights = np.ones(len(feature_set.features)) * feature_set.weights
     features *= np.sqrt(weights[:_MOST_LEARNED, None])
@@ -132,7 +120,7 @@ def _log_component_e(A: Floats, B: Floats, runs: Strata) -> float:
         log_e = max(log_e, _learned_log_e(A_some, B_some))
     return log_e - log_count
 
-
+# %% ../../nbs/api/description/4_tail_pvalue.ipynb #0ac12ad2
 def _grid_bound(pair: Pair, strata: Strata, rng: np.random.Generator) -> float:
     """Return a conservative p-value from the grid's best component, within `strata`."""
     a, b, sums, aggregator = pair
