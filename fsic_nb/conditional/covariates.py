@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/01_covariates.ipynb #3ba0c254
+# %% ../../nbs/api/conditional/01_covariates.ipynb #79c6fba9
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,13 +17,10 @@ from scipy import sparse
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.sparse_kernels.plan import column_values
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.arrays import Floats, Indices, Matrix
 
-# %% ../../nbs/api/conditional/01_covariates.ipynb #603d4cfe
-_AXIS_SCALE = 3  # in scores
+# %% ../../nbs/api/conditional/01_covariates.ipynb #05ec7931
 _MOST_SKEWNESS, _MOST_KURTOSIS = 0.7, 5  # of a column that is near enough to normal as it is
-PAIR_DEGREES = (1, 2, 4, 7)  # how many functions of each column a product may use
-MOST_CHOOSING_ROWS = 2**15  # on which the dictionary is held, in about 100 MB
 
 
 def normal_scores(values: Floats) -> Floats:
@@ -52,6 +49,9 @@ def _tamed(values: Floats) -> Floats:
         return logs
     return normal_scores(values)
 
+# %% ../../nbs/api/conditional/01_covariates.ipynb #3ad7ddae
+_AXIS_SCALE = 3  # in scores
+
 
 def smooth_functions(z: Floats, count: int, ends: tuple[float, float]) -> Floats:
     """Return the (rows, count) values of z, z² and cosines, for scores that span the two `ends`."""
@@ -62,6 +62,10 @@ def smooth_functions(z: Floats, count: int, ends: tuple[float, float]) -> Floats
     functions = np.cos(angles[:, None] * frequencies)
     functions[:, :2] = np.column_stack([z, z * z / 2])[:, :count]
     return np.asarray(functions, np.float32)
+
+# %% ../../nbs/api/conditional/01_covariates.ipynb #ca7ce140
+PAIR_DEGREES = (1, 2, 4, 7)  # how many functions of each column a product may use
+MOST_CHOOSING_ROWS = 2**15  # on which the dictionary is held, in about 100 MB
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Covariate:
         if is_label:
             return cls(name, np.argsort(np.argsort(-counts, kind="stable"))[codes], None)
         is_known, (scores, raw) = np.isfinite(values), np.zeros((2, len(values)), np.float32)
-        missing = None if is_known.all() else np.float32(1) * ~is_known
+        missing = None if is_known.all() else (~is_known).astype(np.float32)
         if not is_known.any():
             return cls(name, codes, scores, missing)
         raw[is_known] = known = _standardised(values[is_known])
@@ -94,9 +98,8 @@ class Covariate:
     def take(self, rows: Indices) -> "Covariate":
         """Return some of its rows, ranked among themselves."""
         is_missing = False if self.missing is None else self.missing[rows] > 0
-        return self.of(
-            self.name, np.where(is_missing, np.inf, self.codes[rows]), self.scores is None
-        )
+        values = np.where(is_missing, np.inf, self.codes[rows])
+        return self.of(self.name, values, is_label=self.scores is None)
 
     @cached_property
     def n_values(self) -> int:
@@ -105,9 +108,8 @@ class Covariate:
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        return (
-            (0, 0) if self.scores is None else (float(self.scores.min()), float(self.scores.max()))
-        )
+        assert self.scores is not None
+        return float(self.scores.min()), float(self.scores.max())
 
     @property
     def n_linear(self) -> int:
@@ -138,11 +140,9 @@ class Covariate:
             return self.codes[rows, None].astype(np.float32)
         extras = [each[rows] for each in self._extras[: count - 1]]
         functions = smooth_functions(self.scores[rows], count - len(extras), self._ends)
-        return (
-            np.column_stack([functions[:, 0], *extras, functions[:, 1:]]) if extras else functions
-        )
+        return np.column_stack([functions[:, 0], *extras, functions[:, 1:]])
 
-
+# %% ../../nbs/api/conditional/01_covariates.ipynb #4f8e0de3
 def covariates_of(variable: Variable) -> list[Covariate]:
     """Return each of the user's columns in a table, in their order."""
     encoded: list[list[int]] = [[] for _ in variable.names]
@@ -153,12 +153,8 @@ def covariates_of(variable: Variable) -> list[Covariate]:
     covariates = []
     for name, own in zip(variable.names, encoded, strict=True):
         is_label = not own or variable.columns[own[0]].is_indicator
-        part = (
-            values[:, own]
-            if isinstance(values, np.ndarray)
-            else sparse.csr_array(by_column[:, own])
-        )
-        covariates.append(Covariate.of(name, column_values(part, is_label), is_label))
+        numbers = column_values(cast(Matrix, by_column[:, own]), is_label)
+        covariates.append(Covariate.of(name, numbers, is_label))
     return covariates
 
 # %% ../../nbs/api/conditional/01_covariates.ipynb #5a34a40b

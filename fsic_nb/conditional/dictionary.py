@@ -19,32 +19,15 @@ from fsic_nb.conditional.linear import LinearPart, linear_part
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 from fsic_nb.utils.linalg import orthonormal_columns
 
-# %% ../../nbs/api/conditional/03_dictionary.ipynb #b9888761
-MOST_ACTIVE = 8  # columns, which have 28 pairs and 56 triples
-_ROWS_PER_FUNCTION = 5  # of one block, at least
-_COLUMN_SIZES = (1, 2, 4, 6, 10, 16, 24, 40, 64, 96, 128)
-_MANY_ROWS = 4000  # for the last two of those
-_MOST_COLUMN_FUNCTIONS = 4096  # of all the columns, which bounds the memory for a wide table
-_MOST_COLUMN_CELLS = 2**25  # of those functions on the rows that choose: 128 MB
-_SHORTEST = 1e-3  # length of a centred function; a shorter one is constant but for rounding
-_STRATA = -1  # their place among the columns
-_FEW_ACTIVE = 4  # columns; among more, pairs stop at the degree 4, and triples at 1
-_FEW_LABELS = 5  # whose slopes the products of pairs already hold
-_MOST_SLOPES = 1024  # functions in all the blocks of slopes, which bounds their time and memory
-_WAVE_SIZES = (16, 40, 80, 160, 256)
-_WAVE_SPREAD = 1.3  # of the frequencies; a Gaussian kernel of about ¾ of a standard deviation
-_MOST_INDICATORS = 64  # labels; a column with more is taken out by its groups' means
-_MOST_KEPT_CELLS = 2**26  # of the blocks that are kept for other regressions: 256 MB
-
-
-class Block(NamedTuple):
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #943c13ed
+class FunctionBlock(NamedTuple):
     """A list of functions, made orthonormal in order on the rows that choose."""
 
     term: Term  # of them all
     sizes: Sequence[int]  # the numbers of them that a regression may take
     basis: Floats  # (rows, size); a function in the span of earlier ones is 0
 
-
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #6b3c8d6f
 def _products(columns: Sequence[Covariate], degree: int) -> tuple[Term, list[int]]:
     """Return the products of one function of each column, and their number at each degree."""
     counts = [min(degree, c.n_values - 1) for c in columns]
@@ -66,6 +49,10 @@ def _slopes(labels: Covariate, number: Covariate) -> tuple[Term, list[int]]:
         return np.asarray(labels.functions(rows, size) * number.first_functions(rows, 1))
 
     return Term(None, functions, labels.n_values - 1), [labels.n_values - 1]
+
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #d9961f7b
+_WAVE_SIZES = (16, 40, 80, 160, 256)
+_WAVE_SPREAD = 1.3  # of the frequencies; a Gaussian kernel of about ¾ of a standard deviation
 
 
 def frequencies_of(d: int) -> Floats:
@@ -89,6 +76,21 @@ def _waves(columns: Sequence[Covariate]) -> Term:
 
     return Term(None, functions, _WAVE_SIZES[-1])
 
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #49b5af39
+MOST_ACTIVE = 8  # columns, which have 28 pairs and 56 triples
+_ROWS_PER_FUNCTION = 5  # of one block, at least
+_COLUMN_SIZES = (1, 2, 4, 6, 10, 16, 24, 40, 64, 96, 128)
+_MANY_ROWS = 4000  # for the last two of those
+_MOST_COLUMN_FUNCTIONS = 4096  # of all the columns, which bounds the memory for a wide table
+_MOST_COLUMN_CELLS = 2**25  # of those functions on the rows that choose: 128 MB
+_SHORTEST = 1e-3  # length of a centred function; a shorter one is constant but for rounding
+_STRATA = -1  # their place among the columns
+_FEW_ACTIVE = 4  # columns; among more, pairs stop at the degree 4, and triples at 1
+_FEW_LABELS = 5  # whose slopes the products of pairs already hold
+_MOST_SLOPES = 1024  # functions in all the blocks of slopes, which bounds their time and memory
+_MOST_INDICATORS = 64  # labels; a column with more is taken out by its groups' means
+_MOST_KEPT_CELLS = 2**26  # of the blocks that are kept for other regressions: 256 MB
+
 
 def _held(values: Floats, rows: Indices | slice, size: int) -> Floats:
     return values[rows, :size]
@@ -102,7 +104,7 @@ class Dictionary:
     used: tuple[int, ...]  # those that are; none is constant
     strata: Indices  # each row's stratum, which is conditioned on too
     units: Groups | None = None  # of rows that depend on each other, if any do
-    kept: dict[Hashable, Block] = field(default_factory=dict)  # blocks, for every narrowing
+    kept: dict[Hashable, FunctionBlock] = field(default_factory=dict)  # blocks, for every narrowing
 
     @classmethod
     def of(
@@ -177,7 +179,9 @@ class Dictionary:
         values = self.choosing_groups.centred(np.hstack([self.linear.basis[:, :0], *each]))
         return np.asarray(values / np.maximum(np.linalg.norm(values, axis=0), _SHORTEST))
 
-    def _block(self, key: Hashable, build: Callable[[], tuple[Term, Sequence[int]]]) -> Block:
+    def _block(
+        self, key: Hashable, build: Callable[[], tuple[Term, Sequence[int]]]
+    ) -> FunctionBlock:
         """Return the block that `build` describes, which is made only once for each `key`."""
         key = key, self._absorbed
         if (block := self.kept.get(key)) is None:
@@ -190,19 +194,21 @@ class Dictionary:
             # dictionary would outlive its test until the garbage collector found it.
             functions = partial(_held, values) if isinstance(self.rows, slice) else term.functions
             size = values.shape[1]
-            block = Block(Term(key, functions, size), sorted({min(k, size) for k in sizes}), basis)
+            block = FunctionBlock(
+                Term(key, functions, size), sorted({min(k, size) for k in sizes}), basis
+            )
             if sum(each.basis.size for each in self.kept.values()) > _MOST_KEPT_CELLS // 2:
                 self.kept.clear()
             self.kept[key] = block
         return block
 
-    def single_blocks(self) -> list[Block]:
+    def single_blocks(self) -> list[FunctionBlock]:
         """Return the block of each column."""
         n = len(self.choosing_groups.of_row)
         in_all = min(_MOST_COLUMN_FUNCTIONS, _MOST_COLUMN_CELLS // n)
         affordable = max(in_all // max(len(self.columns), 1), 2)
 
-        def of_column(j: int) -> Block:
+        def of_column(j: int) -> FunctionBlock:
             """Return the block of one column, as fine as the rows and the memory allow."""
             column = self.columns[j]
             is_fine = self.n >= _MANY_ROWS or column.scores is None
@@ -212,16 +218,16 @@ class Dictionary:
 
         return list(map(of_column, self.columns))
 
-    def cycle_blocks(self) -> list[Block]:
+    def cycle_blocks(self) -> list[FunctionBlock]:
         """Return a block for each date's months, one for its weekdays and one for its hours."""
 
-        def of_cycle(j: int, cycle: Covariate) -> Block:
+        def of_cycle(j: int, cycle: Covariate) -> FunctionBlock:
             term = Term(None, cycle.functions, cycle.n_linear)
             return self._block((j, cycle.name), lambda: (term, [term.size]))
 
         return [of_cycle(j, cycle) for j, c in self.columns.items() for cycle in c.cycles]
 
-    def slope_blocks(self, active: Sequence[int]) -> list[Block]:
+    def slope_blocks(self, active: Sequence[int]) -> list[FunctionBlock]:
         """Return the slopes in each active number, for labels that are too many for products."""
         numbers = [k for k in active if self.columns[k].scores is not None]
         labels = {j: self.table[j] for j in self.used if self.table[j].scores is None}
@@ -235,11 +241,11 @@ class Dictionary:
                 room -= column.n_values
         return blocks
 
-    def joint_blocks(self, active: Sequence[int]) -> list[Block]:
+    def joint_blocks(self, active: Sequence[int]) -> list[FunctionBlock]:
         """Return the blocks of the pairs and the triples of some columns, and then their waves."""
         is_few = len(active) <= _FEW_ACTIVE
 
-        def of_columns(chosen: tuple[int, ...], degree: int) -> Block:
+        def of_columns(chosen: tuple[int, ...], degree: int) -> FunctionBlock:
             columns = [self.columns[j] for j in chosen]
             return self._block((chosen, degree), lambda: _products(columns, degree))
 

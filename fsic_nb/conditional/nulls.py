@@ -15,8 +15,8 @@ from itertools import pairwise
 import numpy as np
 
 from fsic_nb.conditional.covariates import Groups
+from fsic_nb.conditional.linear import freedom
 from fsic_nb.conditional.pair import ResidualPair, matched_variances
-from fsic_nb.conditional.projection import freedom
 from fsic_nb.conditional.statistic import Products
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.chi2 import SMALLEST_PVALUE

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fsic_nb.conditional.covariates import Covariate, Groups, normal_scores
 from fsic_nb.conditional.dictionary import Dictionary
+from fsic_nb.conditional.linear import project_out
 from fsic_nb.conditional.precautions import precautions
-from fsic_nb.conditional.projection import project_out
 from fsic_nb.conditional.residuals import NEARLY_DETERMINED, Regression
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.linalg import orthonormal_columns

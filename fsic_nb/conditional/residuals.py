@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.conditional.boxes import Proposal
 from fsic_nb.conditional.covariates import Covariate, Term, normal_scores, smooth_functions
 from fsic_nb.conditional.dictionary import Dictionary
-from fsic_nb.conditional.projection import Projection, freedom, project_out
+from fsic_nb.conditional.learners import Proposal
+from fsic_nb.conditional.linear import Projection, freedom, project_out
 from fsic_nb.conditional.regression import ROUNDING, Selection, threshold
 from fsic_nb.utils.arrays import Floats, Indices, subsample, tiles
 

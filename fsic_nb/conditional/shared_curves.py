@@ -14,7 +14,7 @@ import numpy as np
 
 from fsic_nb.conditional.covariates import Covariate, Groups, Term
 from fsic_nb.conditional.dictionary import Dictionary
-from fsic_nb.conditional.projection import freedom
+from fsic_nb.conditional.linear import freedom
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
 # %% ../../nbs/api/conditional/09_shared_curves.ipynb #94807064
