@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #3a2fd45f
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #804e6e08
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, tiles
 from fsic_nb.utils.linalg import principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #dddbeaed
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #aee79964
 GAUSSIAN_FAMILIES = ("wide", "medium", "narrow")  # grids of Gaussian kernels, by their width
 
 
@@ -37,7 +36,7 @@ class FeatureSet(NamedTuple):
     weights: Floats | float = 1.0  # α
     columns: tuple[int, ...] = ()  # the columns of the ranks that it reads, if only one or two
 
-
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #217cf061
 @dataclass(frozen=True)
 class Table:
     """The features of a side that takes only a few hundred values at most."""
@@ -100,7 +99,7 @@ def fit_components(
     variances = kept.variances / kept.variances.max(initial=0)
     return PrincipalComponents(mean.astype(raw.dtype), kept.whitener.astype(raw.dtype), variances)
 
-# %% ../../nbs/api/grid/01_feature_sets.ipynb #5acdb722
+# %% ../../nbs/api/grid/01_feature_sets.ipynb #9deffd64
 _FEW_SETS = 128  # up to here, a dense product with the weights beats a sparse one
 _MOST_CACHED = 2**24  # features of all rows that are kept for reuse: 64 MB of float32
 
@@ -134,21 +133,13 @@ class SideFeatures:
         return np.array([feature_set.family for feature_set in self.feature_sets])
 
     @cached_property
-    def first_of_family(self) -> dict[str, int]:
-        """The position of each family's first feature set."""
-        families, positions = np.unique(self.families, return_index=True)
-        return dict(zip(families.tolist(), positions.tolist(), strict=True))
-
-    @cached_property
     def weights(self) -> sparse.csr_array:
         """The (feature sets, features) matrix of weights."""
         sets = self.feature_sets
         features = np.concatenate([s.features for s in sets])
         bounds = np.cumsum([0] + [len(s.features) for s in sets])
-        values = np.empty(len(features), np.float32)
-        for feature_set, (start, stop) in zip(sets, pairwise(bounds.tolist()), strict=True):
-            values[start:stop] = feature_set.weights
-        return sparse.csr_array((values, features, bounds), (len(sets), self.size))
+        each = [np.full(len(s.features), s.weights, np.float32) for s in sets]
+        return sparse.csr_array((np.concatenate(each), features, bounds), (len(sets), self.size))
 
     @cached_property
     def quick_weights(self) -> Matrix:

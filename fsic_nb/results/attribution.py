@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsic_nb.grid.budget import fit_gaussian_block
 from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, SideFeatures
 from fsic_nb.grid.null_moments import NullMoments
-from fsic_nb.grid.several_columns import fit_gaussian_block
 from fsic_nb.grid.statistic import LOG_ZERO, Pair, soft_maximum
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import MOST_DENSE, Ranks

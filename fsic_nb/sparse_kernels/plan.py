@@ -42,7 +42,7 @@ from fsic_nb.sparse_kernels.wide_tables import (
 )
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, count_nonzeros, dense
 
-# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #405737b4
+# %% ../../nbs/api/sparse_kernels/08_plan.ipynb #94888b4f
 _GLANCE = 256  # rows, which nearly always show whether a column has more than FEW_VALUES
 
 
@@ -129,7 +129,7 @@ class Side:
     @property
     def lacks_products(self) -> bool:
         """Whether it has several columns, and the grid has no room for their products."""
-        return self.width > 1 and "product" not in self.grid.first_of_family
+        return self.width > 1 and "product" not in self.grid.families
 
     @property
     def is_wide_and_sparse(self) -> bool:
