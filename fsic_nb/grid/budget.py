@@ -143,22 +143,10 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/03_budget.ipynb #df48d281
+# %% ../../nbs/api/grid/03_budget.ipynb #a857685b
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
 _SAME_POINT = 1e-7  # a squared distance below this is rounding
 _MEDIAN_ROWS = 200  # against the locations they give thousands of distances, enough for a median
-
-
-_FEWEST_LOCATIONS = 128  # two for each of the 64 components that the usual budget allows a grid
-
-
-def _count_locations(d: int, n_components: int) -> int:
-    """Return how many locations a grid on `d` columns needs.
-
-    With few columns, more than two for each component would change the components little.
-    """
-    wanted = max(2 * n_components, _FEWEST_LOCATIONS)
-    return min(wanted, MOST_LOCATIONS) if d <= MOST_DENSE else MOST_LOCATIONS
 
 
 def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matrix:
@@ -176,7 +164,7 @@ def _median_distance(exponents: Floats) -> float:
         squares = -2 * exponents
     return math.sqrt(np.median(squares[squares > _SAME_POINT]))
 
-# %% ../../nbs/api/grid/03_budget.ipynb #93e32dd4
+# %% ../../nbs/api/grid/03_budget.ipynb #64127b7b
 def fit_gaussian_block(
     subsample: Ranks,
     most: int,
@@ -190,7 +178,7 @@ def fit_gaussian_block(
     have half the width of the one before.
     """
     quantiles = subsample.look_up(CENTRED_QUANTILES)
-    locations = _distinct_rows(quantiles, _count_locations(quantiles.shape[1], most), rng)
+    locations = _distinct_rows(quantiles, MOST_LOCATIONS, rng)
     exponents = exponents_at(quantiles, locations)
     median = _median_distance(exponents)
     cap = own_row_cap(exponents)  # or a location's own row would be a spike that drowns the rest
