@@ -9,7 +9,7 @@ __all__ = []
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise, starmap
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -36,10 +36,8 @@ from fsic_nb.kernels.exponents import log_gaussian
 from fsic_nb.kernels.multiscale import (
     MOST_LOCATIONS,
     SCALES,
-    exponentiate,
     exponents_at,
     features_at_width,
-    halve_width,
     own_row_cap,
 )
 from fsic_nb.utils.arrays import (
@@ -164,7 +162,7 @@ def _median_distance(exponents: Floats) -> float:
         squares = -2 * exponents
     return math.sqrt(np.median(squares[squares > _SAME_POINT]))
 
-# %% ../../nbs/api/grid/03_budget.ipynb #64127b7b
+# %% ../../nbs/api/grid/03_budget.ipynb #e123e4fd
 def fit_gaussian_block(
     subsample: Ranks,
     most: int,
@@ -174,8 +172,7 @@ def fit_gaussian_block(
     """Return, for each family's width, at most `most` principal components of Gaussian kernels.
 
     The kernels act on all columns' quantiles together. They are centred on the first rows of
-    `subsample`, whose rows must be in random order, and not all equal. Each of the `families` must
-    have half the width of the one before.
+    `subsample`, whose rows must be in random order, and not all equal.
     """
     quantiles = subsample.look_up(CENTRED_QUANTILES)
     locations = _distinct_rows(quantiles, MOST_LOCATIONS, rng)
@@ -193,30 +190,16 @@ def fit_gaussian_block(
 
     grids = dict(zip(families, thread_map(fit_grid, families), strict=True))
 
-    width = median * SCALES[families[0]].multiple
-    means = np.concatenate([grid.mean @ grid.whitener for grid in grids.values()])
-    ends = np.cumsum([grid.size for grid in grids.values()]).tolist()
-    parts = dict(zip(families, starmap(slice, pairwise([0, *ends])), strict=True))  # of the block
-
     def of_rows(rows: Ranks) -> Floats:
-        """Return the components of every grid, for some rows."""
-        # Quantiles are small, so float32 is enough for their distances.
-        table, exponents = rows.look_up(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
-        log_gaussian(table, locations, np.full(table.shape[1], 0.5 / width**2), out=exponents)
-        values = exponentiate(np.minimum(exponents, cap / width**2, out=exponents))
-        components = np.empty((rows.n, len(means)), np.float32)
-        for family, grid in grids.items():
-            if family != families[0]:
-                halve_width(values)
-            np.matmul(values.T, grid.whitener, out=components[:, parts[family]])
-        components -= means
-        return components
+        capped = np.minimum(exponents_at(rows.look_up(CENTRED_QUANTILES), locations), cap)
+        return np.hstack([grid.transform(kernels(capped, name)) for name, grid in grids.items()])
 
-    feature_sets = [
-        FeatureSet(family, np.arange(len(means))[parts[family]], grid.weights(SCALES[family].ridge))
-        for family, grid in grids.items()
-    ]
-    return FeatureBlock(of_rows, len(means), feature_sets)
+    feature_sets, size = [], 0
+    for family, grid in grids.items():
+        weights = grid.weights(SCALES[family].ridge)
+        feature_sets.append(FeatureSet(family, size + np.arange(grid.size), weights))
+        size += grid.size
+    return FeatureBlock(of_rows, size, feature_sets)
 
 # %% ../../nbs/api/grid/03_budget.ipynb #ad0d1825
 # The sizes of a column's nested feature sets. They match the families of a single column: a line,
