@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,6 @@ from fsic_nb.utils.arrays import (
     Floats,
     Matrix,
     count_nonzeros,
-    dense,
     reuse_freed_memory,
     subsample,
     take_columns,
@@ -53,8 +52,7 @@ from fsic_nb.utils.linalg import orthonormalise, principal_axes
 from fsic_nb.utils.parallel import thread_map
 from fsic_nb.utils.validation import check_memory
 
-# %% ../../nbs/api/grid/03_budget.ipynb #96588b1f
-_MOST_EXACT_ROWS = 1024  # up to here, the n³ steps of an exact decomposition are affordable
+# %% ../../nbs/api/grid/03_budget.ipynb #bf8828a0
 _ITERATIONS = 6  # rough directions are enough: an error in them costs power, and never the level
 _COLLINEAR = 1e-6  # of the largest squared length; a shorter direction is lost in rounding
 
@@ -68,15 +66,8 @@ def _leading_directions(table: Matrix, count: int, rng: np.random.Generator) -> 
     if d <= count:
         return np.eye(d, dtype=np.float32)
     mean = table.mean(axis=0)
-    if n <= _MOST_EXACT_ROWS:  # start from the eigenvectors of the centred Gram matrix
-        gram = dense(cast(Matrix, table @ table.T)).astype(float)
-        gram += gram.mean() - gram.mean(axis=0) - gram.mean(axis=1)[:, None]
-        projections = np.linalg.eigh(gram).eigenvectors[:, -count:].astype(np.float32)
-        iterations = 1
-    else:
-        projections = rng.standard_normal((n, count), np.float32)
-        iterations = _ITERATIONS
-    for _ in range(iterations):
+    projections = rng.standard_normal((n, count), np.float32)
+    for _ in range(_ITERATIONS):
         directions = table.T @ (projections - projections.mean(axis=0))
         kept = principal_axes((directions.T @ directions).astype(float), relative=_COLLINEAR)
         directions = directions @ kept.whitener.astype(np.float32)
