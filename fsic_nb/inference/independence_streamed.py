@@ -36,16 +36,11 @@ from fsic_nb.results.axes import Axis
 from fsic_nb.results.binning import Bins, CellCounts
 from fsic_nb.results.description import no_dependence, with_description
 from fsic_nb.results.independence import IndependenceResult
+from fsic_nb.sparse_kernels.cells import FineBinner, count_components, fine_counts
 from fsic_nb.sparse_kernels.e_values import Components
+from fsic_nb.sparse_kernels.few_rows import Extremes, streamed_extreme_components
 from fsic_nb.sparse_kernels.plan import Plan, Side, column_values
 from fsic_nb.sparse_kernels.pvalue import Evidence, joint_evidence
-from fsic_nb.sparse_kernels.streamed import (
-    Extremes,
-    FineBinner,
-    count_components,
-    fine_counts,
-    streamed_extreme_components,
-)
 from fsic_nb.streaming.chunks import Chunk, merged
 from fsic_nb.streaming.pilot_sample import (
     Layout,

@@ -5,14 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/00_init.ipynb #707fae93
+# %% ../../nbs/api/sparse_kernels/00_init.ipynb #9a100b85
 # The modules, in the order in which data pass through them:
 #
 #   plan                                     chooses the components, and their share of alpha
-#   orderings                                sorts the rows by a column, or by several
-#   neighbours, cells, few_rows              give e-values for fine patterns and rare ones
-#   wide_tables, shared_words                do so for the columns that the grid leaves out
+#   orderings, cells, few_rows               give e-values for fine patterns and rare ones
+#   wide_tables                              does so for the columns that the grid leaves out
 #   e_values                                 holds the inequality that most of those rest on
 #   pvalue                                   pools them, and joins their p-value with the grid's
-#   streamed                                 adapts all this to data that are read in chunks
 _all_: list[object] = []  # nothing here is public

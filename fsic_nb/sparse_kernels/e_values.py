@@ -60,7 +60,7 @@ def log_e_value(gain: Floats, spread: Floats, bet: Floats | float) -> Floats:
     """
     return np.asarray(bet * (gain - bet / 2 * spread))
 
-# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #22493f73
+# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #7baa35c3
 class Finding(NamedTuple):
     """Where one component looks, for the description of a result. Each pair is (for x, for y)."""
 
@@ -69,9 +69,7 @@ class Finding(NamedTuple):
     widths: tuple[float, float] = (0.0, 0.0)  # of a fine pattern, as fractions of the rows, or 0
     rows: Indices = np.arange(0)  # those that show the pattern best, the clearest first
     is_local: tuple[bool, bool] = (False, False)  # whether it is confined to those rows' range
-    points: Floats | None = (
-        None  # in place of `rows`, the (rows, 2) values of some that are not held
-    )
+    points: Floats | None = None  # in a stream, the (rows, 2) values of those rows
 
 
 class Components(NamedTuple):
@@ -84,7 +82,7 @@ class Components(NamedTuple):
     boost: float = 0.0  # a share of alpha that they get besides their family's
     is_e_value: bool = True  # if not, they are only on that scale, and need permutations
 
-
+# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #d0d3af50
 def flipped(components: Components) -> Components:
     """Return components that were built with x and y exchanged, as components of (x, y)."""
 
@@ -100,7 +98,7 @@ def flipped(components: Components) -> Components:
 
     return components._replace(log_e=log_e, finding=finding)
 
-
+# %% ../../nbs/api/sparse_kernels/01_e_values.ipynb #978d7ccc
 def powers_of(base: int, least: float, most: float) -> list[int]:
     """Return the whole powers of `base` that lie from `least` to `most`."""
     exponents = range(int(max(most, 1)).bit_length())
