@@ -654,8 +654,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                               'fsic_nb/grid/budget.py'),
                                      'fsic_nb.grid.budget._leading_directions': ( 'api/grid/budget.html#_leading_directions',
                                                                                   'fsic_nb/grid/budget.py'),
-                                     'fsic_nb.grid.budget._median_distance': ( 'api/grid/budget.html#_median_distance',
-                                                                               'fsic_nb/grid/budget.py'),
                                      'fsic_nb.grid.budget._trend_sets': ('api/grid/budget.html#_trend_sets', 'fsic_nb/grid/budget.py'),
                                      'fsic_nb.grid.budget.allocate': ('api/grid/budget.html#allocate', 'fsic_nb/grid/budget.py'),
                                      'fsic_nb.grid.budget.budget_beside': ('api/grid/budget.html#budget_beside', 'fsic_nb/grid/budget.py'),

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/03_budget.ipynb #3c0732ea
-import math
+# %% ../../nbs/api/grid/03_budget.ipynb #2fdef4e2
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -33,6 +32,7 @@ from fsic_nb.inputs.ranks import (
     rank_table,
 )
 from fsic_nb.kernels.exponents import log_gaussian
+from fsic_nb.kernels.median_heuristic import median_distance
 from fsic_nb.kernels.multiscale import (
     MOST_LOCATIONS,
     SCALES,
@@ -132,10 +132,8 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/03_budget.ipynb #a857685b
+# %% ../../nbs/api/grid/03_budget.ipynb #80fc66ad
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
-_SAME_POINT = 1e-7  # a squared distance below this is rounding
-_MEDIAN_ROWS = 200  # against the locations they give thousands of distances, enough for a median
 
 
 def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matrix:
@@ -145,15 +143,7 @@ def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matri
     _, firsts = np.unique(projections, return_index=True)
     return table[np.sort(firsts)[:count]]
 
-
-def _median_distance(exponents: Floats) -> float:
-    """Return the median of the distances that are not 0, from (locations, rows) -distance² / 2."""
-    squares = -2 * exponents[:, :_MEDIAN_ROWS]
-    if not (squares > _SAME_POINT).any():
-        squares = -2 * exponents
-    return math.sqrt(np.median(squares[squares > _SAME_POINT]))
-
-# %% ../../nbs/api/grid/03_budget.ipynb #e123e4fd
+# %% ../../nbs/api/grid/03_budget.ipynb #4605c63a
 def fit_gaussian_block(
     subsample: Ranks,
     most: int,
@@ -166,9 +156,9 @@ def fit_gaussian_block(
     `subsample`, whose rows must be in random order, and not all equal.
     """
     quantiles = subsample.look_up(CENTRED_QUANTILES)
+    median = median_distance(quantiles, rng)
     locations = _distinct_rows(quantiles, MOST_LOCATIONS, rng)
     exponents = exponents_at(quantiles, locations)
-    median = _median_distance(exponents)
     cap = own_row_cap(exponents)  # or a location's own row would be a spike that drowns the rest
     capped = np.minimum(exponents, cap)
     frequencies = np.full(subsample.n, 1 / subsample.n)
