@@ -52,10 +52,7 @@ def column_values(encoded: Matrix, is_label: bool) -> Floats:
     values, *missing = dense(encoded).T
     return np.where(missing[0] > 0, np.inf, values) if missing else values
 
-# %% ../../nbs/api/sparse_kernels/06_plan.ipynb #c91aad4c
-_GLANCE = 256  # rows, which nearly always show whether a column has more than FEW_VALUES
-
-
+# %% ../../nbs/api/sparse_kernels/06_plan.ipynb #b5c9ba06
 @dataclass(frozen=True)
 class Side:
     """One side of a test: the user's columns, and what the grid has made of them."""
@@ -87,13 +84,17 @@ class Side:
         """Return one of the user's columns as (n,) numbers."""
         return column_values(self.variable.values[:, self.encoded[source]], self.is_label(source))
 
+    def ordering(self, source: int, runs: Strata, rng: np.random.Generator) -> Ordering:
+        """Return the ordering by one of the user's columns, which is made only once."""
+        if source not in self.orderings:
+            values, is_label = self.values(source), self.is_label(source)
+            self.orderings[source] = ordering_of(values, (source,), runs, rng, is_label=is_label)
+        return self.orderings[source]
+
     def take(self, rows: Indices) -> "Side":
         """Return some of its rows, with the features that were fitted to them all."""
         variable = replace(self.variable, values=self.variable.values[rows])
-        taken = Side(variable, self.grid.on(self.grid.ranks.take(rows)))
-        if self.is_coarse:  # and then so are any of its rows
-            vars(taken)["is_coarse"] = True
-        return taken
+        return Side(variable, self.grid.on(self.grid.ranks.take(rows)))
 
     @cached_property
     def is_coarse(self) -> bool:
@@ -103,9 +104,7 @@ class Side:
         (source,) = self.encoded
         if self.is_label(source):
             return len(self.encoded[source]) <= FEW_VALUES
-        values = self.values(source)
-        in_order = map(np.sort, (values[:_GLANCE], values))
-        return all(np.count_nonzero(some[1:] != some[:-1]) < FEW_VALUES for some in in_order)
+        return len(np.unique(self.values(source))) <= FEW_VALUES
 
     @cached_property
     def unseen_shares(self) -> dict[int, float]:
@@ -167,7 +166,7 @@ def _of_pair(x: Ordering, y: Ordering, boost: float) -> list[Components]:
     each = boost / max(1, sum(components.family == "categories" for components in built))
     return [c._replace(boost=each) if c.family == "categories" else c for c in built]
 
-# %% ../../nbs/api/sparse_kernels/06_plan.ipynb #5c8826a5
+# %% ../../nbs/api/sparse_kernels/06_plan.ipynb #6d4d3358
 _MOST_PAIRS = 64  # of columns that are each searched for fine patterns
 _MOST_AGAINST_ONE = 256  # the grid then spends more on each column, so more can be afforded
 _MOST_ORDERED_VALUES = 2**24  # an ordering takes about 60 bytes for each, so this is 1 GB
@@ -275,7 +274,7 @@ class Plan:
         for side in (self.x, self.y):
             is_joint = self._tries_jointly(side)
             needed = self._tries_pairs or is_joint or side.width == 1
-            own = [self._ordering(side, source, rng) for source in side.encoded if needed]
+            own = [side.ordering(source, self.runs, rng) for source in side.encoded if needed]
             columns.append(own)
             joints.append(joint_ordering(own, rng) if is_joint else None)
             orderings.append([each for each in [*own, joints[-1]] if each])
@@ -289,15 +288,6 @@ class Plan:
             if joint and d <= _MOST_GRAPH_COLUMNS and self.n * 2**d <= _MOST_GRAPH_WORK:
                 graphs = graph_components(own, joint, columns[1 - k], rng)
                 yield from map(flipped, graphs) if k else graphs
-
-    def _ordering(self, side: Side, source: int, rng: np.random.Generator) -> Ordering:
-        """Return the ordering by one of the user's columns, which is made only once."""
-        if source not in side.orderings:
-            values, is_label = side.values(source), side.is_label(source)
-            side.orderings[source] = ordering_of(
-                values, (source,), self.runs, rng, is_label=is_label
-            )
-        return side.orderings[source]
 
     def _of_wide_tables(self, rng: np.random.Generator) -> Iterator[Components]:
         """Yield the components for columns and products that the grid leaves out."""
