@@ -63,11 +63,7 @@ def smooth_functions(z: Floats, count: int, ends: tuple[float, float]) -> Floats
     functions[:, :2] = np.column_stack([z, z * z / 2])[:, :count]
     return np.asarray(functions, np.float32)
 
-# %% ../../nbs/api/conditional/01_covariates.ipynb #ca7ce140
-PAIR_DEGREES = (1, 2, 4, 7)  # how many functions of each column a product may use
-MOST_CHOOSING_ROWS = 2**15  # on which the dictionary is held, in about 100 MB
-
-
+# %% ../../nbs/api/conditional/01_covariates.ipynb #8664b957
 @dataclass(frozen=True)
 class Covariate:
     """One of the user's columns, as a regression reads it."""
@@ -120,16 +116,6 @@ class Covariate:
     @property
     def _extras(self) -> list[Floats]:
         return [each for each in (self.missing, self.raw) if each is not None]
-
-    @cached_property
-    def _first_of_all_rows(self) -> Floats:
-        return self.functions(slice(None), PAIR_DEGREES[-1])
-
-    def first_functions(self, rows: Indices | slice, count: int) -> Floats:
-        """Return what `functions` does, for the few that products use, from a store if it fits."""
-        if len(self.codes) > MOST_CHOOSING_ROWS:
-            return self.functions(rows, count)
-        return self._first_of_all_rows[rows, :count]
 
     def functions(self, rows: Indices | slice, count: int) -> Floats:
         """Return the (rows, at most `count`) values of its first functions."""

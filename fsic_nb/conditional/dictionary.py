@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/03_dictionary.ipynb #da1333ab
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #87910bd6
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.conditional.covariates import MOST_CHOOSING_ROWS, PAIR_DEGREES, Covariate, Groups, Term
+from fsic_nb.conditional.covariates import Covariate, Groups, Term
 from fsic_nb.conditional.linear import LinearPart, linear_part
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 from fsic_nb.utils.linalg import orthonormal_columns
@@ -27,7 +27,10 @@ class FunctionBlock(NamedTuple):
     sizes: Sequence[int]  # the numbers of them that a regression may take
     basis: Floats  # (rows, size); a function in the span of earlier ones is 0
 
-# %% ../../nbs/api/conditional/03_dictionary.ipynb #6b3c8d6f
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #7f71426d
+_PAIR_DEGREES = (1, 2, 4, 7)  # how many functions of each column a product may use
+
+
 def _products(columns: Sequence[Covariate], degree: int) -> tuple[Term, list[int]]:
     """Return the products of one function of each column, and their number at each degree."""
     counts = [min(degree, c.n_values - 1) for c in columns]
@@ -36,9 +39,9 @@ def _products(columns: Sequence[Covariate], degree: int) -> tuple[Term, list[int
 
     def functions(rows: Indices | slice, size: int) -> Floats:
         factors = zip(columns, indices[:, :size], strict=True)
-        return reduce(np.multiply, (c.first_functions(rows, k.max() + 1)[:, k] for c, k in factors))
+        return reduce(np.multiply, (c.functions(rows, k.max() + 1)[:, k] for c, k in factors))
 
-    sizes = [int((indices.max(axis=0) < k).sum()) for k in PAIR_DEGREES if k <= degree]
+    sizes = [int((indices.max(axis=0) < k).sum()) for k in _PAIR_DEGREES if k <= degree]
     return Term(None, functions, len(by_degree)), sizes
 
 
@@ -46,11 +49,11 @@ def _slopes(labels: Covariate, number: Covariate) -> tuple[Term, list[int]]:
     """Return a line in one column for each of another's labels, to be taken all or not at all."""
 
     def functions(rows: Indices | slice, size: int) -> Floats:
-        return np.asarray(labels.functions(rows, size) * number.first_functions(rows, 1))
+        return np.asarray(labels.functions(rows, size) * number.functions(rows, 1))
 
     return Term(None, functions, labels.n_values - 1), [labels.n_values - 1]
 
-# %% ../../nbs/api/conditional/03_dictionary.ipynb #d9961f7b
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #ed86aa62
 _WAVE_SIZES = (16, 40, 80, 160, 256)
 _WAVE_SPREAD = 1.3  # of the frequencies; a Gaussian kernel of about ¾ of a standard deviation
 
@@ -63,7 +66,7 @@ def frequencies_of(d: int) -> Floats:
 
 def coordinates(columns: Sequence[Covariate], rows: Indices | slice) -> Floats:
     """Return the (rows, columns) first function of each column."""
-    return np.hstack([column.first_functions(rows, 1) for column in columns])
+    return np.hstack([column.functions(rows, 1) for column in columns])
 
 
 def _waves(columns: Sequence[Covariate]) -> Term:
@@ -76,7 +79,8 @@ def _waves(columns: Sequence[Covariate]) -> Term:
 
     return Term(None, functions, _WAVE_SIZES[-1])
 
-# %% ../../nbs/api/conditional/03_dictionary.ipynb #49b5af39
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #d2de113e
+_MOST_CHOOSING_ROWS = 2**15  # on which the dictionary is held, in about 100 MB
 MOST_ACTIVE = 8  # columns, which have 28 pairs and 56 triples
 _ROWS_PER_FUNCTION = 5  # of one block, at least
 _COLUMN_SIZES = (1, 2, 4, 6, 10, 16, 24, 40, 64, 96, 128)
@@ -126,9 +130,9 @@ class Dictionary:
     @cached_property
     def rows(self) -> Indices | slice:
         """The rows on which functions are chosen."""
-        if self.n <= MOST_CHOOSING_ROWS:
+        if self.n <= _MOST_CHOOSING_ROWS:
             return slice(None)
-        return subsample(self.n, MOST_CHOOSING_ROWS, np.random.default_rng(0))
+        return subsample(self.n, _MOST_CHOOSING_ROWS, np.random.default_rng(0))
 
     @cached_property
     def _absorbed(self) -> int:
