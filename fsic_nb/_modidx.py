@@ -302,8 +302,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                          'fsic_nb/conditional/dictionary.py'),
                                                 'fsic_nb.conditional.dictionary.FunctionBlock': ( 'api/conditional/dictionary.html#functionblock',
                                                                                                   'fsic_nb/conditional/dictionary.py'),
-                                                'fsic_nb.conditional.dictionary._held': ( 'api/conditional/dictionary.html#_held',
-                                                                                          'fsic_nb/conditional/dictionary.py'),
                                                 'fsic_nb.conditional.dictionary._products': ( 'api/conditional/dictionary.html#_products',
                                                                                               'fsic_nb/conditional/dictionary.py'),
                                                 'fsic_nb.conditional.dictionary._slopes': ( 'api/conditional/dictionary.html#_slopes',

@@ -79,7 +79,7 @@ def _waves(columns: Sequence[Covariate]) -> Term:
 
     return Term(None, functions, _WAVE_SIZES[-1])
 
-# %% ../../nbs/api/conditional/03_dictionary.ipynb #d2de113e
+# %% ../../nbs/api/conditional/03_dictionary.ipynb #2c95623b
 _MOST_CHOOSING_ROWS = 2**15  # on which the dictionary is held, in about 100 MB
 MOST_ACTIVE = 8  # columns, which have 28 pairs and 56 triples
 _ROWS_PER_FUNCTION = 5  # of one block, at least
@@ -93,11 +93,7 @@ _FEW_ACTIVE = 4  # columns; among more, pairs stop at the degree 4, and triples 
 _FEW_LABELS = 5  # whose slopes the products of pairs already hold
 _MOST_SLOPES = 1024  # functions in all the blocks of slopes, which bounds their time and memory
 _MOST_INDICATORS = 64  # labels; a column with more is taken out by its groups' means
-_MOST_KEPT_CELLS = 2**26  # of the blocks that are kept for other regressions: 256 MB
-
-
-def _held(values: Floats, rows: Indices | slice, size: int) -> Floats:
-    return values[rows, :size]
+_MOST_KEPT_CELLS = 2**25  # of the blocks that are kept for other regressions: 128 MB
 
 
 @dataclass(frozen=True)
@@ -193,15 +189,12 @@ class Dictionary:
             most = max(min(term.size, len(self.choosing_groups.of_row) // _ROWS_PER_FUNCTION), 1)
             values = term.functions(self.rows, most)
             basis = orthonormal_columns(self.choosing_groups.centred(values))
-
-            # Functions of all rows are looked up. Neither kind may refer to `self`, or the
-            # dictionary would outlive its test until the garbage collector found it.
-            functions = partial(_held, values) if isinstance(self.rows, slice) else term.functions
             size = values.shape[1]
-            block = FunctionBlock(
-                Term(key, functions, size), sorted({min(k, size) for k in sizes}), basis
-            )
-            if sum(each.basis.size for each in self.kept.values()) > _MOST_KEPT_CELLS // 2:
+            sizes = sorted({min(k, size) for k in sizes})
+            # The functions must not refer to `self`, or the dictionary would outlive its test until
+            # the garbage collector found it.
+            block = FunctionBlock(Term(key, term.functions, size), sizes, basis)
+            if sum(each.basis.size for each in self.kept.values()) > _MOST_KEPT_CELLS:
                 self.kept.clear()
             self.kept[key] = block
         return block
