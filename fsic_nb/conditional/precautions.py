@@ -14,8 +14,7 @@ import numpy as np
 
 from fsic_nb.conditional.covariates import Covariate, Groups, Term
 from fsic_nb.conditional.dictionary import Dictionary
-from fsic_nb.conditional.linear import new_directions
-from fsic_nb.conditional.projection import freedom
+from fsic_nb.conditional.linear import freedom, new_directions
 from fsic_nb.conditional.residuals import Regression, link_term
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 

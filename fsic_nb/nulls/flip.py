@@ -16,9 +16,9 @@ import numpy as np
 
 from fsic_nb.conditional.checks import EACH_SIDE, MISFIT_REMEDY, missed_function
 from fsic_nb.conditional.covariates import Groups
+from fsic_nb.conditional.linear import freedom
 from fsic_nb.conditional.pair import HeldFeatures, ResidualPair, design_effect, matched_variances
 from fsic_nb.conditional.precautions import TOLERABLE_BIAS
-from fsic_nb.conditional.projection import freedom
 from fsic_nb.designs.order import FEWEST_TIMES, LARGEST_PRODUCT, correlation_time, lagged_sums
 from fsic_nb.designs.study import Study
 from fsic_nb.grid.null_moments import Sums, accumulate

@@ -17,13 +17,13 @@ from matplotlib.axes import Axes
 from fsic_nb.description.attribution import side_scores
 from fsic_nb.description.describe import variance_inflation
 from fsic_nb.description.mapping import Focus, build_map
-from fsic_nb.grid.arrangement import arrange_rows
-from fsic_nb.grid.design import EXCHANGEABLE, Design
-from fsic_nb.inference.plain import fit_pair
+from fsic_nb.designs.sides import Source
+from fsic_nb.designs.study import Study, read_pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample
 from fsic_nb.inputs.strata import time_steps
 from fsic_nb.nulls.lags import lay_out, rows_at_lag
+from fsic_nb.nulls.table import null_of
 from fsic_nb.plots.findings import plot_map, subgroup_text
 from fsic_nb.plots.points import (
     set_title,
@@ -51,13 +51,13 @@ def check_behind(result: Result, sample: Sample) -> None:
                 " that were tested, in the same order."
             )
 
-# %% ../../nbs/api/plots/3_columns.ipynb #c6a3f7ed
+# %% ../../nbs/api/plots/3_columns.ipynb #b715c858
 class Tested(NamedTuple):
     """A finished test, with its data arranged as its own map saw them."""
 
     result: Result  # of any test, so it may lack `columns`, `lag` and the like
     sample: Sample | None  # None if the data were not given
-    design: Design  # the strata, and whether the rows are a time series
+    study: Study | None  # with the strata, and whether the rows are a time series
 
     @classmethod
     def read(cls, result: Result, x: Any, y: Any, strata: Any) -> "Tested":
@@ -74,23 +74,26 @@ class Tested(NamedTuple):
         if stratified != (strata is not None):
             raise ValueError("Pass x, y and strata if the test had strata, and no strata if not.")
         if x is None and y is None and not (stratified or serial):
-            return cls(result, None, EXCHANGEABLE)
+            return cls(result, None, None)
         if x is None or y is None:
             raise ValueError("Pass both x and y, as they were given to the test.")
         nan_policy = "omit" if result.n_dropped or isinstance(result, NFSICResult) else "include"
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AssumptionWarning)  # the test has given it
-            sample, design, times, _ = arrange_rows(x, y, strata, serial, nan_policy)
+            sample, study = read_pair(x, y, {"strata": strata, "serial": serial}, nan_policy)
+        study = study.arranged()
+        sides = (Source(study, side, False, 0).variable for side in (sample.x, sample.y))
+        sample = Sample(next(sides), next(sides), sample.complete)
         if isinstance(result, NFSICResult):  # whose ordered categories are indicators
             sample = read_sample(x, y, nan_policy)
         check_behind(result, sample)
         if lag := getattr(result, "lag", 0):
-            present = sample.complete
+            present, times = sample.complete[study.order], study.times
             counts_time = getattr(result, "_step", "")  # otherwise the lag counts rows
             if counts_time and times is not None and (steps := time_steps(times)):
                 present = lay_out(present, steps, abs(lag))
             sample = sample.take(*rows_at_lag(present, lag))
-        return cls(result, sample, design)
+        return cls(result, sample, Study.of(sample.n, strata=study.strata, serial=serial))
 
     @property
     def kept(self) -> Scatter | None:
@@ -120,7 +123,7 @@ def _column_names(variable: Variable, first: tuple[str, ...]) -> list[str]:
     own = dict.fromkeys(column.name for column in variable.columns)
     return [name for name in dict.fromkeys([*first, *own]) if name in own]
 
-# %% ../../nbs/api/plots/3_columns.ipynb #0ed07cae
+# %% ../../nbs/api/plots/3_columns.ipynb #a0784d1f
 _MOST_SUGGESTED = 10  # names that an error message lists
 
 
@@ -145,20 +148,20 @@ def _kept_column(axis: Axis, points: Floats) -> PlacedColumn:
 
 def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map:
     """Return the map of two named columns, smoothed at `scale`, or else at the best."""
-    result, sample, design = tested
+    result, sample, study = tested
     focus = Focus() if scale is None else Focus([check_fraction("scale", scale)])
     rng = np.random.default_rng(0)
     build = partial(build_map, rng=rng, rejected=result.reject, foci=(focus, focus))
-    if sample is None:
+    if sample is None or study is None:
         kept = tested.require_kept()
         x, y = map(_kept_column, (kept.x, kept.y), kept.points.T)
         return replace(build(x, y), among=getattr(kept, "among", ""))
     sample = replace(sample, x=_only(sample.x, columns[0]), y=_only(sample.y, columns[1]))
     inflation = 1.0
-    if design.serial and (pair := fit_pair(sample, design, rng, progress=False, quiet=True)):
-        inflation = variance_inflation(pair, *side_scores(sample.x, sample.y, pair))
+    if study.serial and (null := null_of(sample, study)):
+        inflation = variance_inflation(null.pair, *side_scores(sample.x, sample.y, null.pair))
     x, y = place_column(sample.x, source=0), place_column(sample.y, source=0)
-    return build(x, y, strata=design.strata.of_row if design.strata else None, inflation=inflation)
+    return build(x, y, strata=study.strata, inflation=inflation)
 
 # %% ../../nbs/api/plots/3_columns.ipynb #d0addc6b
 def _checked_columns(tested: Tested, columns: object) -> tuple[str, str]:

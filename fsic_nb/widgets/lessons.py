@@ -20,14 +20,14 @@ from fsic_nb import problems
 from fsic_nb.baselines import fourier_hsic_test, hsic_test, nystrom_hsic_test, rdc_test
 from fsic_nb.description.attribution import side_scores
 from fsic_nb.designs.study import Study
-from fsic_nb.grid.design import EXCHANGEABLE
 from fsic_nb.grid.statistic import soft_maximum
 from fsic_nb.inference.independence import independence_test
 from fsic_nb.inference.nfsic import nfsic_test
-from fsic_nb.inference.plain import fit_pair, plan_of
 from fsic_nb.inference.single import run_test
 from fsic_nb.inputs.sample import RANK_SCHEME, Sample, read_sample
+from fsic_nb.nulls.null import Permute
 from fsic_nb.nulls.sparse import observe
+from fsic_nb.nulls.table import null_of
 from fsic_nb.plots.findings import plot_findings
 from fsic_nb.plots.points import BLUE
 from fsic_nb.plots.screening import plot_pvalues
@@ -193,15 +193,16 @@ def problem_playground(
     )
     return Panel(draw, controls, size=(8.5, 4.2), note=note)
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #94c9537a
+# %% ../../nbs/api/widgets/3_lessons.ipynb #c66fde1a
 _FINE = "neighbours, cells"
 
 
 def _evidence_by_family(x: Floats, y: Floats, rng: np.random.Generator) -> dict[str, float]:
     """Return an approximate -log p for each family of features of the column `x`."""
     sample = read_sample(x, y, scheme=RANK_SCHEME)
-    pair = fit_pair(sample, EXCHANGEABLE, rng, progress=False, quiet=True)
-    assert pair is not None  # neither side is constant
+    null = null_of(sample)
+    assert isinstance(null, Permute)  # neither side is constant
+    pair, plan = null.pair, null.plan
     scores, _ = side_scores(sample.x, sample.y, pair)
     families = pair.a.families
     evidence = {
@@ -209,8 +210,7 @@ def _evidence_by_family(x: Floats, y: Floats, rng: np.random.Generator) -> dict[
         for family in dict.fromkeys(families.tolist())
     }
     evidence[_FINE] = 0.0
-    plan = plan_of(sample, pair, EXCHANGEABLE)
-    if plan.share and (found := observe(plan, EXCHANGEABLE, np.arange(sample.n)[None], rng)[0]):
+    if plan.share and (found := observe(null, np.arange(sample.n)[None], rng)[0]):
         evidence[_FINE] = max(float(soft_maximum(found.terms.copy())), 0.0)
     return evidence
 
