@@ -132,7 +132,7 @@ def freedom(leverage: Floats) -> Floats:
     """Return 1 - h, by which a fit shrinks the variance of a residual with the leverage h."""
     return np.asarray(np.maximum(1 - leverage, _LEAST_FREEDOM), np.float32)
 
-# %% ../../nbs/api/conditional/02_linear.ipynb #13efd96f
+# %% ../../nbs/api/conditional/02_linear.ipynb #62596a00
 _COLLINEAR = 1e-10  # an eigenvalue of the functions' correlations; less is float32's rounding
 _TILE_SCALE = 8  # times the usual rows, to repay the cost of calling every term
 
@@ -149,7 +149,11 @@ def project_out(
     terms, n = _longest(terms), len(responses)
     width = sum(term.size for term in terms)
     parts = tiles(n, width + 1, _TILE_SCALE)
-    responses = groups.centred(responses.astype(float))
+    group_means = groups.totals(responses) / groups.sizes[:, None]
+    residuals = np.empty(responses.shape, np.float32)
+
+    def centred(rows: slice) -> Floats:
+        return np.asarray(responses[rows] - group_means[groups.of_row[rows]])
 
     def functions(rows: slice) -> Floats:
         values = (term.functions(rows, term.size) for term in terms)
@@ -160,7 +164,7 @@ def project_out(
     totals = np.zeros((len(groups.sizes), width))
     for rows, F in zip(parts, held or thread_map(functions, parts), strict=True):
         gram += F.T @ F
-        products += F.T @ responses[rows]
+        products += F.T @ centred(rows)
         totals += groups.totals(F, rows)
     means = totals / groups.sizes[:, None]
     scales = np.maximum(np.diag(gram), _COLLINEAR) ** -0.5
@@ -172,11 +176,11 @@ def project_out(
     unit_totals = np.zeros((len(units.sizes) if units else 0, whitener.shape[1]))
     for rows, F in zip(parts, held or thread_map(functions, parts), strict=True):
         Q = (F - means[groups.of_row[rows]]) @ whitener
-        responses[rows] -= Q @ coefficients
+        residuals[rows] = centred(rows) - Q @ coefficients
         leverage[rows] += np.vecdot(Q, Q)
         if units:
             unit_totals += units.totals(Q, rows)
     of_units = leverage
     if units:  # 1ᵀH1 / m, for a unit of m rows
         of_units = np.vecdot(unit_totals, unit_totals) / units.sizes + units.leverage_of(groups)
-    return Projection(responses.astype(np.float32), leverage, of_units)
+    return Projection(residuals, leverage, of_units)

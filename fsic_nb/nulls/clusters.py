@@ -17,12 +17,11 @@ from fsic_nb.conditional.pair import HeldFeatures, unit_variance
 from fsic_nb.designs.sides import Source
 from fsic_nb.grid.budget import FEATURE_BUDGET, MOST_LABELS, fit_features, rank_side
 from fsic_nb.grid.feature_sets import SideFeatures
-from fsic_nb.grid.null_moments import accumulate
 from fsic_nb.grid.permutation import stacked_products
 from fsic_nb.grid.statistic import Pair, Products
 from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.flip import Flip, pair_of_scores, pvalue_among, too_few_units
+from fsic_nb.nulls.flip import SCORE_SCALE, Flip, pair_of_scores, pvalue_among, too_few_units
 from fsic_nb.nulls.null import Null, Rearrange, log_permutations, one_in
 from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.utils.arrays import Floats, Indices
@@ -76,7 +75,7 @@ def _held(side: SideFeatures, ranks: Ranks, values: Floats, strata: Groups) -> H
     values = unit_variance(strata.centred(values), values.var(axis=0) + _TINY)
     return HeldFeatures(ranks, side.blocks, values, side.feature_sets)
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #959a300e
+# %% ../../nbs/api/nulls/6_clusters.ipynb #44a4db98
 _LEAST_VARIANCE = 0.25  # of its mean; rare values that do not meet would give about 0
 _BATCH_CELLS = 2**22  # of permuted features that are held at once: 17 MB of float32
 
@@ -94,16 +93,21 @@ class PermuteClusters(Null):
     on_residuals, obstacle = True, "with these clusters"
 
     def _products(self, orders: Indices) -> Products:
-        """Return √clusters times the z-scores, for some orders of y's clusters."""
+        """Return `SCORE_SCALE` times the z-scores, for some orders of y's clusters."""
         A, Bs = self.sides[0].values, self.sides[1].values[orders]
-        sums, squares = stacked_products(A, Bs), stacked_products(A * A / len(A), Bs * Bs)
+        sums, squares = (
+            stacked_products(A * (SCORE_SCALE / len(A) ** 0.5), Bs),
+            stacked_products(A * A / len(A), Bs * Bs),
+        )
         return lambda some: sums(some) / np.sqrt(np.maximum(squares(some), _LEAST_VARIANCE))
 
     @cached_property
     def pair(self) -> Pair:
-        count = len(self.strata.of_row)
-        z = self._products(np.arange(count)[None])(slice(None))[:, :, 0].T / count**0.5
-        return pair_of_scores(*self.sides, accumulate(*self.sides), z, count)
+        z = (
+            self._products(np.arange(len(self.strata.of_row))[None])(slice(None))[:, :, 0].T
+            / SCORE_SCALE
+        )
+        return pair_of_scores(*self.sides, z)
 
     def drawn_pvalue(self, resampling: Resampling) -> float:
         """Return the p-value from permutations of the clusters, within their strata."""

@@ -21,7 +21,7 @@ from fsic_nb.conditional.pair import HeldFeatures, ResidualPair, design_effect, 
 from fsic_nb.conditional.precautions import TOLERABLE_BIAS
 from fsic_nb.designs.order import FEWEST_TIMES, LARGEST_PRODUCT, correlation_time, lagged_sums
 from fsic_nb.designs.study import Study
-from fsic_nb.grid.null_moments import Sums, accumulate
+from fsic_nb.grid.null_moments import Margin, Sums, product_tiles
 from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.null import Null, Permute, Rearrange, one_in
@@ -29,7 +29,7 @@ from fsic_nb.nulls.shift import Shift
 from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
 from fsic_nb.resampling.permutation import STOP_ABOVE, Resampling, rank_pvalue
 from fsic_nb.utils.arrays import Floats
-from fsic_nb.utils.parallel import with_progress
+from fsic_nb.utils.parallel import sum_on_threads, with_progress
 
 # %% ../../nbs/api/nulls/5_flip.ipynb #4d24dcf8
 _LEAST_VARIANCES = 0.2, 0.9  # of v₀, for a symmetric sum and for a skewed one
@@ -70,7 +70,8 @@ def _unshrunk(features: Floats, pair: ResidualPair) -> Floats:
         (features - deviations) * between[units.of_row] + deviations * within[units.of_row]
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #6cbc077e
+# %% ../../nbs/api/nulls/5_flip.ipynb #16c2fbc2
+SCORE_SCALE = 1000  # from a z-score to a sum of products, as if over a million rows
 _GROUPS = 32, 256  # the fewest, and the most, which give a variance to within 9%
 _MOST_SUMS = 2**25  # of all the groups' products: 134 MB of float32
 
@@ -101,14 +102,14 @@ class Flips(NamedTuple):
         noise = np.sqrt(1 - variances / floored) * (variances > 0)
         return cls(errors, sums, noise)
 
-    def draw(self, count: int, scale: float, rng: np.random.Generator) -> Products:
-        """Return the z-scores of so many flips, times `scale`."""
-        signs = rng.choice(np.array([-scale, scale], np.float32), (len(self.by_group), count))
+    def draw(self, count: int, rng: np.random.Generator) -> Products:
+        """Return the z-scores of so many flips, times `SCORE_SCALE`."""
+        signs = rng.choice(SCORE_SCALE * np.array([-1, 1], np.float32), (len(self.by_group), count))
         seed = int(rng.integers(2**63))  # the slices may be asked for on any thread
 
         def products(some: slice) -> Floats:
             z = np.tensordot(self.by_group[:, :, some], signs, (0, 0))
-            noise = np.float32(scale) * self.noise[:, some]
+            noise = SCORE_SCALE * self.noise[:, some]
             shape = np.count_nonzero(noise), count
             normals = np.random.default_rng([seed, some.start]).standard_normal(shape, np.float32)
             z[noise > 0] += noise[noise > 0, None] * normals
@@ -116,17 +117,21 @@ class Flips(NamedTuple):
 
         return products
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #a61bb4ac
+# %% ../../nbs/api/nulls/5_flip.ipynb #6cb79c4b
 _STRAIGHT_WEIGHT = 0.2  # beside a total of 1; it keeps the power near that of least squares
 _FEW_CASES = 200  # with so many free rows, that weight is doubled
 _TOLERANCE = 1e-4  # of the statistic, relative: the rounding of float32
 
 
-def pair_of_scores(a: HeldFeatures, b: HeldFeatures, sums: Sums, z: Floats, cases: float) -> Pair:
+def pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float = 0.0) -> Pair:
     """Return the pair whose statistic is that of some (a's features, b's) z-scores."""
-    straight = _STRAIGHT_WEIGHT * (1 + _FEW_CASES / max(cases, 1))
-    aggregator = fit_aggregator(a, b, sums, straight=straight)
-    return Pair(a, b, replace(sums, products=z * sums.n**0.5), aggregator)
+
+    def margin(side: HeldFeatures) -> Margin:
+        squares = float(SCORE_SCALE**2) * side.values.any(axis=0)
+        return Margin(np.zeros(side.size), squares, np.zeros(len(side.sets)))
+
+    sums = Sums(SCORE_SCALE**2, margin(a), margin(b), SCORE_SCALE * z)
+    return Pair(a, b, sums, fit_aggregator(a, b, sums, straight=straight))
 
 
 def pvalue_among(
@@ -140,10 +145,14 @@ def pvalue_among(
     return rank_pvalue(statistic, np.concatenate(list(shown)), _TOLERANCE)
 
 
-def _free_cases(pair: ResidualPair) -> float:
-    """Return about how many cases are left to test: rows, or units if their rows are much alike."""
+def _straight_weight(pair: ResidualPair) -> float:
+    """Return the extra prior weight of a straight link: the more, the fewer cases are free."""
+    if pair.x.is_idle and pair.y.is_idle:
+        return 0.0
+    # The cases are the rows, or the units if their rows are much alike.
     cases = max(len(pair.leverage) / design_effect(pair) ** 2, len(pair.unit_leverage))
-    return float(cases * (1 - pair.leverage.mean()))
+    free = max(float(cases * (1 - pair.leverage.mean())), 1)
+    return _STRAIGHT_WEIGHT * (1 + _FEW_CASES / free)
 
 # %% ../../nbs/api/nulls/5_flip.ipynb #2d06a570
 _FEWEST_FREE = 6  # cases; sign flips of fewer cannot reach 0.05
@@ -196,7 +205,7 @@ def _few_free_cases(pair: ResidualPair, study: Study) -> str:
         " would miss even a strong link. Give fewer columns, or fewer labels."
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #e3ab99ac
+# %% ../../nbs/api/nulls/5_flip.ipynb #bf4537ef
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
@@ -215,14 +224,17 @@ class Flip(Null):
     @cached_property
     def pair(self) -> Pair:
         a, b = self.residuals.x.grid, self.residuals.y.grid
-        sums = accumulate(a, b, self.options.progress)
-        z = sums.products / self._flips.errors.T
-        return pair_of_scores(a, b, sums, z, _free_cases(self.residuals))
+        n = len(a.values)
+        sums = sum_on_threads(
+            lambda rows: (a.values[rows].T @ b.values[rows]).astype(float),
+            product_tiles(n, a.size + b.size),
+        )
+        return pair_of_scores(a, b, sums / self._flips.errors.T, _straight_weight(self.residuals))
 
     @property
     def _sizes(self) -> Floats:
         """The (x's features, y's) sizes of the z-scores."""
-        return np.asarray(np.abs(self.pair.sums.products) / self.plan.n**0.5)
+        return np.asarray(np.abs(self.pair.sums.products) / SCORE_SCALE)
 
     @property
     def smallest_pvalue(self) -> float:
@@ -233,7 +245,7 @@ class Flip(Null):
         """Return the p-value, or what it would be with a share `less` of every z-score."""
         sums = self.pair.sums
         pair = self.pair._replace(sums=replace(sums, products=sums.products * (1 - less)))
-        draw = partial(self._flips.draw, scale=sums.n**0.5, rng=resampling.rng)
+        draw = partial(self._flips.draw, rng=resampling.rng)
         return pvalue_among(pair, draw, _DRAWS_AT_ONCE, resampling)
 
     def tail_bound(self) -> float:
