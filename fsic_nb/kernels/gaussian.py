@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Gaussian']
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #e34352c5
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #f5f379ff
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from fsic_nb.inputs.sample import read_points, read_variable
 from fsic_nb.kernels.exponents import NotFiniteError, expanded_exponents, log_gaussian
-from fsic_nb.kernels.tabulated import FeatureTable, worth_tabulating
 from fsic_nb.utils.arrays import (
     Floats,
     Matrix,
@@ -197,7 +196,7 @@ def _recentred_exponents(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
     np.clip(stored(z), -_FARTHEST, _FARTHEST, out=stored(z))
     return np.minimum(log_gaussian(z, locations, np.full(z.shape[1], 0.5)), 0)
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #b333da5f
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #8e917e48
 FeatureMap: TypeAlias = Callable[[Matrix, Floats | None], Floats]
 
 
@@ -214,14 +213,10 @@ def feature_map(kernel: Gaussian, v: Floats) -> FeatureMap:
         v_weights = v * (2 * a)
         v_norms = (v * v) @ a
         near_origin = 2 * np.log(2) * v_norms.max() <= _EXPANSION_RADIUS**2
-        width = float(widths[0])
-        table = FeatureTable(v, width) if diagonal and worth_tabulating(v, width) else None
 
     def of_rows(x: Matrix, out: Floats | None) -> Floats:
         """Return the features of `x`, by the fastest way that is accurate for it."""
         with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
-            if table and (values := table.features(x, out)) is not None:
-                return values
             if diagonal and near_origin:
                 with suppress(NotFiniteError):  # it may be only a square that overflowed
                     exponents = expanded_exponents(x, a, v_weights, v_norms, out)
