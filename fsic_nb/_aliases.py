@@ -13,13 +13,17 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #36321025
+# %% ../nbs/api/aliases.ipynb #6354c6fb
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
     "fsic_nb.findings": {"IndependenceResult": "results.independence"},
     "fsic_nb.independence": {"independence_test": "inference.independence"},
     "fsic_nb.maps": {"Region": "results.dependence_map", "Map": "results.dependence_map"},
     "fsic_nb.nfsic": {"nfsic_test": "inference.nfsic"},
+    "fsic_nb.optimiser.matching": {
+        "ColumnLayout": "optimiser.tuning",
+        "FittedPair": "optimiser.tuning",
+    },
     "fsic_nb.panel": {"Panel": "widgets.panel"},
     "fsic_nb.report": {"Step": "optimiser.tuning", "NFSICResult": "results.nfsic"},
     "fsic_nb.result": {"Result": "results.base"},

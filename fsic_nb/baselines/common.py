@@ -35,8 +35,8 @@ def centred_features(side: Scaled, of_rows: Callable[[Matrix], Floats], count: i
     features -= features.mean(axis=1, keepdims=True)
     return features
 
-# %% ../../nbs/api/baselines/1_common.ipynb #2d919b91
-class Outcome(NamedTuple):
+# %% ../../nbs/api/baselines/1_common.ipynb #06cbca41
+class Verdict(NamedTuple):
     """What a baseline finds. The defaults are for a side that does not vary."""
 
     statistic: float = 0.0  # larger is more evidence of dependence
@@ -49,7 +49,7 @@ class Baseline(NamedTuple):
     """One of the tests that NFSIC is compared with."""
 
     name: str  # the `method` of its result
-    test: Callable[[Scaled, Scaled, Options], Outcome]  # takes x and y, in median widths
+    test: Callable[[Scaled, Scaled, Options], Verdict]  # takes x and y, in median widths
     most_rows: int  # a larger sample is refused
 
 
@@ -75,27 +75,27 @@ def run_baseline(baseline: Baseline, x: Any, y: Any, nan_policy: str, options: O
     sample = read_sample(x, y, nan_policy)
     check_rows(baseline.name, sample.n, baseline.most_rows)
 
-    def result(outcome: Outcome) -> Result:
-        """Return the outcome, with the facts of this call."""
-        count = outcome.n_resamples or options.resampling.n_resamples
+    def result(verdict: Verdict) -> Result:
+        """Return the verdict, with the facts of this call."""
+        count = verdict.n_resamples or options.resampling.n_resamples
         return Result(
-            statistic=outcome.statistic,
-            pvalue=outcome.pvalue,
+            statistic=verdict.statistic,
+            pvalue=verdict.pvalue,
             alpha=options.alpha,
             method=baseline.name,
-            null=outcome.null,
+            null=verdict.null,
             n=sample.n,
             n_dropped=sample.n_dropped,
-            _at_floor=outcome.null == "permutation" and is_at_floor(outcome.pvalue, count),
+            _at_floor=verdict.null == "permutation" and is_at_floor(verdict.pvalue, count),
         )
 
     sides = []
     for variable in (sample.x, sample.y):
         side = scale_variable(variable, options.rng)
         if side is None:
-            return result(Outcome())
+            return result(Verdict())
         sides.append(side.in_median_widths(options.rng))
     with limit_blas_threads():
-        outcome = baseline.test(sides[0], sides[1], options)
-    warn_of_rows(sample, outcome.pvalue <= options.alpha)
-    return result(outcome)
+        verdict = baseline.test(sides[0], sides[1], options)
+    warn_of_rows(sample, verdict.pvalue <= options.alpha)
+    return result(verdict)

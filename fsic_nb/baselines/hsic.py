@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['hsic_statistic', 'hsic_test']
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #7023a389
+# %% ../../nbs/api/baselines/2_hsic.ipynb #bd045487
 from functools import partial
 from typing import Any, Literal
 
@@ -13,10 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fsic_nb.baselines.common import Baseline, Outcome, check_rows, run_baseline
+from fsic_nb.baselines.common import Baseline, Verdict, check_rows, run_baseline
 from fsic_nb.inputs.sample import read_literally
-from fsic_nb.kernels.exponents import log_gaussian
-from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features
+from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features, log_gaussian
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.nulls.cyclic_shifts import by_shift, shift_pvalue, spectrum
 from fsic_nb.nulls.options import Options, check_options
@@ -101,7 +100,7 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
     entrywise, r, c = np.hstack(list(thread_map(strip_sums, strips)))
     return float(_hsic(entrywise.sum(), r @ c, r, c))
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #383b0240
+# %% ../../nbs/api/baselines/2_hsic.ipynb #d85dfd4f
 # A band's product covers a rectangle, of which only a parallelogram is used. Short runs of rows
 # waste less of it, and long runs need fewer calls, each of which costs more on sparse rows.
 _DENSE_RUN, _SPARSE_RUN = 128, 256
@@ -142,7 +141,7 @@ def _bands(n: int) -> list[range]:
     diagonals = range(1, n // 2 + 1)
     return [diagonals[start : start + size] for start in range(0, len(diagonals), size)]
 
-
+# %% ../../nbs/api/baselines/2_hsic.ipynb #34f19ae4
 def _shifted_hsic(
     x: Scaled,
     y: Scaled,
@@ -185,13 +184,13 @@ def _shifted_hsic(
     r_dot_c = by_shift(spectrum(r).conj() * spectrum(c), n)
     return _hsic(entrywise, r_dot_c, r, c)[shifts]
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #f05db404
+# %% ../../nbs/api/baselines/2_hsic.ipynb #01399bd4
 # The three terms of HSIC are each about 1 in size, and nearly cancel. So its rounding error is
 # absolute, and this allows for some hundreds of times float64's precision.
 _TOLERANCE = 1e-13
 
 
-def _test(x: Scaled, y: Scaled, options: Options, *, whole_orbits: bool) -> Outcome:
+def _test(x: Scaled, y: Scaled, options: Options, *, whole_orbits: bool) -> Verdict:
     """Test by HSIC. With `whole_orbits`, use all n shifts of every order that is computed."""
     resampling = options.resampling
     if whole_orbits:
@@ -199,7 +198,7 @@ def _test(x: Scaled, y: Scaled, options: Options, *, whole_orbits: bool) -> Outc
         resampling = resampling._replace(n_resamples=n_orbits * x.n - 1)
     statistics = partial(_shifted_hsic, x, y, progress=options.progress)
     statistic, pvalue = shift_pvalue(statistics, x.n, resampling, tolerance=_TOLERANCE)
-    return Outcome(statistic, pvalue, "permutation", resampling.n_resamples)
+    return Verdict(statistic, pvalue, "permutation", resampling.n_resamples)
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #ad4591c9
 def hsic_test(

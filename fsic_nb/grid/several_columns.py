@@ -21,8 +21,8 @@ from fsic_nb.grid.feature_sets import (
     fit_components,
 )
 from fsic_nb.inputs.ranks import CENTRED_QUANTILES, MOST_DENSE, NORMAL_SCORES, RANK_BINS, Ranks
-from fsic_nb.kernels.exponents import log_gaussian
-from fsic_nb.kernels.multiscale import (
+from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.median_heuristic import (
     MOST_LOCATIONS,
     SCALES,
     exponentiate,

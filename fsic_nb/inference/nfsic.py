@@ -5,17 +5,13 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/01_nfsic.ipynb #6df40e65
+# %% ../../nbs/api/inference/01_nfsic.ipynb #ca7ba082
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fsic_nb.inputs.sample import (
-    FEWEST_ROWS,
-    Sample,
-    warn_of_rows,
-)
+from fsic_nb.inputs.sample import FEWEST_ROWS, Sample, warn_of_rows
 from fsic_nb.kernels.gaussian import Gaussian, feature_map
 from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.nulls.chi2 import chi2_is_calibrated, chi2_pvalue
@@ -24,37 +20,38 @@ from fsic_nb.nulls.permutation import Resampling, permutation_pvalue
 from fsic_nb.optimiser.tuning import (
     MOST_TRAINING_ROWS,
     ROWS_A_LOCATION,
-    Side,
     Sides,
+    TunableSide,
     column_titles,
     scale_sides,
     tune_sides,
 )
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.results.nfsic import NFSICResult, with_locations
-from fsic_nb.statistic.moments import FeatureFunction, FeaturePair, Moments, moments_of
+from fsic_nb.statistic.moments import (
+    Data,
+    FeatureFunction,
+    FeaturePair,
+    Moments,
+    moments_of,
+    read_data,
+)
 from fsic_nb.statistic.normalised import (
     MOST_LOCATIONS,
-    Basis,
+    WhiteningBasis,
+    markov_pvalue,
     nfsic_of,
     null_basis,
     permuted_nfsic,
     unit_scales,
     warn_constant_features,
 )
-from fsic_nb.statistic.streamed import Data, markov_pvalue, read_data
 from fsic_nb.streaming.source import exact_options
-from fsic_nb.utils.arrays import (
-    Floats,
-    Indices,
-    Seed,
-    read_only,
-    subsample,
-)
+from fsic_nb.utils.arrays import Floats, Indices, Seed, read_only, subsample
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import check_choice, check_count, check_fraction, check_memory
 
-# %% ../../nbs/api/inference/01_nfsic.ipynb #a48b8648
+# %% ../../nbs/api/inference/01_nfsic.ipynb #0768bb7f
 def _training_rows(n: int, train_fraction: float, rng: np.random.Generator) -> Indices:
     """Return the rows to tune on, in random order, or raise if a part would be too small."""
     n_train = min(int(train_fraction * n), MOST_TRAINING_ROWS)
@@ -66,8 +63,8 @@ def _training_rows(n: int, train_fraction: float, rng: np.random.Generator) -> I
         )
     return rng.permutation(n)[:n_train]
 
-# %% ../../nbs/api/inference/01_nfsic.ipynb #db8f1b79
-def _feature_function(side: Side, parameters: Parameters) -> FeatureFunction:
+# %% ../../nbs/api/inference/01_nfsic.ipynb #64f952cd
+def _feature_function(side: TunableSide, parameters: Parameters) -> FeatureFunction:
     """Return the function that scales a side's rows, and gives their features."""
     scaler = side.scaled.scaler
     of_rows = feature_map(Gaussian(parameters.widths), parameters.locations)
@@ -79,7 +76,7 @@ def _feature_pair(sides: Sides, parameters: tuple[Parameters, Parameters]) -> Fe
     k, l = map(_feature_function, sides, parameters)
     return FeaturePair(k, l, len(parameters[0].locations))
 
-
+# %% ../../nbs/api/inference/01_nfsic.ipynb #76dde507
 _HELD_ROWS = 2**18  # whose features are kept; they are plenty to check χ² on
 _BYTES_A_FEATURE = 32  # for one row and location: k and l in float64, raw and centred
 _MANY_LOCATIONS = 256  # up to this, the features of the held rows take at most 2 GB
@@ -104,7 +101,7 @@ def _hold_features(pair: FeaturePair, sample: Sample, rows: Indices) -> Floats:
     check_memory(_BYTES_A_FEATURE * len(rows) * pair.J, job, "Use fewer locations, or fewer rows.")
     return pair.features(sample.x.values, sample.y.values, rows)
 
-
+# %% ../../nbs/api/inference/01_nfsic.ipynb #9b319b28
 def _centred(kl: Floats, moments: Moments) -> tuple[Floats, Floats]:
     """Split the (2J, rows) array [k, l] into centred (rows, J) arrays k and l."""
     halves = zip(np.split(kl, 2), np.split(moments.mean, 2), strict=True)
@@ -116,7 +113,9 @@ _ROUNDING = 1e-12  # the relative error of the statistic's last steps
 _SUM_ROUNDING = 1e-14  # that of its sums over rows, which the basis magnifies
 
 
-def _permutation_pvalue(k: Floats, l: Floats, basis: Basis, resampling: Resampling) -> float:
+def _permutation_pvalue(
+    k: Floats, l: Floats, basis: WhiteningBasis, resampling: Resampling
+) -> float:
     """Return the exact p-value of NFSIC on centred (n, J) features."""
     n, J = k.shape
     tolerance = _ROUNDING + _SUM_ROUNDING * basis.condition
@@ -124,17 +123,17 @@ def _permutation_pvalue(k: Floats, l: Floats, basis: Basis, resampling: Resampli
     statistics = partial(permuted_nfsic, k, l, basis)
     return permutation_pvalue(statistics, n, resampling, width=width, tolerance=tolerance)
 
-
-class _Outcome(NamedTuple):
+# %% ../../nbs/api/inference/01_nfsic.ipynb #0e233927
+class _Evidence(NamedTuple):
     """What the test rows say."""
 
     moments: Moments
-    basis: Basis  # in which the null covariance is the identity
+    basis: WhiteningBasis  # in which the null covariance is the identity
     pvalue: float
     null: str  # the name of what gave the p-value
 
 
-def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _Outcome:
+def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _Evidence:
     """Test all the rows but `train`, by χ² if that is asked for or safe, and otherwise exactly.
 
     A stream cannot be permuted, so there a conservative bound stands in for the permutations.
@@ -147,7 +146,7 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _O
     moments = moments_of(kl) if holds_all else data.moments(pair, train, options.progress)
     basis = null_basis(moments)
     if not basis.df:
-        return _Outcome(moments, basis, 1.0, "constant")
+        return _Evidence(moments, basis, 1.0, "constant")
 
     def takes_chi2(k: Floats, l: Floats) -> bool:
         if options.null == "auto":
@@ -160,13 +159,13 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _O
         k, l = _centred(_hold_features(pair, data.sample, test), moments)
         by_chi2 = takes_chi2(k, l)
     if by_chi2:
-        return _Outcome(moments, basis, chi2_pvalue(nfsic_of(moments, basis), basis.df), "chi2")
+        return _Evidence(moments, basis, chi2_pvalue(nfsic_of(moments, basis), basis.df), "chi2")
     if data.streamed:
-        return _Outcome(moments, basis, markov_pvalue(moments, basis.W), "bound")
+        return _Evidence(moments, basis, markov_pvalue(moments, basis.W), "bound")
     pvalue = _permutation_pvalue(k, l, basis, options.resampling)
-    return _Outcome(moments, basis, pvalue, "permutation")
+    return _Evidence(moments, basis, pvalue, "permutation")
 
-# %% ../../nbs/api/inference/01_nfsic.ipynb #5c71d892
+# %% ../../nbs/api/inference/01_nfsic.ipynb #1bf2f8ea
 def nfsic_test(
     x: Any,
     y: Any,
@@ -257,7 +256,8 @@ def nfsic_test(
 
     data = read_data(x, y, nan_policy, rng, progress, **exact_options(null, n_resamples))
     sample, train = data.sample, np.arange(0)
-    method = "NFSIC-opt" if optimise else "NFSIC-med" if kernels is None else "NFSIC"
+    untuned_name = "NFSIC-med" if kernels is None else "NFSIC"
+    method = "NFSIC-opt" if optimise else untuned_name
     result_of = partial(
         NFSICResult, alpha=options.alpha, method=method, columns=column_titles(sample)
     )
@@ -273,7 +273,8 @@ def nfsic_test(
             scores=np.empty(0),
             train_rows=train,
         )
-    if (given := sides[0].locations) is not None or not optimise:  # tuning keeps only a few
+    given = sides[0].locations
+    if given is not None or not optimise:  # tuning keeps only a few
         _check_job_size(sample.n, J if given is None else len(given))
 
     with limit_blas_threads():
@@ -284,9 +285,8 @@ def nfsic_test(
             parameters = iterates[-1].parameters
         else:
             iterates, parameters = [], (sides[0].untuned(J, rng), sides[1].untuned(J, rng))
-        moments, basis, pvalue, null_used = _test(
-            data, _feature_pair(sides, parameters), train, options
-        )
+        pair = _feature_pair(sides, parameters)
+        moments, basis, pvalue, null_used = _test(data, pair, train, options)
 
     if not basis.df and (kernels is not None or locations is not None):
         warn_constant_features()

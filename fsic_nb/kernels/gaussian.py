@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Gaussian']
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #f5f379ff
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #17ed3ff9
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsic_nb.inputs.sample import read_points, read_variable
-from fsic_nb.kernels.exponents import NotFiniteError, expanded_exponents, log_gaussian
 from fsic_nb.utils.arrays import (
     Floats,
     Matrix,
@@ -174,6 +173,46 @@ def whiten(kernel: Gaussian, x: Matrix) -> Matrix:
     widths = widths_of(kernel, x.shape[1])
     used = np.flatnonzero(np.isfinite(widths))
     return scale_columns(take_columns(x, used), 1 / widths[used])
+
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #3914fff2
+class NotFiniteError(ValueError):
+    """A row holds a NaN, an infinity, or a number whose square overflows."""
+
+
+def expanded_exponents(
+    x: Matrix, a: Floats, v_weights: Matrix, v_norms: Floats, out: Floats | None = None
+) -> Floats:
+    """Return `log_gaussian(x, v, a)`, from terms that a caller can compute once for many `x`.
+
+    `v_weights` is the (J, d) array 2a·v, and `v_norms` the (J,) sums of a·v².
+    """
+    # -Σ a·(x - v)² = Σ 2a·v·x - Σ a·x² - Σ a·v²
+    x_norms = np.dot(x * x, a) if isinstance(x, np.ndarray) else (x * x) @ a
+    if not np.isfinite(x_norms.sum()):
+        raise NotFiniteError
+    if out is None:
+        out = np.empty((len(v_norms), x.shape[0]))
+    if isinstance(x, np.ndarray) and isinstance(v_weights, np.ndarray):
+        if 2 * x.shape[1] <= len(v_weights) or x.shape[1] == 1:
+            # All three terms as one product, which copies `x`, and writes `out` only once.
+            terms = np.vstack([x.T, x_norms, np.ones(len(x))], dtype=out.dtype)
+            weights = np.column_stack([v_weights, np.full(len(v_weights), -1.0), -v_norms])
+            return np.matmul(weights.astype(out.dtype), terms, out=out)
+        np.matmul(v_weights, x.T, out=out)
+    else:
+        out[:] = dense(x @ v_weights.T).T  # type: ignore[arg-type]
+    out -= x_norms
+    out -= v_norms[:, None]
+    return out
+
+
+def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> Floats:
+    """Return the (J, n) array of -Σ_c a[c]·(x[i, c] - v[j, c])².
+
+    It is accurate only near the origin: its error is about 1e-16 times Σ a·v², or 1e-7 times
+    that if `out` is an array of float32.
+    """
+    return expanded_exponents(x, a, scale_columns(v, 2 * a), (v * v) @ a, out)
 
 # %% ../../nbs/api/kernels/1_gaussian.ipynb #a70ea7a7
 _EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import warn_constant
@@ -26,44 +25,25 @@ from fsic_nb.utils.arrays import (
     subtract,
 )
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #919b3bf6
+# %% ../../nbs/api/kernels/2_scaling.ipynb #67935396
 _SCALE_RANGE = 1e-308, 1e300  # within float64, so that a scale has a finite inverse that is not 0
 
 
-class _SortedNonzeros(NamedTuple):
-    """The non-zero values of a table, column after column, and sorted within each."""
-
-    values: Floats  # of all the columns, in one run
-    counts: Indices  # (d,), how many of them each column has
-
-    def at(self, ranks: Indices, wanted: NDArray[np.bool_]) -> Floats:
-        """Return each column's value of a given rank, from 0; or 0 where it is not `wanted`."""
-        starts = np.cumsum(self.counts) - self.counts
-        picked = np.zeros(len(ranks))
-        picked[wanted] = self.values[(starts + ranks)[wanted]]
-        return picked
-
-
-def _sorted_nonzeros(x: Matrix) -> _SortedNonzeros:
-    """Sort the non-zero values of each column, without making a sparse table dense."""
+def _order_statistics(x: Matrix, ranks: Indices) -> Floats:
+    """Return each column's value of a given rank, from 0, without making a sparse table dense."""
     if isinstance(x, np.ndarray):
-        ordered = np.sort(np.ascontiguousarray(x.T), axis=1)
-        values = ordered[ordered != 0]
-    else:
-        data, columns = x.data[x.data != 0], x.indices[x.data != 0]
-        values = data[np.lexsort((data, columns))]
-    return _SortedNonzeros(values, count_nonzeros(x))
-
-
-def _lower_medians(x: Matrix) -> Floats:
-    """Return the lower median of each column, in whose order the zeros follow the negatives."""
-    nonzeros = _sorted_nonzeros(x)
-    middle = (x.shape[0] - 1) // 2
-    n_negative = (x < 0).sum(axis=0)
-    n_zero = x.shape[0] - nonzeros.counts
-    is_positive = middle >= n_negative + n_zero
-    ranks = np.where(is_positive, middle - n_zero, middle)
-    return nonzeros.at(ranks, wanted=is_positive | (middle < n_negative))
+        return np.sort(np.ascontiguousarray(x.T), axis=1)[np.arange(len(ranks)), ranks]
+    data, columns = x.data[x.data != 0], x.indices[x.data != 0]
+    ordered = data[np.lexsort((data, columns))]  # column after column, and sorted within each
+    counts = count_nonzeros(x)
+    # In a column's order, the zeros come between the negative values and the positive ones.
+    n_negative, n_zero = (x < 0).sum(axis=0), x.shape[0] - counts
+    is_positive = ranks >= n_negative + n_zero
+    is_stored = is_positive | (ranks < n_negative)
+    positions = np.cumsum(counts) - counts + np.where(is_positive, ranks - n_zero, ranks)
+    picked = np.zeros(len(ranks))
+    picked[is_stored] = ordered[positions[is_stored]]
+    return picked
 
 
 def _centre_and_scale(x: Matrix) -> tuple[Floats, Floats]:
@@ -71,14 +51,14 @@ def _centre_and_scale(x: Matrix) -> tuple[Floats, Floats]:
 
     The scale is 0 if the column is constant.
     """
-    centre = _lower_medians(x)
+    n, d = x.shape
+    centre = _order_statistics(x, np.full(d, (n - 1) // 2))
     with np.errstate(over="ignore"):
-        deviations = subtract(x, centre)
-    np.abs(stored(deviations), out=stored(deviations))
-    distances = _sorted_nonzeros(deviations)
-    varies = distances.counts > 0
-    upper_quartile = distances.at(3 * (distances.counts - 1) // 4, wanted=varies)
-    return centre, np.where(varies, np.clip(upper_quartile, *_SCALE_RANGE), 0)
+        distances = subtract(x, centre)
+    np.abs(stored(distances), out=stored(distances))
+    counts = count_nonzeros(distances)
+    upper_quartile = _order_statistics(distances, n - counts + 3 * (counts - 1) // 4)
+    return centre, np.where(counts > 0, np.clip(upper_quartile, *_SCALE_RANGE), 0)
 
 # %% ../../nbs/api/kernels/2_scaling.ipynb #c9e2bca2
 _LARGEST_COORDINATE = 1e30  # even without clipping, since training rows are held in float32

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #5203ca42
+# %% ../../nbs/api/statistic/2_normalised.ipynb #6025ccfd
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,23 +13,21 @@ from typing import Any
 import numpy as np
 
 from fsic_nb.inputs.sample import LITERAL_SCHEME, Sample, read_literally, read_points
-from fsic_nb.kernels.exponents import NotFiniteError
-from fsic_nb.kernels.gaussian import Gaussian, check_kernel, feature_map
-from fsic_nb.statistic.moments import FeaturePair, Moments
-from fsic_nb.statistic.streamed import Data, read_stream
+from fsic_nb.kernels.gaussian import Gaussian, NotFiniteError, check_kernel, feature_map
+from fsic_nb.statistic.moments import Data, FeaturePair, Moments, read_stream
 from fsic_nb.streaming.source import open_stream
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 from fsic_nb.utils.linalg import principal_axes
 from fsic_nb.utils.validation import check_count, warn
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #2fa93d22
+# %% ../../nbs/api/statistic/2_normalised.ipynb #edc62e59
 _RANK_TOLERANCE = 1e-10  # of the largest eigenvalue; the inverse keeps five digits above it
 _ROUNDING_SD = 1e-11  # of a feature's mean; the kernel itself is accurate to little better
 _UNDERFLOWING_SD = 1e-70  # Σ̂ holds fourth powers, and float64 ends near 1e-308
 
 
 @dataclass(frozen=True)
-class Basis:
+class WhiteningBasis:
     """Combinations of the J products k∘l in which a covariance, usually Σ₀, is the identity."""
 
     W: Floats  # (J, df), one combination a column
@@ -49,7 +47,7 @@ def unit_scales(moments: Moments) -> Floats:
     return np.asarray(1 / (sd_k * sd_l))
 
 
-def _whitening_basis(matrix: Floats, scales: Floats, tolerance: float) -> Basis:
+def _whitening_basis(matrix: Floats, scales: Floats, tolerance: float) -> WhiteningBasis:
     """Return a basis in which `matrix` is the identity.
 
     Its rows and columns are first multiplied by `scales`. Axes whose variance is then under
@@ -57,14 +55,14 @@ def _whitening_basis(matrix: Floats, scales: Floats, tolerance: float) -> Basis:
     """
     kept = principal_axes(scales[:, None] * matrix * scales, relative=tolerance)
     condition = kept.variances[-1] / kept.variances[0] if len(kept.variances) else 1.0
-    return Basis(scales[:, None] * kept.whitener, float(condition))
+    return WhiteningBasis(scales[:, None] * kept.whitener, float(condition))
 
 
-def null_basis(moments: Moments) -> Basis:
+def null_basis(moments: Moments) -> WhiteningBasis:
     """Return the basis in which Σ₀, the covariance of the products under the null, is I."""
     return _whitening_basis(moments.sigma_0, unit_scales(moments), _RANK_TOLERANCE)
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #a49b4703
+# %% ../../nbs/api/statistic/2_normalised.ipynb #f0604ee6
 _VARIANCE_FLOOR = 0.5  # of Σ₀; Σ̂ collapses in a permutation where no two rare values coincide
 _NULL_ONLY_ROWS = 30  # up to here Σ̂ has a relative error of about √(8/n) > 1/2, so Σ₀ replaces it
 
@@ -83,7 +81,7 @@ def studentised(u: Floats, sigma: Floats, n: int) -> Floats:
     return np.asarray(n * (z**2 / variances).sum(axis=-1))
 
 
-def nfsic_of(moments: Moments, basis: Basis) -> float:
+def nfsic_of(moments: Moments, basis: WhiteningBasis) -> float:
     """Return NFSIC with the default regulariser, given the `null_basis` of the moments."""
     W = basis.W
     return float(studentised(moments.u @ W, W.T @ moments.sigma @ W, moments.n))
@@ -227,8 +225,8 @@ def nfsic_statistic(
         return nfsic_of(moments, null_basis(moments))
     return _nfsic_with_ridge(moments, reg)
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #1281ea75
-def permuted_nfsic(k: Floats, l: Floats, basis: Basis, orders: Indices) -> Floats:
+# %% ../../nbs/api/statistic/2_normalised.ipynb #853e5968
+def permuted_nfsic(k: Floats, l: Floats, basis: WhiteningBasis, orders: Indices) -> Floats:
     """Return NFSIC for each of the (B, n) permutations `orders` of the rows of `l`.
 
     `k` and `l` are centred (n, J) features, and `basis` is their `null_basis`.
@@ -246,3 +244,14 @@ def permuted_nfsic(k: Floats, l: Floats, basis: Basis, orders: Indices) -> Float
     mean = sums @ W / n
     sigma = W.T @ squares @ W / n - mean[:, :, None] * mean[:, None, :]
     return studentised(mean * n / (n - 1), sigma, n)
+
+# %% ../../nbs/api/statistic/2_normalised.ipynb #5c0eec1d
+def markov_pvalue(moments: Moments, W: Floats) -> float:
+    """Return a conservative p-value, for streams on which χ² is unreliable.
+
+    With `W` the basis in which Σ₀ is the identity, Q = (n - 1)·‖Wᵀû‖² has mean df over all
+    permutations, to a relative 2/n. So P(Q ≥ q) ≤ df / q, by Markov's inequality.
+    """
+    df = W.shape[1]
+    Q = (moments.n - 1) * np.sum((moments.u @ W) ** 2)
+    return float(df / max(Q, df))
