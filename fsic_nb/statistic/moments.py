@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #24744278
+# %% ../../nbs/api/statistic/1_moments.ipynb #f311f31e
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -25,12 +25,7 @@ from fsic_nb.streaming.pilot_sample import (
 )
 from fsic_nb.streaming.source import Stream, open_stream
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, row_size, tiles
-from fsic_nb.utils.parallel import (
-    blas_favours_small_products,
-    limit_blas_threads,
-    sum_on_threads,
-    thread_map,
-)
+from fsic_nb.utils.parallel import limit_blas_threads, sum_on_threads, thread_map
 
 # %% ../../nbs/api/statistic/1_moments.ipynb #a2c3a427
 @dataclass(frozen=True)
@@ -100,38 +95,12 @@ class Moments:
         J, covariance = self.J, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #f2f942c0
-# The shape of a block, and the sizes of r for which blocks are used. They affect only the speed.
-_BLOCK_COLUMNS = 512  # rows of data; few enough for BLAS to take its routine for small matrices
-_BLOCK_ROWS = 8
-_SMALLEST_BLOCKED = 12  # more than _BLOCK_ROWS, so that no block is multiplied by itself alone
-_LARGEST_BLOCKED = 64  # for a larger r, the copying is a small part of the work
-
-
-def _gram_in_blocks(r: Floats) -> Floats:
-    """Return r·rᵀ from many small products. The columns of `r` must make whole blocks."""
-    blocks = r.reshape(len(r), -1, _BLOCK_COLUMNS).swapaxes(0, 1)
-    upper = np.zeros((len(r), len(r)))
-    for top in range(0, len(r), _BLOCK_ROWS):
-        band = slice(top, top + _BLOCK_ROWS)
-        # NumPy would send a band times itself to BLAS's symmetric routine, which does copy.
-        left = min(top, len(r) - _SMALLEST_BLOCKED)
-        upper[band, left:] = (blocks[:, band] @ blocks[:, left:].mT).sum(axis=0)
-    return np.triu(upper) + np.triu(upper, 1).T
-
-
-def _gram(r: Floats) -> Floats:
-    """Return r·rᵀ, in blocks if that is faster with this BLAS."""
-    fits = _SMALLEST_BLOCKED <= len(r) <= _LARGEST_BLOCKED and r.shape[1] % _BLOCK_COLUMNS == 0
-    return _gram_in_blocks(r) if fits and blas_favours_small_products() else np.asarray(r @ r.T)
-
-# %% ../../nbs/api/statistic/1_moments.ipynb #213aa4cc
+# %% ../../nbs/api/statistic/1_moments.ipynb #350b160a
 # Writes [k, l] for a slice of the rows into a (2J, rows) array.
 Fill: TypeAlias = Callable[[slice, Floats], object]
 
 _PILOT_ROWS = 256  # their mean is off by about 1/16 of a standard deviation, which is close enough
 _TILES_A_JOB = 6  # these share one buffer; more would leave fewer jobs to spread over the threads
-_ROW_MULTIPLE = 4  # BLAS is fastest when the rows of r are a multiple of this
 _CACHE_LINE = 8  # spare float64s after each row of r, or all rows would compete for one cache set
 _NARROW_ROW = 16  # up to this many numbers a row, a tile is over quickly, so it is made longer
 
@@ -140,19 +109,18 @@ def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
     """Return the moments of the rows in `pieces`, about the (2J,) `pilot` mean, on one thread."""
     J = len(pilot) // 2
     size = 3 * J + 1
-    padded_size = size + -size % _ROW_MULTIPLE
     longest = max(piece.stop - piece.start for piece in pieces)
-    buffer = np.empty((padded_size, longest + _CACHE_LINE))
-    buffer[3 * J :] = 1
-    gram = np.zeros((padded_size, padded_size))
+    buffer = np.empty((size, longest + _CACHE_LINE))
+    buffer[-1] = 1
+    gram = np.zeros((size, size))
     for piece in pieces:
         # r = [k, l, k∘l, 1], with a column for each row of data.
         r = buffer[:, : piece.stop - piece.start]
         fill(piece, r[: 2 * J])
         r[: 2 * J] -= pilot[:, None]
         np.multiply(r[:J], r[J : 2 * J], out=r[2 * J : 3 * J])
-        gram += _gram(r)
-    return Moments(gram[:size, :size], pilot)
+        gram += r @ r.T
+    return Moments(gram, pilot)
 
 
 def _tiles_for(n: int, J: int, width: int) -> list[slice]:
