@@ -2908,8 +2908,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'fsic_nb/statistic/moments.py'),
                                            'fsic_nb.statistic.moments._chunk_moments': ( 'api/statistic/moments.html#_chunk_moments',
                                                                                          'fsic_nb/statistic/moments.py'),
-                                           'fsic_nb.statistic.moments._tiles_for': ( 'api/statistic/moments.html#_tiles_for',
-                                                                                     'fsic_nb/statistic/moments.py'),
                                            'fsic_nb.statistic.moments.accumulate': ( 'api/statistic/moments.html#accumulate',
                                                                                      'fsic_nb/statistic/moments.py'),
                                            'fsic_nb.statistic.moments.moments_of': ( 'api/statistic/moments.html#moments_of',

@@ -95,14 +95,13 @@ class Moments:
         J, covariance = self.J, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #350b160a
+# %% ../../nbs/api/statistic/1_moments.ipynb #cf1210bd
 # Writes [k, l] for a slice of the rows into a (2J, rows) array.
 Fill: TypeAlias = Callable[[slice, Floats], object]
 
 _PILOT_ROWS = 256  # their mean is off by about 1/16 of a standard deviation, which is close enough
 _TILES_A_JOB = 6  # these share one buffer; more would leave fewer jobs to spread over the threads
 _CACHE_LINE = 8  # spare float64s after each row of r, or all rows would compete for one cache set
-_NARROW_ROW = 16  # up to this many numbers a row, a tile is over quickly, so it is made longer
 
 
 def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
@@ -123,20 +122,11 @@ def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
     return Moments(gram, pilot)
 
 
-def _tiles_for(n: int, J: int, width: int) -> list[slice]:
-    """Return tiles that cover `n` rows, each row with `width` numbers and J locations.
-
-    Narrow rows get tiles of twice the length, so that threads wait less often for each other.
-    """
-    length_factor = 2 if width <= _NARROW_ROW else 1
-    return tiles(n, max(width, 3 * J), length_factor)
-
-
 def accumulate(fill: Fill, n: int, J: int, width: int = 1, progress: bool = False) -> Moments:
     """Return the moments of `n` rows, on all threads. `fill` reads `width` numbers for each."""
     pilot_rows = slice(0, n, max(1, n // _PILOT_ROWS))  # across all rows, as they may be sorted
     pilot_features = np.empty((2 * J, len(range(n)[pilot_rows])))
-    pieces = _tiles_for(n, J, width)
+    pieces = tiles(n, max(width, 3 * J))
     jobs = [pieces[i : i + _TILES_A_JOB] for i in range(0, len(pieces), _TILES_A_JOB)]
     with limit_blas_threads():
         fill(pilot_rows, pilot_features)
@@ -185,7 +175,7 @@ class FeaturePair(NamedTuple):
         width = max(row_size(x), row_size(y))
         return accumulate(self.filler(x, y, rows), n, self.J, width, progress)
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #a8a6bd13
+# %% ../../nbs/api/statistic/1_moments.ipynb #56bc066f
 def _chunk_moments(
     layouts: tuple[Layout, Layout],
     pair: FeaturePair,
@@ -199,7 +189,7 @@ def _chunk_moments(
     if len(unwanted):
         wanted = ~np.isin(kept, unwanted)
         x, y = x[wanted], y[wanted]
-    pieces = _tiles_for(len(x), pair.J, max(x.shape[1], y.shape[1]))
+    pieces = tiles(len(x), max(x.shape[1], y.shape[1], 3 * pair.J))
     return moments_of_tiles(pair.filler(x, y), pieces, pilot) if pieces else None
 
 # %% ../../nbs/api/statistic/1_moments.ipynb #ebc7279a
