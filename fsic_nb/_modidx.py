@@ -1537,8 +1537,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'fsic_nb/kernels/gaussian.py'),
                                           'fsic_nb.kernels.gaussian.check_kernel': ( 'api/kernels/gaussian.html#check_kernel',
                                                                                      'fsic_nb/kernels/gaussian.py'),
-                                          'fsic_nb.kernels.gaussian.expanded_exponents': ( 'api/kernels/gaussian.html#expanded_exponents',
-                                                                                           'fsic_nb/kernels/gaussian.py'),
                                           'fsic_nb.kernels.gaussian.feature_map': ( 'api/kernels/gaussian.html#feature_map',
                                                                                     'fsic_nb/kernels/gaussian.py'),
                                           'fsic_nb.kernels.gaussian.features': ( 'api/kernels/gaussian.html#features',
