@@ -16,6 +16,17 @@ BASELINES = {
 }
 
 
+def pytest_addoption(parser):
+    parser.addoption("--experiments", action="store_true", help="also run each experiment, small")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--experiments"):
+        left_out = [item for item in items if item.get_closest_marker("experiment")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
+
+
 def seeded(tests):
     """A fixture that gives each of `tests` in turn."""
 

@@ -103,7 +103,9 @@ def table_of(name, run):
 
 def tiny_study(tests, problems, sizes, trials, **options):
     """A stand-in for `study` that shows in a moment that an experiment still runs."""
-    return fs.power.study(tests, problems, 40, 1, **options, rng=0, workers=1, progress=False)
+    table = fs.power.study(tests, problems, 40, 1, **options, rng=0, workers=1, progress=False)
+    assert not table.errors.any(), table.error.max()
+    return table
 
 
 def draw(ax, table, x, y="rate", colours=COLOURS, **labels):

@@ -53,13 +53,19 @@ def run_cells(path, monkeypatch):
     return namespace
 
 
-@every_notebook
+def marked(path):
+    is_experiment = path.is_relative_to(ROOT / "experiments")
+    return pytest.param(path, marks=[pytest.mark.experiment] if is_experiment else [])
+
+
+@pytest.mark.parametrize("path", [marked(path) for path in NOTEBOOKS], ids=name_of)
 def test_cells(path, monkeypatch):
     run_cells(path, monkeypatch)
     if module := module_of(code_cells(path)):
         assert doctest.testmod(module).failed == 0
 
 
+@pytest.mark.experiment
 @pytest.mark.filterwarnings("ignore:.*holds 50 (songs|videos)")
 def test_the_real_data_experiment_takes_the_papers_files(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
