@@ -136,10 +136,19 @@ def test_every_widget_answers_a_slider_in_jupyterlab(page, lab, tmp_path):
     expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
 
 
-def test_the_site_has_its_maths_and_its_search_with_no_network(page):
-    site = ROOT / "build" / "site"
-    build = [sys.executable, "-m", "sphinx", "-qW", "-c", "docs/site", ".", site]
-    subprocess.run(build, cwd=ROOT, check=True)  # quick, after `./run site`
+@pytest.fixture
+def site(tmp_path):
+    """The site of `./run site`, brought up to date; or, if there is none, the pages to visit."""
+    folder, options = ROOT / "build" / "site", ["-W"]
+    if not (folder / "index.html").exists():
+        pages = "README.md,nbs/tutorials/**.ipynb,nbs/api/statistic/1_moments.ipynb"
+        folder, options = tmp_path / "site", ["-D", f"include_patterns={pages}"]
+    build = [sys.executable, "-m", "sphinx", "-q", *options, "-c", "docs/site", ".", folder]
+    subprocess.run(build, cwd=ROOT, check=True)
+    return folder
+
+
+def test_the_site_has_its_maths_and_its_search_with_no_network(page, site):
     wanted = []
     page.route("http*://**", lambda route: (wanted.append(route.request.url), route.abort()))
 

@@ -38,12 +38,16 @@ def run(x, y, **options):
     return fs.independence_test({"x": x}, {"y": y}, nan_policy="include", rng=0, **options)
 
 
+PARTNERS = {"number", "few numbers with gaps", "labels", "boolean"}
+PAIRS = [(x, y) for x in COLUMNS for y in COLUMNS if x in PARTNERS or y in PARTNERS]
+
+
 @pytest.mark.filterwarnings("ignore::fsic_nb.AssumptionWarning")
-@pytest.mark.parametrize("y", ["number", "few numbers with gaps", "labels", "boolean"])
-@pytest.mark.parametrize("x", COLUMNS)
+@pytest.mark.parametrize(
+    ("x", "y"), [(x, y) for x in COLUMNS for y in COLUMNS if {x, y} & PARTNERS]
+)
 def test_every_pair_of_kinds_is_drawn_both_ways(x, y):
-    for a, b in [(x, y), (y, x)]:
-        assert "effect size" in drawn(run(COLUMNS[a], COLUMNS[b], n_resamples=19)).get_title()
+    assert "effect size" in drawn(run(COLUMNS[x], COLUMNS[y], n_resamples=19)).get_title()
 
 
 @pytest.mark.filterwarnings("ignore::fsic_nb.AssumptionWarning")

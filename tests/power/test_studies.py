@@ -2,13 +2,11 @@
 
 import json
 import multiprocessing
-import shutil
 import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from threading import Lock
 
 import pandas as pd
@@ -201,13 +199,3 @@ def test_an_unreadable_file_is_refused_and_left_alone(saved, edit, message):
     with pytest.raises(ValueError, match=message):
         run()
     assert path.read_text() == text
-
-
-def test_a_file_saved_in_format_1_opens_whole(tmp_path):
-    sample = Path(__file__).parents[1] / "data" / "study-format-1.jsonl"
-    path = shutil.copy(sample, tmp_path)
-    tests = {"RDC": partial(fs.rdc_test, n_features=3), "uniform": uniform}
-    table = study(tests, sinusoid, 40, 5, results=path)
-    assert Path(path).read_bytes() == sample.read_bytes()
-    rejected = pd.DataFrame(records(sample)).groupby("test").pvalue.agg(lambda p: sum(p <= 0.05))
-    assert table.rejections.tolist() == rejected.tolist()

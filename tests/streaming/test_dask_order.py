@@ -55,7 +55,7 @@ def _both_ways(request):
         yield
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     scheduler = {"dashboard_address": "127.0.0.1:0"}
@@ -166,15 +166,16 @@ def test_what_is_made_from_columns_stays_paired(table, sides):
     assert_paired_and_repeatable(*sides(table.set_index("day")))
 
 
-@pytest.mark.parametrize("method", ["p2p", "tasks", "disk"])
-def test_on_a_cluster(client, table, method):
-    with client.as_current(), dask.config.set({"dataframe.shuffle.method": method}):
-        t = OPERATIONS["merge"](table.persist())
-        assert_paired_and_repeatable(t.a, t.b)
-        t = t.set_index("pair")
-        np.testing.assert_array_equal(*read(t.a.values, t.b.values))
-        with pytest.raises(ValueError, match=UNCLEAR):
-            read(t.a.values, ROWS.b.to_numpy())
+def test_on_a_cluster(client):
+    table = dd.from_pandas(ROWS, npartitions=3)  # a shuffle has tasks for each pair of partitions
+    for method in ("p2p", "tasks", "disk"):  # one test, so that the cluster starts and stops once
+        with client.as_current(), dask.config.set({"dataframe.shuffle.method": method}):
+            t = OPERATIONS["merge"](table.persist())
+            assert_paired_and_repeatable(t.a, t.b)
+            t = t.set_index("pair")
+            np.testing.assert_array_equal(*read(t.a.values, t.b.values))
+            with pytest.raises(ValueError, match=UNCLEAR):
+                read(t.a.values, ROWS.b.to_numpy())
 
 
 def test_a_shuffle_in_stages_is_seen():
