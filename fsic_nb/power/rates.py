@@ -20,7 +20,7 @@ from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import with_progress
 from fsic_nb.utils.validation import check_count, check_fraction
 
-# %% ../../nbs/api/power/1_rates.ipynb #5358e918
+# %% ../../nbs/api/power/1_rates.ipynb #6346854a
 @dataclass(frozen=True)
 class Rate:
     """The number of trials in which a test rejected, and the rate that it estimates.
@@ -56,9 +56,13 @@ class Rate:
     @property
     def interval(self) -> tuple[float, float]:
         """The exact (Clopper-Pearson) 95% interval for the true rate."""
-        from scipy.stats import binomtest  # slow to import
+        from scipy.special import betaincinv  # slow to import
 
-        low, high = binomtest(self.rejections, self.trials).proportion_ci()
+        k, n = self.rejections, self.trials
+        if not 0 <= k <= n:
+            raise ValueError(f"rejections must be from 0 to trials={n}; got {k}.")
+        low = betaincinv(k, n - k + 1, 0.025) if k > 0 else 0
+        high = betaincinv(k + 1, n - k, 0.975) if k < n else 1
         return float(low), float(high)
 
 # %% ../../nbs/api/power/1_rates.ipynb #20af6067

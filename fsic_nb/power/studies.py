@@ -95,7 +95,7 @@ class RateRow(NamedTuple):
     errors: int  # the number of trials that raised an error
     error: str  # the message of the lowest-numbered of those, or ""
 
-# %% ../../nbs/api/power/7_studies.ipynb #463fa2ba
+# %% ../../nbs/api/power/7_studies.ipynb #d5639bbd
 MOST_OUTCOMES = 10**8  # 0.9 GB, at one byte for the status and eight for the time
 MOST_ROWS = 10**6  # of the table, each of which takes up to a kilobyte while it is built
 _NOT_RUN, _RAISED, _NOT_REJECTED, _REJECTED = range(4)  # statuses; the last two have a p-value
@@ -184,7 +184,7 @@ class Tally:
         seconds = self._seconds[:, setting, test]
         has_pvalue = statuses >= _NOT_REJECTED
         rate = Rate(rejections=int(np.sum(statuses == _REJECTED)), trials=int(np.sum(has_pvalue)))
-        low, high = rate.interval if rate.trials else (0.0, 1.0)
+        low, high = rate.interval
         _, first_error = self._first_errors.get((setting, test), (0, ""))
         return RateRow(
             test=name,
