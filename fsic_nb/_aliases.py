@@ -13,7 +13,7 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/aliases.ipynb #308ddd1e
+# %% ../nbs/api/aliases.ipynb #109020f3
 MOVED = {
     "fsic_nb.axes": {"Axis": "results.axes", "Scatter": "results.axes"},
     "fsic_nb.datasets.packaged": {"diamonds": "datasets"},
@@ -23,6 +23,10 @@ MOVED = {
     "fsic_nb.independence": {"independence_test": "inference.independence"},
     "fsic_nb.maps": {"Region": "results.dependence_map", "Map": "results.dependence_map"},
     "fsic_nb.nfsic": {"nfsic_test": "inference.nfsic"},
+    "fsic_nb.optimiser.matching": {
+        "ColumnLayout": "optimiser.tuning",
+        "FittedPair": "optimiser.tuning",
+    },
     "fsic_nb.panel": {"Panel": "widgets.panel"},
     "fsic_nb.plots.null": {"plot_null": "plots.ascent"},
     "fsic_nb.plots.pvalues": {"plot_pvalues": "plots.screening"},

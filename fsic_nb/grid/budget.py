@@ -31,13 +31,13 @@ from fsic_nb.inputs.ranks import (
     Ranks,
     rank_table,
 )
-from fsic_nb.kernels.exponents import log_gaussian
-from fsic_nb.kernels.median_heuristic import median_distance
-from fsic_nb.kernels.multiscale import (
+from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.median_heuristic import (
     MOST_LOCATIONS,
     SCALES,
     exponents_at,
     features_at_width,
+    median_distance,
     own_row_cap,
 )
 from fsic_nb.utils.arrays import (
