@@ -1344,6 +1344,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'fsic_nb.inputs.ranks._sparse_offsets': ( 'api/inputs/ranks.html#_sparse_offsets',
                                                                                 'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks.copula': ('api/inputs/ranks.html#copula', 'fsic_nb/inputs/ranks.py'),
+                                      'fsic_nb.inputs.ranks.edges_at_or_below': ( 'api/inputs/ranks.html#edges_at_or_below',
+                                                                                  'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks.fit_binner': ('api/inputs/ranks.html#fit_binner', 'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks.midranks': ('api/inputs/ranks.html#midranks', 'fsic_nb/inputs/ranks.py'),
                                       'fsic_nb.inputs.ranks.rank_table': ('api/inputs/ranks.html#rank_table', 'fsic_nb/inputs/ranks.py')},

@@ -123,7 +123,7 @@ class Ranks:
             counts += np.bincount(cells.ravel(), minlength=len(counts))
         return counts.astype(float).reshape(-1, RANK_BINS)
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #5d1a0e5f
+# %% ../../nbs/api/inputs/09_ranks.ipynb #bb4a89ff
 _MANY_ROWS = 2**17  # beyond this, bins are found by bisection, in pieces that threads can share
 _BOUNDARY_MARGIN = 1e-9  # so that rounding error cannot put a rank on a boundary in the lower bin
 
@@ -131,6 +131,31 @@ _BOUNDARY_MARGIN = 1e-9  # so that rounding error cannot put a rank on a boundar
 def _bin_of_rank(ranks: Floats, n: int) -> NDArray[np.int16]:
     """Return the rank bin of each mid-rank r among n rows: ⌊RANK_BINS (r - ½) / n⌋."""
     return ((ranks - 0.5) * RANK_BINS / n + _BOUNDARY_MARGIN).astype(np.int16)
+
+
+_GRID_CELLS = 8 * RANK_BINS  # so that, for a column without long tails, few hold two edges
+
+
+def edges_at_or_below(edges: Floats, values: Floats) -> Indices:
+    """Return `edges.searchsorted(values, "right")`, mostly without the bisection.
+
+    An even grid over the edges gives each value a cell. If that has at most one edge, one
+    comparison is enough.
+    """
+    span = float(edges[-1]) - float(edges[0]) if len(edges) else 0.0
+    if len(values) < _GRID_CELLS or not 1e-300 < span < 1e300:
+        return edges.searchsorted(values, "right")
+
+    def cell_of(some: Floats) -> Indices:
+        inside = np.clip(some, edges[0], edges[-1])
+        return np.asarray((inside - edges[0]) * (_GRID_CELLS / span), np.intp)
+
+    counts, cells = np.bincount(cell_of(edges)), cell_of(values)
+    found = (counts.cumsum() - counts).take(cells)
+    found += values >= edges.take(found)
+    crowded = np.flatnonzero((counts > 1).take(cells))
+    found[crowded] = edges.searchsorted(values[crowded], "right")
+    return np.asarray(found)
 
 
 class RankBinner(NamedTuple):
@@ -141,7 +166,7 @@ class RankBinner(NamedTuple):
 
     def __call__(self, values: Floats) -> NDArray[np.int16]:
         """Return the rank bin of each value."""
-        return np.asarray(self.bins.take(self.edges.searchsorted(values, "right")))
+        return np.asarray(self.bins.take(edges_at_or_below(self.edges, values)))
 
 
 def fit_binner(values: Floats) -> RankBinner:

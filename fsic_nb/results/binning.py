@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/09_binning.ipynb #5ae6188e
+# %% ../../nbs/api/results/09_binning.ipynb #ba78cce3
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +13,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fsic_nb.inputs.ranks import edges_at_or_below
 from fsic_nb.results.axes import MOST_LABELS, Axis
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.arrays import Floats, Indices, tiles
 
-# %% ../../nbs/api/results/09_binning.ipynb #cbf32146
+# %% ../../nbs/api/results/09_binning.ipynb #bb651bd2
 USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
+_TILE_MULTIPLE = 8  # tiles are this much longer than usual, as locating a row is so cheap
 
 
 class Bins(NamedTuple):
@@ -52,7 +54,10 @@ class Bins(NamedTuple):
             starts = np.nextafter(self.high[:-1], np.inf)  # of every bin but the first
         if self.has_missing:  # a value above all those that made the bins is still not missing
             starts[-1:] = np.inf
-        return np.asarray(starts.searchsorted(positions, "right"))
+        located = np.empty(len(positions), np.intp)
+        for rows in tiles(len(positions), scale=_TILE_MULTIPLE):
+            located[rows] = edges_at_or_below(starts, positions[rows])
+        return located
 
     @property
     def edges(self) -> Floats:
