@@ -81,7 +81,7 @@ class Folds:
             return np.asarray(values - values.mean(axis=0, dtype=float).astype(values.dtype))
         return np.asarray(values - self.stratum_basis @ (self.stratum_basis.T @ values))
 
-# %% ../../nbs/api/description/2_bases.ipynb #446904ef
+# %% ../../nbs/api/description/2_bases.ipynb #178d9cee
 _MOST_DENSE_LABELS = 64
 
 
@@ -123,11 +123,25 @@ class RankedColumn(NamedTuple):
 
     def functions(self, count: int) -> Floats:
         """Return the (rows, at most `count`) values of its coarsest functions."""
-        from scipy.special import ndtri  # slow to import
-
         if self.is_label:
             codes = self.binned(count + 1).codes
             return np.asarray(codes[:, None] == np.arange(max(codes.max(), 1)), np.float32)
+        return self._functions_by_value(count).take(self.codes, axis=0)
+
+    def basis(self, count: int, folds: Folds) -> Floats:
+        """Return `orthonormal` of those functions. Without strata, that needs no rows."""
+        if self.is_label or folds.has_strata:
+            return orthonormal(self.functions(count), folds)
+        values, shares = self._functions_by_value(count), self.counts / len(self.codes)
+        roots = np.sqrt(self.counts)[:, None]
+        weighted = orthonormal_columns((values - shares @ values) * roots)
+        by_value: Floats = weighted * (len(self.codes) ** 0.5 / roots).astype(np.float32)
+        return by_value.take(self.codes, axis=0)
+
+    def _functions_by_value(self, count: int) -> Floats:
+        """Return those functions of a column of numbers, with a row for each distinct value."""
+        from scipy.special import ndtri  # slow to import
+
         count = max(min(count, len(self.counts) - 1), 1)
         # As in the grid, a common value takes up less of the axis than its share of the rows.
         lengths = np.sqrt(self.counts) / np.sqrt(self.counts).sum()
@@ -136,7 +150,7 @@ class RankedColumn(NamedTuple):
         is_missing = np.arange(len(z)) == len(z) - 1
         first = ([z, is_missing, z * z] if self.has_missing else [z, z * z])[:count]
         cosines = np.cos(angles[:, None] * np.arange(1, count - len(first) + 1, dtype=np.float32))
-        return np.column_stack([*first, cosines]).astype(np.float32).take(self.codes, axis=0)
+        return np.column_stack([*first, cosines]).astype(np.float32, copy=False)
 
 # %% ../../nbs/api/description/2_bases.ipynb #a75156aa
 def orthonormal(functions: Floats, folds: Folds) -> Floats:
@@ -161,14 +175,17 @@ class FunctionBasis(NamedTuple):
         """Its own columns, before they are scaled."""
         return self.matrix if self.size == self.matrix.shape[1] else self.matrix[:, : self.size]
 
-# %% ../../nbs/api/description/2_bases.ipynb #c5438c1c
+# %% ../../nbs/api/description/2_bases.ipynb #c1a02ac0
 def _indicators(column: RankedColumn, folds: Folds) -> Matrix:
     """Return the indicators of a column's values, with m₀ = 1: centred if few, or else sparse."""
     n = len(column.codes)
     scales = np.sqrt(n / (column.counts + 1)).astype(np.float32)
     if len(scales) > _MOST_DENSE_LABELS:
         return sparse.csr_array((scales[column.codes], column.codes, np.arange(n + 1)))
-    return folds.centred(np.diag(scales).take(column.codes, axis=0))
+    if folds.has_strata:
+        return folds.centred(np.diag(scales).take(column.codes, axis=0))
+    means = (scales * column.counts / n).astype(np.float32)
+    return (np.diag(scales) - means).take(column.codes, axis=0)
 
 
 # Each is about 2½ times the last. A pattern between two is fitted by the larger, at little cost.
@@ -193,13 +210,13 @@ def _of_one_column(column: RankedColumn, folds: Folds, in_full: bool) -> list[Fu
         return bases
     most = min(n // _ROWS_PER_FUNCTION, max(_MOST_CELLS // n, 30) if in_full else _COARSE_SIZE)
     sizes = sorted({min(size, max(n_values - 1, 1)) for size in _SIZES if size <= max(most, 1)})
-    functions = orthonormal(column.functions(sizes[-1]), folds)
+    functions = column.basis(sizes[-1], folds)
     bins = {min(count, n_values) for count in _BINS if in_full and sizes[-1] + 1 < n_values}
     bins = {count for count in bins if 2 * sizes[-1] < count <= n / _ROWS_PER_FUNCTION}
     fine = [_indicators(column.binned(count), folds) for count in sorted(bins)]
     return [*(FunctionBasis(functions, size) for size in sizes), *map(FunctionBasis.whole, fine)]
 
-# %% ../../nbs/api/description/2_bases.ipynb #4c0325da
+# %% ../../nbs/api/description/2_bases.ipynb #02d7ac6d
 _TREND_FAMILIES = ("linear", "whitened", "leading", "spread")
 _MOST_SUMMED = 16  # columns; the trends cover the sum of more
 _MOST_MULTIPLIED = 6  # columns, which then get 2⁶ products
@@ -224,7 +241,7 @@ def _products(columns: Sequence[RankedColumn], degree: int, folds: Folds) -> Flo
     """Return every product of at most one of each column's first `degree` functions."""
     products = np.ones((len(folds.rows), 1), np.float32)
     for column in columns:
-        functions = orthonormal(column.functions(degree), folds)
+        functions = column.basis(degree, folds)
         bounded = np.tanh(functions) if degree == 1 else functions  # as products have heavy tails
         more = products[:, :, None] * bounded[:, None]
         products = np.hstack([products, more.reshape(len(products), -1)])

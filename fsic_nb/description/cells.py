@@ -14,14 +14,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fsic_nb.inputs.ranks import edges_at_or_below
 from fsic_nb.nulls.chi2 import chernoff_exponent
 from fsic_nb.nulls.multiple_testing import step_up_counts
 from fsic_nb.results.axes import MOST_LABELS, Axis
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.arrays import Floats, Indices, tiles
 
-# %% ../../nbs/api/description/5_cells.ipynb #3e7e6872
+# %% ../../nbs/api/description/5_cells.ipynb #727513a7
 USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
+_TILE_MULTIPLE = 8  # tiles are this much longer than usual, as locating a row is so cheap
 
 
 class Bins(NamedTuple):
@@ -55,7 +57,10 @@ class Bins(NamedTuple):
             starts = np.nextafter(self.high[:-1], np.inf)  # of every bin but the first
         if self.has_missing:  # a value above all those that made the bins is still not missing
             starts[-1:] = np.inf
-        return starts.searchsorted(positions, "right")
+        located = np.empty(len(positions), np.intp)
+        for rows in tiles(len(positions), scale=_TILE_MULTIPLE):
+            located[rows] = edges_at_or_below(starts, positions[rows])
+        return located
 
     @property
     def edges(self) -> Floats:
@@ -127,7 +132,7 @@ def bins_of(
     cuts = np.union1d(cuts, [0, int(in_order.searchsorted(np.inf)), n])
     return Bins(in_order[cuts[:-1]], in_order[cuts[1:] - 1], np.diff(cuts) / n, ordered=True)
 
-# %% ../../nbs/api/description/5_cells.ipynb #bb60d46f
+# %% ../../nbs/api/description/5_cells.ipynb #69fa88b0
 @dataclass(frozen=True)
 class ContingencyTable:
     """The counts of rows in the cells that two axes' bins make. No strata count as one."""
@@ -156,11 +161,11 @@ def _cross_counts(first: Indices, second: Indices, shape: tuple[int, int]) -> Fl
 
 
 def tabulate(
-    bins: tuple[Bins, Bins], positions: tuple[Floats, Floats], strata: Indices
+    bins: tuple[Bins, Bins], located: tuple[Indices, Indices], strata: Indices
 ) -> ContingencyTable:
-    """Return the table of rows, given each row's position on the two axes and its stratum."""
+    """Return the table of rows, given each row's bin on the two axes and its stratum."""
     x, y = bins
-    in_x, in_y = x.locate(positions[0]), y.locate(positions[1])
+    in_x, in_y = located
     n_strata = int(strata.max()) + 1
     return ContingencyTable(
         x,

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/api/description/3_effect_size.ipynb #4f87394a
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import TypeAlias, cast
 
@@ -25,11 +26,12 @@ from fsic_nb.results.independence import Direction, Effect
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #fb54b559
+# %% ../../nbs/api/description/3_effect_size.ipynb #f7a9f094
 _MOST_SQUARED = 64  # features in the smaller basis; for more, power iteration costs less
 _SQUARINGS = 6  # of CᵀC, which do the work of 64 iterations
 _ITERATIONS = 30  # any direction that survives so many fits nearly as well as the first
 _TINY = 1e-12
+_Pair: TypeAlias = tuple[FunctionBasis, FunctionBasis]  # one of x, and one of y
 
 
 def _unit(vectors: Floats) -> Floats:
@@ -58,7 +60,7 @@ def _first_singular_vectors(C: Floats) -> tuple[Floats, Floats]:
             right = _unit((C @ right).mT @ C).mT
     return (C @ right)[:, :, 0], right[:, :, 0]
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #55886f45
+# %% ../../nbs/api/description/3_effect_size.ipynb #26521b98
 def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
     """Return each fold's part of two matrices' mean centred products, as (folds, p, q)."""
     n, runs = len(folds.rows), folds.runs
@@ -75,44 +77,84 @@ def _fold_products(A: Matrix, B: Matrix, folds: Folds) -> Floats:
         C -= (runs.sizes / n)[:, None, None] * sparse.csr_array((A.T @ S) @ (S.T @ B)).toarray()
     return np.asarray(C / n)
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #f484a6cb
-def _coefficients(C: Floats, A: FunctionBasis, B: FunctionBasis) -> tuple[Floats, Floats]:
-    """Return α and β, from the (..., folds, p, q) products of two bases' features.
 
-    Their shape is (..., folds + 1, features): for each fold without its rows, and last on all the
-    rows. Each has length 1, so that the folds' functions are on one scale.
+def _scales(bases: Sequence[FunctionBasis]) -> Floats:
+    """Return the (bases, features) scales of bases of one matrix, with 0 for what each omits."""
+    scales = np.zeros((len(bases), max(basis.size for basis in bases)), np.float32)
+    for row, basis in zip(scales, bases, strict=True):
+        row[: basis.size] = basis.scales
+    return scales
+
+
+def _coefficients(C: Floats, pairs: Sequence[_Pair]) -> tuple[Floats, Floats]:
+    """Return each pair's α and β, from the (..., folds, p, q) products of their two matrices.
+
+    Their shape is (..., pairs, folds + 1, features): for each fold without its rows, and last on
+    all the rows. Each has length 1, so that the folds' functions are on one scale.
     """
+    x_scales, y_scales = (_scales(side)[:, None] for side in zip(*pairs, strict=True))
+    C = C[..., None, :, : x_scales.shape[-1], : y_scales.shape[-1]].astype(np.float32)
     total = C.sum(axis=-3, keepdims=True)
-    scaled = np.concatenate([total - C, total], axis=-3) * np.outer(A.scales, B.scales)
-    vectors = _first_singular_vectors(scaled.reshape(-1, A.size, B.size).astype(np.float32))
-    left, right = (each.reshape(*scaled.shape[:-2], -1) for each in vectors)
-    return _unit(left * np.float32(A.scales)), _unit(right * np.float32(B.scales))
+    trained = np.concatenate([total - C, total], axis=-3)
+    scaled = trained * (x_scales[..., None] * y_scales[..., None, :])
+    left, right = _first_singular_vectors(scaled.reshape(-1, *scaled.shape[-2:]))
+    alpha = left.reshape(*scaled.shape[:-2], -1) * x_scales
+    beta = right.reshape(*scaled.shape[:-2], -1) * y_scales
+    return _unit(alpha), _unit(beta)
 
 
-def _held_out(A: Matrix, coefficients: Floats, folds: Folds) -> Floats:
-    """Return each row's centred score, by the one of the `_coefficients` that left out its fold."""
+def _scores(A: Matrix, coefficients: Floats, folds: Folds) -> Floats:
+    """Return (functions, rows) centred values, each by the coefficients for its row's fold.
+
+    `coefficients` has shape (functions, folds, features), for the first columns of `A`.
+    """
+    count, n_folds, p = coefficients.shape
+    by_fold, parts = coefficients.swapaxes(0, 1), enumerate(folds.parts)
     if isinstance(A, np.ndarray):
-        return np.concatenate([A[rows] @ coefficients[k] for k, rows in enumerate(folds.parts)])
-    return np.asarray(folds.centred(A @ coefficients.T)[np.arange(A.shape[0]), folds.runs.of_row])
+        return np.concatenate([by_fold[k] @ A[rows, :p].T for k, rows in parts], axis=1)
+    of_all = folds.centred(A @ by_fold.reshape(-1, p).T).reshape(-1, n_folds, count)
+    return np.concatenate([of_all[rows, k].T for k, rows in parts], axis=1)
 
 
-def _correlation(u: Floats, v: Floats) -> float:
-    """Return the correlation of centred scores."""
-    return float(u @ v / np.sqrt((u @ u) * (v @ v) + _TINY))
+def _correlation(u: Floats, v: Floats) -> Floats:
+    """Return the correlations of centred scores, along the last axis."""
+    return np.asarray(np.vecdot(u, v) / np.sqrt(np.vecdot(u, u) * np.vecdot(v, v) + _TINY), float)
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #31b5f7f6
+
+@dataclass(frozen=True)
+class _Fits:
+    """The functions f and g of some pairs of bases, which all share two matrices."""
+
+    pairs: Sequence[_Pair]
+    alpha: Floats  # (pairs, folds + 1, x's features), as `_coefficients` gives them
+    beta: Floats
+    folds: Folds
+
+    def held_out(self) -> tuple[Floats, Floats]:
+        """Return the (pairs, rows) scores u and v, each fitted without its row's fold."""
+        sides = zip(self.pairs[0], (self.alpha, self.beta), strict=True)
+        u, v = (_scores(basis.matrix, fitted[:, :-1], self.folds) for basis, fitted in sides)
+        return u, v
+
+    def fitted_correlation(self, k: int) -> float:
+        """Return the correlation of one pair's functions, when they are fitted on all rows."""
+        sides = zip(self.pairs[k], (self.alpha, self.beta), strict=True)
+        u, v = (basis.features @ fitted[k, -1, : basis.size] for basis, fitted in sides)
+        return float(_correlation(self.folds.centred(u), self.folds.centred(v)))
+
+# %% ../../nbs/api/description/3_effect_size.ipynb #9d4ce9e3
 _LEAST_SHARE = 0.03  # a normal variable rests on a third of its rows, and its square on 7%
 
 
-def _breadth(scores: Floats, side: SideBases) -> float:
-    """Return a factor for a function's scores: 1, or less if they rest on a few rows."""
+def _breadth(scores: Floats, side: SideBases) -> Floats:
+    """Return a factor for each function's (rows,) scores: 1, or less if they rest on a few rows."""
     squares = scores * scores
-    n_rested_on = (scores @ scores) ** 2 / (squares @ squares + _TINY)  # n / kurtosis
-    return min(
-        1.0, float(n_rested_on) / max(_LEAST_SHARE * (len(scores) - side.n_commonest), _TINY)
-    )
+    # n / kurtosis
+    n_rested_on = np.vecdot(scores, scores) ** 2 / (np.vecdot(squares, squares) + _TINY)
+    n_informative = scores.shape[-1] - side.n_commonest
+    return np.asarray(np.minimum(1, n_rested_on / max(_LEAST_SHARE * n_informative, _TINY)), float)
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #bb453223
+# %% ../../nbs/api/description/3_effect_size.ipynb #9824c949
 def _count_rare(side: SideBases, folds: Folds) -> float:
     """Return how many units lack a side's commonest value in some row, or inf if most do."""
     if side.first is None or 2 * side.n_commonest < len(folds.rows):
@@ -130,18 +172,19 @@ def _gaussian_error(n: int) -> float:
 def _standard_error(u: Floats, v: Floats, folds: Folds) -> float:
     """Return the standard error of the artanh of the correlation of two scores."""
     u, v = u.astype(float), v.astype(float)
-    r, n = _correlation(u, v), len(u)
+    r, n = float(_correlation(u, v)), len(u)
     u, v = (each / np.sqrt(each @ each / n + _TINY) for each in (u, v))
     by_unit = np.bincount(folds.units, u * v - r * (u * u + v * v) / 2)
     from_influences = np.sqrt(by_unit @ by_unit) / n / max(1 - r * r, _TINY)
     return float(max(from_influences, _gaussian_error(n)))
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #91e98cc2
+# %% ../../nbs/api/description/3_effect_size.ipynb #28298346
 _ANCHOR_SIZES = (1, 5)  # a line, and a few smooth functions; these serve against any basis
 _LIKE_SIZE = 2  # the ratio within which two bases are paired, if neither is an anchor
+_NARROW = 12  # features; bases up to this are padded to one size, and fitted together
 
 
-def _pairs(x: SideBases, y: SideBases) -> Iterator[tuple[FunctionBasis, FunctionBasis]]:
+def _pairs(x: SideBases, y: SideBases) -> Iterator[_Pair]:
     """Yield the pairs of bases that have an anchor or a like size, and a table of modest size."""
     x_anchors, y_anchors = (
         {min((basis.size for basis in side.bases), key=lambda s: abs(s - k)) for k in _ANCHOR_SIZES}
@@ -157,32 +200,47 @@ def _pairs(x: SideBases, y: SideBases) -> Iterator[tuple[FunctionBasis, Function
             yield A, B
 
 
-def _adjusted(r: Floats | float, n_features: int, n: int) -> Floats:
-    """Return the squares of held-out correlations, less what chance would give."""
-    squares = np.clip(r, 0, 1) ** 2
-    return np.asarray(squares - (1 - squares) * (1 + math.log(n_features)) / n)
+def _fits(x: SideBases, y: SideBases, folds: Folds) -> Iterator[_Fits]:
+    """Fit every pair of bases, together with any that share its matrices and have a like shape."""
+    by_matrices: dict[tuple[int, int], list[_Pair]] = {}
+    for A, B in _pairs(x, y):
+        by_matrices.setdefault((id(A.matrix), id(B.matrix)), []).append((A, B))
+
+    for shared in by_matrices.values():
+        A, B = (max(side, key=lambda basis: basis.size) for side in zip(*shared, strict=True))
+        C = _fold_products(A.features, B.features, folds)
+        by_shape: dict[str | tuple[int, int], list[_Pair]] = {}
+        for A, B in shared:
+            narrow = "x" if A.size <= _NARROW else "y" if B.size <= _NARROW else ""
+            by_shape.setdefault(narrow or (A.size, B.size), []).append((A, B))
+        for pairs in by_shape.values():
+            yield _Fits(pairs, *_coefficients(C, pairs), folds)
+
+
+def _adjusted(r: Floats, pairs: Sequence[_Pair], n: int) -> Floats:
+    """Return the squares of the pairs' held-out correlations, less what chance would give."""
+    squares, sizes = r.clip(0, 1) ** 2, [A.size + B.size for A, B in pairs]
+    return np.asarray(squares - (1 - squares) * (1 + np.log(sizes)) / n)
 
 
 def estimate_effect(x: SideBases, y: SideBases, folds: Folds) -> Effect:
     """Return the maximal correlation between two sides, from their best pair of bases."""
     n = len(folds.rows)
-    best, best_merit = None, -math.inf
-    for A, B in _pairs(x, y):
-        alpha, beta = _coefficients(_fold_products(A.features, B.features, folds), A, B)
-        u, v = _held_out(A.features, alpha, folds), _held_out(B.features, beta, folds)
-        damping = (_breadth(u, x) * _breadth(v, y)) ** 0.25
-        merit = float(_adjusted(damping * _correlation(u, v), A.size + B.size, n))
-        if merit > best_merit:
-            on_all_rows = A.features @ alpha[-1], B.features @ beta[-1]
-            fitted = damping * _correlation(*map(folds.centred, on_all_rows))
-            best, best_merit = (u, v, fitted), merit
+    best, merit = None, -math.inf
+    for fits in _fits(x, y, folds):
+        u, v = fits.held_out()
+        dampings = (_breadth(u, x) * _breadth(v, y)) ** 0.25
+        merits = _adjusted(dampings * _correlation(u, v), fits.pairs, n)
+        if merits[k := int(merits.argmax())] > merit:
+            best, merit = (fits, k, float(dampings[k]), u[k], v[k]), float(merits[k])
     if best is None:
         return Effect()
-    u, v, fitted = best
+    fits, k, damping, u, v = best
+    fitted = damping * fits.fitted_correlation(k)
     n_rare = _count_rare(x, folds), _count_rare(y, folds)
-    return Effect(max(best_merit, 0) ** 0.5, fitted, _standard_error(u, v, folds), n, n_rare=n_rare)
+    return Effect(max(merit, 0) ** 0.5, fitted, _standard_error(u, v, folds), n, n_rare=n_rare)
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #eb8fe08c
+# %% ../../nbs/api/description/3_effect_size.ipynb #89a24cd3
 def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> list[Effect]:
     """Return about what `estimate_effect` would for many columns that are nearly independent of y.
 
@@ -190,22 +248,20 @@ def faint_effects(x: SideBases, rows: Indices, y: SideBases, folds: Folds) -> li
     `rows` has shape (columns, rows of the folds), and gives each column's rows of x's bases.
     """
     count, n = rows.shape
-    X, Y = (np.asarray(side.bases[-1].features) for side in (x, y))
-    C = np.stack([X.take(rows[:, part], axis=0).mT @ Y[part] for part in folds.parts], axis=1) / n
+    A, B = (np.asarray(side.bases[-1].features) for side in (x, y))
+    C = np.stack([A.take(rows[:, part], axis=0).mT @ B[part] for part in folds.parts], axis=1) / n
+    pairs = list(_pairs(x, y))
+    alpha, beta = _coefficients(C, pairs)
     scored = np.concatenate([C, C.sum(axis=1, keepdims=True)], axis=1)
-    tried = []
-    for A, B in _pairs(x, y):
-        alpha, beta = _coefficients(C[..., : A.size, : B.size], A, B)
-        r = np.einsum("cfp,cfpq,cfq->cf", alpha, scored[..., : A.size, : B.size], beta)
-        tried.append((_adjusted(r[:, :-1].sum(axis=1, dtype=float), A.size + B.size, n), r[:, -1]))
-    merits, on_all_rows = np.stack(tried, axis=1)  # each is (pairs, columns)
-    best = merits.argmax(axis=0), np.arange(count)
+    r = np.vecdot(alpha.swapaxes(1, 2) @ scored, beta.swapaxes(1, 2))  # (columns, folds + 1, pairs)
+    merits = _adjusted(r[:, :-1].sum(axis=1, dtype=float), pairs, n)
+    best = np.arange(count), merits.argmax(axis=1)
     return [
         Effect(max(merit, 0) ** 0.5, fitted, _gaussian_error(n), n, is_found=False)
-        for merit, fitted in zip(merits[best].tolist(), on_all_rows[best].tolist(), strict=True)
+        for merit, fitted in zip(merits[best].tolist(), r[:, -1][best].tolist(), strict=True)
     ]
 
-# %% ../../nbs/api/description/3_effect_size.ipynb #f43f7e84
+# %% ../../nbs/api/description/3_effect_size.ipynb #b4d899c5
 _BINS = 10  # enough to show a turn, with few enough means that their noise is small
 _LEAST_Z = 2
 _CHANCE_MARGIN = 3  # standard deviations of a χ², by which the misfit may pass its mean
@@ -236,7 +292,7 @@ def direction_of(x: RankedColumn, y: RankedColumn, folds: Folds, effect: float) 
             return None
         x, y, folds = x.take(known), y.take(known), folds.take(known)
     u, v = (folds.centred(c.quantiles.take(c.codes)) for c in (x, y))
-    r = _correlation(u, v)
+    r = float(u @ v / np.sqrt((u @ u) * (v @ v) + _TINY))
     if abs(r) * len(u) ** 0.5 < _LEAST_Z:
         return None
     shares = [_monotone_share(x, v, r > 0), _monotone_share(y, u, r > 0)]

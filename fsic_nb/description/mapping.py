@@ -35,6 +35,7 @@ from fsic_nb.results.axes import MOST_POINTS, Axis, PlacedColumn
 from fsic_nb.results.dependence_map import Map, Region
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
+from fsic_nb.utils.parallel import thread_map
 
 # %% ../../nbs/api/description/6_mapping.ipynb #33d2baeb
 _FEWEST_TO_SORT = 4  # labels; fewer are read at a glance in any order
@@ -242,10 +243,11 @@ def regions_of(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]
     agreeing = (r for r in regions if _is_telling(r))
     return tuple(islice(agreeing, _MOST_REGIONS))
 
-# %% ../../nbs/api/description/6_mapping.ipynb #f54c5259
+# %% ../../nbs/api/description/6_mapping.ipynb #c7f7680a
 _FEWEST_ROWS = 10  # in a subgroup that is worth a table
 _CLEAR_GAIN = 1  # in standard errors; for less, the map of all rows is the simpler account
 FINE_SLICES = 6  # of one other column; more would leave a slice too few rows to show anything
+_MANY_ROWS = 100_000  # enough for the two axes to be worth a thread each
 
 
 class _Subgroup(NamedTuple):
@@ -303,7 +305,7 @@ def _subgroups(columns: Sequence[PlacedColumn], n_slices: int) -> Iterator[_Subg
         if subgroup.rows.sum() >= _FEWEST_ROWS:
             yield subgroup
 
-# %% ../../nbs/api/description/6_mapping.ipynb #8d62fc33
+# %% ../../nbs/api/description/6_mapping.ipynb #7ed7a038
 def _table_of(
     columns: tuple[PlacedColumn, PlacedColumn],
     foci: tuple[Focus, Focus],
@@ -312,12 +314,18 @@ def _table_of(
     count_cells: CellCounter | None,
 ) -> ContingencyTable:
     """Bin some `rows` of two columns, and return their table, or that of `count_cells`."""
-    axes = columns[0].axis, columns[1].axis
-    positions = columns[0].positions[rows], columns[1].positions[rows]
-    x, y = (foci[k].bins(positions[k], ordered=axes[k].kind != "label") for k in (0, 1))
+
+    def binned(k: int) -> tuple[Bins, Indices]:
+        positions = columns[k].positions[rows]
+        bins = foci[k].bins(positions, ordered=columns[k].axis.kind != "label")
+        return bins, bins.locate(positions)
+
+    apply = thread_map if len(rows) > _MANY_ROWS else map
+    (x, in_x), (y, in_y) = apply(binned, (0, 1))
     if count_cells:
+        axes = columns[0].axis, columns[1].axis
         return count_cells(axes, (x, y)).as_table((x, y))
-    return tabulate((x, y), positions, strata[rows])
+    return tabulate((x, y), (in_x, in_y), strata[rows])
 
 # %% ../../nbs/api/description/6_mapping.ipynb #8fd6b54d
 _USUAL_FOCI = Focus(), Focus()
