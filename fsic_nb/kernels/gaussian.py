@@ -9,7 +9,7 @@ __all__ = ['Gaussian']
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -174,19 +174,19 @@ def whiten(kernel: Gaussian, x: Matrix) -> Matrix:
     used = np.flatnonzero(np.isfinite(widths))
     return scale_columns(take_columns(x, used), 1 / widths[used])
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #98d2b1c8
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #3914fff2
 class NotFiniteError(ValueError):
     """A row holds a NaN, an infinity, or a number whose square overflows."""
 
 
-def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> Floats:
-    """Return the (J, n) array of -Σ_c a[c]·(x[i, c] - v[j, c])².
+def expanded_exponents(
+    x: Matrix, a: Floats, v_weights: Matrix, v_norms: Floats, out: Floats | None = None
+) -> Floats:
+    """Return `log_gaussian(x, v, a)`, from terms that a caller can compute once for many `x`.
 
-    It is accurate only near the origin: its error is about 1e-16 times Σ a·v², or 1e-7 times
-    that if `out` is an array of float32.
+    `v_weights` is the (J, d) array 2a·v, and `v_norms` the (J,) sums of a·v².
     """
     # -Σ a·(x - v)² = Σ 2a·v·x - Σ a·x² - Σ a·v²
-    v_weights, v_norms = scale_columns(v, 2 * a), (v * v) @ a
     x_norms = np.dot(x * x, a) if isinstance(x, np.ndarray) else (x * x) @ a
     if not np.isfinite(x_norms.sum()):
         raise NotFiniteError
@@ -204,6 +204,15 @@ def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> 
     out -= x_norms
     out -= v_norms[:, None]
     return out
+
+
+def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> Floats:
+    """Return the (J, n) array of -Σ_c a[c]·(x[i, c] - v[j, c])².
+
+    It is accurate only near the origin: its error is about 1e-16 times Σ a·v², or 1e-7 times
+    that if `out` is an array of float32.
+    """
+    return expanded_exponents(x, a, scale_columns(v, 2 * a), (v * v) @ a, out)
 
 # %% ../../nbs/api/kernels/1_gaussian.ipynb #a70ea7a7
 _EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²
@@ -226,22 +235,36 @@ def _recentred_exponents(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
     np.clip(stored(z), -_FARTHEST, _FARTHEST, out=stored(z))
     return np.minimum(log_gaussian(z, locations, np.full(z.shape[1], 0.5)), 0)
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #f7f76a8e
-def features(kernel: Gaussian, x: Matrix, v: Floats, out: Floats | None = None) -> Floats:
-    """Return the (J, n) array of k(x[i], v[j]), in `out` unless that is None.
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #8e917e48
+FeatureMap: TypeAlias = Callable[[Matrix, Floats | None], Floats]
 
-    It raises `NotFiniteError` for a NaN or an infinity in `x`.
+
+def feature_map(kernel: Gaussian, v: Floats) -> FeatureMap:
+    """Return the function `(x, out)` that gives the (J, n) features of rows at the locations `v`.
+
+    It writes into `out` unless that is None, and raises `NotFiniteError` for a NaN or an infinity.
     """
-    with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
-        a = 0.5 / widths_of(kernel, v.shape[1]) ** 2
-        near_origin = 2 * ((v * v) @ a).max() <= _EXPANSION_RADIUS**2
-        if kernel.matrix is None and near_origin:
-            with suppress(NotFiniteError):  # it may be only a square that overflowed
-                exponents = log_gaussian(x, v, a / np.log(2), out)  # exp2 is faster than exp
-                return np.exp2(exponents, out=exponents)
-        return np.exp(_recentred_exponents(kernel, x, v), out=out)
+    widths = widths_of(kernel, v.shape[1])
+    diagonal = kernel.matrix is None
+    with np.errstate(all="ignore"):
+        # k = 2^(-Σ a·(x - v)²), since exp2 is faster than exp.
+        a = 0.5 / widths**2 / np.log(2)
+        v_weights = v * (2 * a)
+        v_norms = (v * v) @ a
+        near_origin = 2 * np.log(2) * v_norms.max() <= _EXPANSION_RADIUS**2
+
+    def of_rows(x: Matrix, out: Floats | None) -> Floats:
+        """Return the features of `x`, by the fastest way that is accurate for it."""
+        with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
+            if diagonal and near_origin:
+                with suppress(NotFiniteError):  # it may be only a square that overflowed
+                    exponents = expanded_exponents(x, a, v_weights, v_norms, out)
+                    return np.exp2(exponents, out=exponents)
+            return np.exp(_recentred_exponents(kernel, x, v), out=out)
+
+    return of_rows
 
 
-def feature_map(kernel: Gaussian, v: Floats) -> Callable[[Matrix, Floats | None], Floats]:
-    """Return the function `(x, out)` that gives the `features` of rows at the locations `v`."""
-    return lambda x, out: features(kernel, x, v, out)
+def features(kernel: Gaussian, x: Matrix, v: Floats, out: Floats | None = None) -> Floats:
+    """Return the (J, n) array of k(x[i], v[j])."""
+    return feature_map(kernel, v)(x, out)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #f311f31e
+# %% ../../nbs/api/statistic/1_moments.ipynb #24744278
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +25,12 @@ from fsic_nb.streaming.pilot_sample import (
 )
 from fsic_nb.streaming.source import Stream, open_stream
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, row_size, tiles
-from fsic_nb.utils.parallel import limit_blas_threads, sum_on_threads, thread_map
+from fsic_nb.utils.parallel import (
+    blas_favours_small_products,
+    limit_blas_threads,
+    sum_on_threads,
+    thread_map,
+)
 
 # %% ../../nbs/api/statistic/1_moments.ipynb #a2c3a427
 @dataclass(frozen=True)
@@ -95,38 +100,75 @@ class Moments:
         J, covariance = self.J, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #cf1210bd
+# %% ../../nbs/api/statistic/1_moments.ipynb #f2f942c0
+# The shape of a block, and the sizes of r for which blocks are used. They affect only the speed.
+_BLOCK_COLUMNS = 512  # rows of data; few enough for BLAS to take its routine for small matrices
+_BLOCK_ROWS = 8
+_SMALLEST_BLOCKED = 12  # more than _BLOCK_ROWS, so that no block is multiplied by itself alone
+_LARGEST_BLOCKED = 64  # for a larger r, the copying is a small part of the work
+
+
+def _gram_in_blocks(r: Floats) -> Floats:
+    """Return r·rᵀ from many small products. The columns of `r` must make whole blocks."""
+    blocks = r.reshape(len(r), -1, _BLOCK_COLUMNS).swapaxes(0, 1)
+    upper = np.zeros((len(r), len(r)))
+    for top in range(0, len(r), _BLOCK_ROWS):
+        band = slice(top, top + _BLOCK_ROWS)
+        # NumPy would send a band times itself to BLAS's symmetric routine, which does copy.
+        left = min(top, len(r) - _SMALLEST_BLOCKED)
+        upper[band, left:] = (blocks[:, band] @ blocks[:, left:].mT).sum(axis=0)
+    return np.triu(upper) + np.triu(upper, 1).T
+
+
+def _gram(r: Floats) -> Floats:
+    """Return r·rᵀ, in blocks if that is faster with this BLAS."""
+    fits = _SMALLEST_BLOCKED <= len(r) <= _LARGEST_BLOCKED and r.shape[1] % _BLOCK_COLUMNS == 0
+    return _gram_in_blocks(r) if fits and blas_favours_small_products() else np.asarray(r @ r.T)
+
+# %% ../../nbs/api/statistic/1_moments.ipynb #213aa4cc
 # Writes [k, l] for a slice of the rows into a (2J, rows) array.
 Fill: TypeAlias = Callable[[slice, Floats], object]
 
 _PILOT_ROWS = 256  # their mean is off by about 1/16 of a standard deviation, which is close enough
 _TILES_A_JOB = 6  # these share one buffer; more would leave fewer jobs to spread over the threads
+_ROW_MULTIPLE = 4  # BLAS is fastest when the rows of r are a multiple of this
 _CACHE_LINE = 8  # spare float64s after each row of r, or all rows would compete for one cache set
+_NARROW_ROW = 16  # up to this many numbers a row, a tile is over quickly, so it is made longer
 
 
 def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
     """Return the moments of the rows in `pieces`, about the (2J,) `pilot` mean, on one thread."""
     J = len(pilot) // 2
     size = 3 * J + 1
+    padded_size = size + -size % _ROW_MULTIPLE
     longest = max(piece.stop - piece.start for piece in pieces)
-    buffer = np.empty((size, longest + _CACHE_LINE))
-    buffer[-1] = 1
-    gram = np.zeros((size, size))
+    buffer = np.empty((padded_size, longest + _CACHE_LINE))
+    buffer[3 * J :] = 1
+    gram = np.zeros((padded_size, padded_size))
     for piece in pieces:
         # r = [k, l, k∘l, 1], with a column for each row of data.
         r = buffer[:, : piece.stop - piece.start]
         fill(piece, r[: 2 * J])
         r[: 2 * J] -= pilot[:, None]
         np.multiply(r[:J], r[J : 2 * J], out=r[2 * J : 3 * J])
-        gram += r @ r.T
-    return Moments(gram, pilot)
+        gram += _gram(r)
+    return Moments(gram[:size, :size], pilot)
+
+
+def _tiles_for(n: int, J: int, width: int) -> list[slice]:
+    """Return tiles that cover `n` rows, each row with `width` numbers and J locations.
+
+    Narrow rows get tiles of twice the length, so that threads wait less often for each other.
+    """
+    length_factor = 2 if width <= _NARROW_ROW else 1
+    return tiles(n, max(width, 3 * J), length_factor)
 
 
 def accumulate(fill: Fill, n: int, J: int, width: int = 1, progress: bool = False) -> Moments:
     """Return the moments of `n` rows, on all threads. `fill` reads `width` numbers for each."""
     pilot_rows = slice(0, n, max(1, n // _PILOT_ROWS))  # across all rows, as they may be sorted
     pilot_features = np.empty((2 * J, len(range(n)[pilot_rows])))
-    pieces = tiles(n, max(width, 3 * J))
+    pieces = _tiles_for(n, J, width)
     jobs = [pieces[i : i + _TILES_A_JOB] for i in range(0, len(pieces), _TILES_A_JOB)]
     with limit_blas_threads():
         fill(pilot_rows, pilot_features)
@@ -175,7 +217,7 @@ class FeaturePair(NamedTuple):
         width = max(row_size(x), row_size(y))
         return accumulate(self.filler(x, y, rows), n, self.J, width, progress)
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #56bc066f
+# %% ../../nbs/api/statistic/1_moments.ipynb #a8a6bd13
 def _chunk_moments(
     layouts: tuple[Layout, Layout],
     pair: FeaturePair,
@@ -189,7 +231,7 @@ def _chunk_moments(
     if len(unwanted):
         wanted = ~np.isin(kept, unwanted)
         x, y = x[wanted], y[wanted]
-    pieces = tiles(len(x), max(x.shape[1], y.shape[1], 3 * pair.J))
+    pieces = _tiles_for(len(x), pair.J, max(x.shape[1], y.shape[1]))
     return moments_of_tiles(pair.filler(x, y), pieces, pilot) if pieces else None
 
 # %% ../../nbs/api/statistic/1_moments.ipynb #ebc7279a
