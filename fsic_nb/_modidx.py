@@ -897,6 +897,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'fsic_nb.grid.asymptotic.tail_bound': ( 'api/grid/asymptotic.html#tail_bound',
                                                                                  'fsic_nb/grid/asymptotic.py')},
             'fsic_nb.grid.budget': { 'fsic_nb.grid.budget.Allocation': ('api/grid/budget.html#allocation', 'fsic_nb/grid/budget.py'),
+                                     'fsic_nb.grid.budget._count_locations': ( 'api/grid/budget.html#_count_locations',
+                                                                               'fsic_nb/grid/budget.py'),
                                      'fsic_nb.grid.budget._distinct_rows': ( 'api/grid/budget.html#_distinct_rows',
                                                                              'fsic_nb/grid/budget.py'),
                                      'fsic_nb.grid.budget._draw_subsample': ( 'api/grid/budget.html#_draw_subsample',

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/api/grid/03_budget.ipynb #2fdef4e2
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +35,10 @@ from fsic_nb.kernels.gaussian import log_gaussian
 from fsic_nb.kernels.median_heuristic import (
     MOST_LOCATIONS,
     SCALES,
+    exponentiate,
     exponents_at,
     features_at_width,
+    halve_width,
     median_distance,
     own_row_cap,
 )
@@ -132,8 +134,20 @@ def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     mean = distance(subsample).mean()
     return FeatureBlock(lambda rows: distance(rows) - mean, 1, [FeatureSet("spread", np.arange(1))])
 
-# %% ../../nbs/api/grid/03_budget.ipynb #80fc66ad
+# %% ../../nbs/api/grid/03_budget.ipynb #d3abf529
 _EQUAL_DIGITS = 9  # rows are equal if a random projection of them agrees to so many decimals
+
+
+_FEWEST_LOCATIONS = 128  # two for each of the 64 components that the usual budget allows a grid
+
+
+def _count_locations(d: int, n_components: int) -> int:
+    """Return how many locations a grid on `d` columns needs.
+
+    With few columns, more than two for each component would change the components little.
+    """
+    wanted = max(2 * n_components, _FEWEST_LOCATIONS)
+    return min(wanted, MOST_LOCATIONS) if d <= MOST_DENSE else MOST_LOCATIONS
 
 
 def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matrix:
@@ -143,7 +157,7 @@ def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matri
     _, firsts = np.unique(projections, return_index=True)
     return table[np.sort(firsts)[:count]]
 
-# %% ../../nbs/api/grid/03_budget.ipynb #4605c63a
+# %% ../../nbs/api/grid/03_budget.ipynb #21d6b1e5
 def fit_gaussian_block(
     subsample: Ranks,
     most: int,
@@ -153,11 +167,12 @@ def fit_gaussian_block(
     """Return, for each family's width, at most `most` principal components of Gaussian kernels.
 
     The kernels act on all columns' quantiles together. They are centred on the first rows of
-    `subsample`, whose rows must be in random order, and not all equal.
+    `subsample`, whose rows must be in random order, and not all equal. Each of the `families` must
+    have half the width of the one before.
     """
     quantiles = subsample.look_up(CENTRED_QUANTILES)
     median = median_distance(quantiles, rng)
-    locations = _distinct_rows(quantiles, MOST_LOCATIONS, rng)
+    locations = _distinct_rows(quantiles, _count_locations(quantiles.shape[1], most), rng)
     exponents = exponents_at(quantiles, locations)
     cap = own_row_cap(exponents)  # or a location's own row would be a spike that drowns the rest
     capped = np.minimum(exponents, cap)
@@ -171,16 +186,30 @@ def fit_gaussian_block(
 
     grids = dict(zip(families, thread_map(fit_grid, families), strict=True))
 
-    def of_rows(rows: Ranks) -> Floats:
-        capped = np.minimum(exponents_at(rows.look_up(CENTRED_QUANTILES), locations), cap)
-        return np.hstack([grid.transform(kernels(capped, name)) for name, grid in grids.items()])
+    width = median * SCALES[families[0]].multiple
+    means = np.concatenate([grid.mean @ grid.whitener for grid in grids.values()])
+    ends = np.cumsum([grid.size for grid in grids.values()]).tolist()
+    parts = dict(zip(families, starmap(slice, pairwise([0, *ends])), strict=True))  # of the block
 
-    feature_sets, size = [], 0
-    for family, grid in grids.items():
-        weights = grid.weights(SCALES[family].ridge)
-        feature_sets.append(FeatureSet(family, size + np.arange(grid.size), weights))
-        size += grid.size
-    return FeatureBlock(of_rows, size, feature_sets)
+    def of_rows(rows: Ranks) -> Floats:
+        """Return the components of every grid, for some rows."""
+        # Quantiles are small, so float32 is enough for their distances.
+        table, exponents = rows.look_up(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
+        log_gaussian(table, locations, np.full(table.shape[1], 0.5 / width**2), out=exponents)
+        values = exponentiate(np.minimum(exponents, cap / width**2, out=exponents))
+        components = np.empty((rows.n, len(means)), np.float32)
+        for family, grid in grids.items():
+            if family != families[0]:
+                halve_width(values)
+            np.matmul(values.T, grid.whitener, out=components[:, parts[family]])
+        components -= means
+        return components
+
+    feature_sets = [
+        FeatureSet(family, np.arange(len(means))[parts[family]], grid.weights(SCALES[family].ridge))
+        for family, grid in grids.items()
+    ]
+    return FeatureBlock(of_rows, len(means), feature_sets)
 
 # %% ../../nbs/api/grid/03_budget.ipynb #ad0d1825
 # The sizes of a column's nested feature sets. They match the families of a single column: a line,

@@ -117,7 +117,7 @@ class Flips(NamedTuple):
 
         return products
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #6cb79c4b
+# %% ../../nbs/api/nulls/5_flip.ipynb #4ce4ee8b
 _STRAIGHT_WEIGHT = 0.2  # beside a total of 1; it keeps the power near that of least squares
 _FEW_CASES = 200  # with so many free rows, that weight is doubled
 _TOLERANCE = 1e-4  # of the statistic, relative: the rounding of float32
@@ -128,7 +128,7 @@ def pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float 
 
     def margin(side: HeldFeatures) -> Margin:
         squares = float(SCORE_SCALE**2) * side.values.any(axis=0)
-        return Margin(np.zeros(side.size), squares, np.zeros(len(side.sets)))
+        return Margin(np.zeros(side.size), np.asarray(squares), np.zeros(len(side.sets)))
 
     sums = Sums(SCORE_SCALE**2, margin(a), margin(b), SCORE_SCALE * z)
     return Pair(a, b, sums, fit_aggregator(a, b, sums, straight=straight))
