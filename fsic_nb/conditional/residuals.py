@@ -19,6 +19,7 @@ from fsic_nb.conditional.dictionary import Dictionary
 from fsic_nb.conditional.learners import Proposal
 from fsic_nb.conditional.linear import Projection, freedom, project_out
 from fsic_nb.conditional.regression import ROUNDING, Selection, threshold
+from fsic_nb.inputs.ranks import midranks
 from fsic_nb.utils.arrays import Floats, Indices, subsample, tiles
 
 # %% ../../nbs/api/conditional/08_residuals.ipynb #13de8edd
@@ -182,7 +183,85 @@ def _coarse_features(
             features.append((1, source, np.abs(z)))
     return sorted(features, key=lambda feature: feature[0])
 
-# %% ../../nbs/api/conditional/08_residuals.ipynb #53b7eac1
+# %% ../../nbs/api/conditional/08_residuals.ipynb #88e13370
+def matters(values: Floats, residuals: Floats, leverage: Floats) -> NDArray[np.bool_]:
+    """Return whether a fit explains so much of each of some (rows, count) values as to matter."""
+    n = len(values)
+    noise = np.square(residuals, dtype=float).sum(axis=0) / max(n - leverage.sum(), 1)
+    explained = (n - 1) * (values.var(axis=0, ddof=1, dtype=float) - noise)
+    return np.asarray(explained > n**0.5 * noise)
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #24dde058
+_LEAST_SPREAD = 0.2  # of a fitted size of normal scores, whose mean is 0.8; a line can reach 0
+
+
+def _dither(column: Covariate, response: Floats) -> Floats:
+    """Return noise that spreads each tied value of a response over the gap to its neighbours."""
+    values, codes, counts = np.unique(response, return_inverse=True, return_counts=True)
+    gaps = np.gradient(values) * (counts > 1)
+    rng = np.random.default_rng(zlib.crc32(column.codes.tobytes()))
+    return np.asarray(gaps[codes] * rng.uniform(-0.5, 0.5, len(codes)))
+
+
+def _means_out(
+    columns: Sequence[Covariate], sources: list[int], mean: _Mean, fitted: Indices, groups: Groups
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return some columns' scores, or their residuals; and which of them are residuals."""
+    if fitted[0] >= 0:
+        own = fitted.searchsorted(sources)
+        scores, leverage = mean.responses[:, own], mean.projection.leverage
+        residuals = mean.projection.residuals[:, own]
+    else:  # only their principal components have been fitted
+        scores = np.hstack([columns[source].functions(slice(None), 1) for source in sources])
+        fit = project_out(mean.selection.terms, scores, groups)
+        residuals, leverage = np.asarray(fit.residuals), fit.leverage
+    is_residual = matters(scores, residuals, leverage)
+    for k in np.flatnonzero(is_residual):
+        residuals[:, k] += _dither(columns[sources[k]], scores[:, k])
+    residuals /= np.sqrt(freedom(leverage))[:, None]
+    return np.where(is_residual, residuals, scores), is_residual
+
+
+def _residual_columns(
+    columns: Sequence[Covariate], mean: _Mean, fitted: Indices, groups: Groups
+) -> dict[int, Floats]:
+    """Return, by its position, the scaled residual of each continuous column that Z matters to.
+
+    `fitted` holds the column behind each of the mean's responses.
+    """
+    sources = [source for source, column in enumerate(columns) if not is_discrete(column)]
+    if not sources or not (mean.selection.terms or groups.count > 1):
+        return {}
+    values, is_changed = _means_out(columns, sources, mean, fitted, groups)
+    values -= np.median(values, axis=0)
+    sizes = np.abs(np.column_stack([normal_scores(column) for column in values.T]))
+    unfitted, leverage, _ = project_out(mean.selection.terms, sizes, groups)
+    is_scaled = matters(sizes, unfitted, leverage)
+    values[:, is_scaled] /= np.maximum(sizes - unfitted, _LEAST_SPREAD)[:, is_scaled]
+    for k, source in enumerate(sources):
+        if (missing := columns[source].missing) is not None:
+            values[:, k] *= 1 - missing
+    return {sources[k]: values[:, k] for k in np.flatnonzero(is_changed | is_scaled)}
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #e99250bb
+_MOST_WAVES = 36  # of one side
+_WAVES_PER_COLUMN = 12  # up to six cycles, as the grid's narrow features have
+
+
+def _waves(
+    columns: Sequence[Covariate], residuals: dict[int, Floats]
+) -> list[tuple[int, int, Floats]]:
+    """Return the degree, the source and the values of some cosines of each column's ranks."""
+    waves = []
+    for source, column in enumerate(columns):
+        count = min(_WAVES_PER_COLUMN, _MOST_WAVES // len(columns), column.n_values - 3)
+        if column.scores is not None and count > 0:
+            ranks = midranks(residuals.get(source, column.codes))
+            angles = (np.pi * (ranks - 0.5) / len(ranks)).astype(np.float32)
+            waves += [(2, source, np.cos(k * angles)) for k in range(3, 3 + count)]
+    return waves
+
+# %% ../../nbs/api/conditional/08_residuals.ipynb #1f80b0ae
 _STRICT = 1.2  # for the terms that features choose; their skewness would let in many by chance
 
 
@@ -196,7 +275,7 @@ class Regression(NamedTuple):
     fitted: Floats  # (rows, responses): the scores and indicators that Z predicts
     fitted_sources: Indices  # the user's column behind each of those, or -1
     responses: Floats  # what they predict
-    leverage: Floats  # of each row, in that fit
+    residual_columns: dict[int, Floats]  # what to rank in place of some of the user's columns
     signal_to_noise: Floats  # of each response: the variance that Z explains, over the rest
     active: tuple[int, ...]  # the columns of Z that do most for it
 
@@ -217,75 +296,23 @@ def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression 
     mean = _on_best_scale(columns, responses, sources, dictionary)
     if not (is_left := mean.is_left).any():
         return None
-    degrees, owners, values = zip(*_coarse_features(columns, mean, sources, is_left), strict=True)
-    features = np.column_stack(values)
-    mean.selection.grow(features, rounds=1, strictness=_STRICT)
+    features = _coarse_features(columns, mean, sources, is_left)
+    selection = mean.selection
+    selection.grow(np.column_stack([each[2] for each in features]), rounds=1, strictness=_STRICT)
+    residuals = _residual_columns(columns, mean, sources, dictionary.groups)
+    if dictionary.used and (waves := _waves(columns, residuals)):
+        selection.grow(np.column_stack([each[2] for each in waves]), rounds=0, strictness=_STRICT)
+        features += waves
+    degrees, owners, values = zip(*features, strict=True)
     return Regression(
-        features=features,
+        features=np.column_stack(values),
         degrees=np.array(degrees),
         sources=np.array(owners),
-        terms=mean.selection.terms,
+        terms=selection.terms,
         fitted=mean.responses - mean.projection.residuals,
         fitted_sources=sources,
         responses=mean.responses,
-        leverage=mean.projection.leverage,
+        residual_columns=residuals,
         signal_to_noise=_signal_to_noise(mean, dictionary) * is_left,
-        active=mean.selection.active,
+        active=selection.active,
     )
-
-# %% ../../nbs/api/conditional/08_residuals.ipynb #88e13370
-def matters(values: Floats, residuals: Floats, leverage: Floats) -> NDArray[np.bool_]:
-    """Return whether a fit explains so much of each of some (rows, count) values as to matter."""
-    n = len(values)
-    noise = np.square(residuals, dtype=float).sum(axis=0) / max(n - leverage.sum(), 1)
-    explained = (n - 1) * (values.var(axis=0, ddof=1, dtype=float) - noise)
-    return np.asarray(explained > n**0.5 * noise)
-
-# %% ../../nbs/api/conditional/08_residuals.ipynb #304cce7a
-_LEAST_SPREAD = 0.2  # of a fitted size of normal scores, whose mean is 0.8; a line can reach 0
-
-
-def _dither(column: Covariate, response: Floats) -> Floats:
-    """Return noise that spreads each tied value of a response over the gap to its neighbours."""
-    values, codes, counts = np.unique(response, return_inverse=True, return_counts=True)
-    gaps = np.gradient(values) * (counts > 1)
-    rng = np.random.default_rng(zlib.crc32(column.codes.tobytes()))
-    return np.asarray(gaps[codes] * rng.uniform(-0.5, 0.5, len(codes)))
-
-
-def _means_out(
-    columns: Sequence[Covariate], sources: list[int], side: Regression, groups: Groups
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """Return some columns' scores, or their residuals; and which of them are residuals."""
-    if side.fitted_sources[0] >= 0:
-        own = side.fitted_sources.searchsorted(sources)
-        scores, leverage = side.responses[:, own], side.leverage
-        residuals = scores - side.fitted[:, own]
-    else:  # only their principal components have been fitted
-        scores = np.hstack([columns[source].functions(slice(None), 1) for source in sources])
-        fit = project_out(side.terms, scores, groups)
-        residuals, leverage = np.asarray(fit.residuals), fit.leverage
-    is_residual = matters(scores, residuals, leverage)
-    for k in np.flatnonzero(is_residual):
-        residuals[:, k] += _dither(columns[sources[k]], scores[:, k])
-    residuals /= np.sqrt(freedom(leverage))[:, None]
-    return np.where(is_residual, residuals, scores), is_residual
-
-
-def residual_columns(
-    columns: Sequence[Covariate], side: Regression, groups: Groups
-) -> dict[int, Floats]:
-    """Return, by its position, the scaled residual of each continuous column that Z matters to."""
-    sources = [source for source, column in enumerate(columns) if not is_discrete(column)]
-    if not sources or not (side.terms or groups.count > 1):
-        return {}
-    values, is_changed = _means_out(columns, sources, side, groups)
-    values -= np.median(values, axis=0)
-    sizes = np.abs(np.column_stack([normal_scores(column) for column in values.T]))
-    unfitted, leverage, _ = project_out(side.terms, sizes, groups)
-    is_scaled = matters(sizes, unfitted, leverage)
-    values[:, is_scaled] /= np.maximum(sizes - unfitted, _LEAST_SPREAD)[:, is_scaled]
-    for k, source in enumerate(sources):
-        if (missing := columns[source].missing) is not None:
-            values[:, k] *= 1 - missing
-    return {sources[k]: values[:, k] for k in np.flatnonzero(is_changed | is_scaled)}

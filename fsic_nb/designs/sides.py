@@ -14,7 +14,7 @@ import numpy as np
 
 from fsic_nb.conditional.covariates import Covariate, covariates_of
 from fsic_nb.conditional.pair import ResidualPair, residual_pair
-from fsic_nb.conditional.residuals import Regression, regress, residual_columns
+from fsic_nb.conditional.residuals import Regression, regress
 from fsic_nb.designs.order import (
     Autocorrelation,
     correlation_time,
@@ -36,7 +36,7 @@ from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.plan import Plan, Side
 
-# %% ../../nbs/api/designs/4_sides.ipynb #121f71b3
+# %% ../../nbs/api/designs/4_sides.ipynb #633efd9e
 _MOST_KEPT_ROWS = 2**22  # of all the regressions that a study keeps; each takes about 60 bytes
 
 
@@ -79,7 +79,7 @@ class Source:
         if not self.on_residuals:
             return tested if study.strata is None else rank_within_strata(tested, study.runs)
         assert self.regression  # or it would be constant
-        residuals = residual_columns(self.columns, self.regression, study.dictionary.groups)
+        residuals = self.regression.residual_columns
         by_column = {
             j: residuals[column.source]
             for j, column in enumerate(tested.columns)
@@ -127,14 +127,14 @@ def plan_for(x: Source, y: Source, n_tests: int = 1) -> Plan:
     a = fit_features(x.ranks, budget_beside(y.as_target.grid), rng)
     return Plan(x.side(a), y.as_target, runs, n_tests=n_tests)
 
-# %% ../../nbs/api/designs/4_sides.ipynb #99307bd6
+# %% ../../nbs/api/designs/4_sides.ipynb #eeb3f02d
 _MOST_TIMED = 3  # features of each side, of the lowest degrees
 _TINY = 1e-20
 
 
 def _memory_of_products(x: Regression, y: Regression) -> float:
     """Return the longest correlation time that a product of the two sides' features would have."""
-    firsts = (side.features[:, :_MOST_TIMED].T for side in (x, y))
+    firsts = (side.features[:, side.degrees < 2][:, :_MOST_TIMED].T for side in (x, y))
     a, b = (lagged_sums(series - series.mean(axis=1, keepdims=True)) for series in firsts)
     return max(correlation_time(own * b + _TINY) for own in a)
 

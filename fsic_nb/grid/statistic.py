@@ -49,7 +49,7 @@ def soft_maximum(values: Floats) -> Floats:
     at_least(values, _LOWEST_EXPONENT)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
-# %% ../../nbs/api/grid/08_statistic.ipynb #0a9e3d15
+# %% ../../nbs/api/grid/08_statistic.ipynb #4fdf1c87
 BY_STRATUM = "by level"  # the family with a separate copy of the trend features for each stratum
 MODIFIED = "modified"  # the family of a side's trend and spread, times functions of Z
 
@@ -57,7 +57,7 @@ MODIFIED = "modified"  # the family of a side's trend and spread, times function
 # that a component needs, and adds a little to what the others need.
 _TREND_FAMILIES = ("linear", "leading", BY_STRATUM)
 _BROAD_WEIGHT = 4  # of a family that sees the broadest patterns; any other has 1
-_MODIFIED_WEIGHT = 8  # which dozens of modifiers share, and which has few partners
+_MODIFIED_WEIGHT = 12  # which dozens of modifiers share, and which has few partners
 _SAME_FAMILY_BONUS = 4  # a pattern tends to have the same scale on both sides
 
 

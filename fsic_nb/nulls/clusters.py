@@ -21,7 +21,14 @@ from fsic_nb.grid.permutation import stacked_products
 from fsic_nb.grid.statistic import Pair, Products
 from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.flip import SCORE_SCALE, Flip, pair_of_scores, pvalue_among, too_few_units
+from fsic_nb.nulls.flip import (
+    SCORE_SCALE,
+    STRAIGHT_WEIGHT,
+    Flip,
+    pair_of_scores,
+    pvalue_among,
+    too_few_units,
+)
 from fsic_nb.nulls.null import Null, Rearrange, log_permutations, one_in
 from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.utils.arrays import Floats, Indices
@@ -75,7 +82,7 @@ def _held(side: SideFeatures, ranks: Ranks, values: Floats, strata: Groups) -> H
     values = unit_variance(strata.centred(values), values.var(axis=0) + _TINY)
     return HeldFeatures(ranks, side.blocks, values, side.feature_sets)
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #44a4db98
+# %% ../../nbs/api/nulls/6_clusters.ipynb #39fde645
 _LEAST_VARIANCE = 0.25  # of its mean; rare values that do not meet would give about 0
 _BATCH_CELLS = 2**22  # of permuted features that are held at once: 17 MB of float32
 
@@ -107,7 +114,7 @@ class PermuteClusters(Null):
             self._products(np.arange(len(self.strata.of_row))[None])(slice(None))[:, :, 0].T
             / SCORE_SCALE
         )
-        return pair_of_scores(*self.sides, z)
+        return pair_of_scores(*self.sides, z, STRAIGHT_WEIGHT)
 
     def drawn_pvalue(self, resampling: Resampling) -> float:
         """Return the p-value from permutations of the clusters, within their strata."""

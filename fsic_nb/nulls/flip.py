@@ -117,13 +117,13 @@ class Flips(NamedTuple):
 
         return products
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #4ce4ee8b
-_STRAIGHT_WEIGHT = 0.2  # beside a total of 1; it keeps the power near that of least squares
+# %% ../../nbs/api/nulls/5_flip.ipynb #20a20563
+STRAIGHT_WEIGHT = 0.35  # beside a total of 1; it keeps the power near that of least squares
 _FEW_CASES = 200  # with so many free rows, that weight is doubled
 _TOLERANCE = 1e-4  # of the statistic, relative: the rounding of float32
 
 
-def pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float = 0.0) -> Pair:
+def pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float) -> Pair:
     """Return the pair whose statistic is that of some (a's features, b's) z-scores."""
 
     def margin(side: HeldFeatures) -> Margin:
@@ -148,11 +148,11 @@ def pvalue_among(
 def _straight_weight(pair: ResidualPair) -> float:
     """Return the extra prior weight of a straight link: the more, the fewer cases are free."""
     if pair.x.is_idle and pair.y.is_idle:
-        return 0.0
+        return STRAIGHT_WEIGHT
     # The cases are the rows, or the units if their rows are much alike.
     cases = max(len(pair.leverage) / design_effect(pair) ** 2, len(pair.unit_leverage))
     free = max(float(cases * (1 - pair.leverage.mean())), 1)
-    return _STRAIGHT_WEIGHT * (1 + _FEW_CASES / free)
+    return STRAIGHT_WEIGHT * (1 + _FEW_CASES / free)
 
 # %% ../../nbs/api/nulls/5_flip.ipynb #2d06a570
 _FEWEST_FREE = 6  # cases; sign flips of fewer cannot reach 0.05
