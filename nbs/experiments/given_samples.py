@@ -244,3 +244,16 @@ STUDIES = {
     "Trial": (randomised_trial, 100, 0.5),
     "Unequal sizes": (unequal_sizes, 40, 0.7),
 }
+
+
+def idle(n, rng, problem, variant):
+    """A plain problem, with two "idle given" columns, or "idle clusters" of two rows."""
+    x, y = problem(n, rng=rng)
+    z = rng.normal(size=(n, 2)) if variant == "idle given" else None
+    return x, y, z, {"clusters": np.arange(n) // 2} if variant == "idle clusters" else {}
+
+
+def fine_beyond_z(n, rng):
+    """Both sides follow z, and y follows a fast wave in the noise of x."""
+    z, e, f = rng.normal(size=(3, n))
+    return z + e, z + sin(6 * e) + f, z

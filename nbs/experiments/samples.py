@@ -1,6 +1,6 @@
 """More problems for the comparison and the ablation. Each is called as `problem(n, rng)`."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from scipy import sparse
 
 import fsic_nb as fs
 from fsic_nb.datasets import package_file
+from fsic_nb.problems import diffuse, gaussian_sign, needle, sinusoid
 
 
 def line(n, rng):
@@ -111,3 +112,33 @@ def digits(n, rng):
 
 
 _diamonds = cache(fs.datasets.diamonds)
+
+
+# The problems of the comparison, by group: each has a name, and its rows.
+COMPARED = {
+    "hard": [
+        ("Sinusoid, ω = 1", sinusoid, 40),
+        ("Sinusoid, ω = 4", partial(sinusoid, frequency=4), 500),
+        ("Sinusoid, ω = 6", partial(sinusoid, frequency=6), 1000),
+        ("Gaussian Sign, d = 4", partial(gaussian_sign, d=4), 500),
+        ("Gaussian Sign, d = 6", partial(gaussian_sign, d=6), 4000),
+        ("Needle", needle, 2000),
+        ("Diffuse", diffuse, 2000),
+        ("words", words, 250),
+    ],
+    "varied": [
+        ("short line", line, 20),
+        ("line", line, 30),
+        ("digits (real)", digits, 30),
+        ("penguins (real)", penguins, 40),
+        ("fan", fan, 100),
+        ("factor", factor, 100),
+        ("seasons", seasons, 150),
+        ("diamond grades (real)", diamond_grades, 150),
+        ("agreement", agreement, 200),
+        ("interaction", interaction, 200),
+        ("diamond depth (real)", diamond_depth, 600),
+        ("clump", clump, 800),
+        ("rare counts", rare_counts, 1000),
+    ],
+}
