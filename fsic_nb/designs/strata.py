@@ -108,7 +108,7 @@ def centre_within(side: SideFeatures, strata: Strata) -> SideFeatures:
         blocks.append(_by_stratum(blocks[0], n_strata))  # a side's first set is the linear one
     return SideFeatures(ranks, blocks)
 
-# %% ../../nbs/api/designs/2_strata.ipynb #2f942357
+# %% ../../nbs/api/designs/2_strata.ipynb #5182ffd3
 def strata_means(a: SideFeatures, b: SideFeatures, strata: Strata) -> Floats:
     """Return each component's mean of Σ αᵢ·βⱼ·(sum of products)² over permutations within strata.
 

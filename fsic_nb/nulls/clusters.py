@@ -22,6 +22,7 @@ from fsic_nb.grid.statistic import Pair, Products
 from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.flip import (
+    FEW_CASES,
     SCORE_SCALE,
     STRAIGHT_WEIGHT,
     Flip,
@@ -62,19 +63,20 @@ class SwapClusters(Rearrange):
     def smallest_pvalue(self) -> float:
         return one_in(log_permutations(self._layout[0].sizes))
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #5ce72e52
+# %% ../../nbs/api/nulls/6_clusters.ipynb #5e881500
 _TINY = 1e-20
 
 
-def _weighted_means(features: Floats, units: Groups) -> Floats:
-    """Return the (units, features) centred means, each times its precision in a mixed model."""
+def _scaled_means(features: Floats, units: Groups) -> Floats:
+    """Return the (units, features) centred means, each over its standard error."""
     sizes, n = units.sizes[:, None], len(features)
     means = units.totals(features) / sizes
     noise = np.square(units.centred(features)).sum(axis=0) / max(n - len(sizes), 1)
     own = np.maximum(means.var(axis=0) - noise * np.mean(1 / sizes), 0)
     weights = 1 / (own + noise / sizes + _TINY)
     weights /= weights.mean(axis=0)
-    return np.asarray(weights * (means - np.average(means, axis=0, weights=weights)), np.float32)
+    centred = means - np.average(means, axis=0, weights=weights)
+    return np.asarray(np.sqrt(weights) * centred, np.float32)
 
 
 def _held(side: SideFeatures, ranks: Ranks, values: Floats, strata: Groups) -> HeldFeatures:
@@ -82,8 +84,7 @@ def _held(side: SideFeatures, ranks: Ranks, values: Floats, strata: Groups) -> H
     values = unit_variance(strata.centred(values), values.var(axis=0) + _TINY)
     return HeldFeatures(ranks, side.blocks, values, side.feature_sets)
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #39fde645
-_LEAST_VARIANCE = 0.25  # of its mean; rare values that do not meet would give about 0
+# %% ../../nbs/api/nulls/6_clusters.ipynb #f4f66606
 _BATCH_CELLS = 2**22  # of permuted features that are held at once: 17 MB of float32
 
 
@@ -99,30 +100,29 @@ class PermuteClusters(Null):
 
     on_residuals, obstacle = True, "with these clusters"
 
-    def _products(self, orders: Indices) -> Products:
-        """Return `SCORE_SCALE` times the z-scores, for some orders of y's clusters."""
-        A, Bs = self.sides[0].values, self.sides[1].values[orders]
-        sums, squares = (
-            stacked_products(A * (SCORE_SCALE / len(A) ** 0.5), Bs),
-            stacked_products(A * A / len(A), Bs * Bs),
-        )
-        return lambda some: sums(some) / np.sqrt(np.maximum(squares(some), _LEAST_VARIANCE))
+    @cached_property
+    def _errors(self) -> Floats:
+        """The (y's features, x's) standard deviations of the sums of products."""
+        strata = Groups(self.strata.of_row)
+        x, y = (strata.totals(side.values**2) for side in self.sides)
+        variances = y.T @ (x / np.maximum(strata.sizes[:, None] - 1, 1))
+        return np.sqrt(variances + _TINY, dtype=np.float32)
 
     @cached_property
     def pair(self) -> Pair:
-        z = (
-            self._products(np.arange(len(self.strata.of_row))[None])(slice(None))[:, :, 0].T
-            / SCORE_SCALE
-        )
-        return pair_of_scores(*self.sides, z, STRAIGHT_WEIGHT)
+        a, b = self.sides
+        z = a.values.T @ b.values / self._errors.T
+        return pair_of_scores(a, b, z, STRAIGHT_WEIGHT * (1 + FEW_CASES / len(a.values)))
 
     def drawn_pvalue(self, resampling: Resampling) -> float:
         """Return the p-value from permutations of the clusters, within their strata."""
+        A, B = (side.values for side in self.sides)
 
         def draw(count: int) -> Products:
-            return self._products(self.strata.permutations(count, resampling.rng))
+            sums = stacked_products(A, B[self.strata.permutations(count, resampling.rng)])
+            return lambda some: sums(some) * (SCORE_SCALE / self._errors[:, some, None])
 
-        size = max(_BATCH_CELLS // self.sides[1].values.size, 1)
+        size = max(_BATCH_CELLS // B.size, 1)
         return pvalue_among(self.pair, draw, size, resampling)
 
     @cached_property
@@ -166,7 +166,7 @@ def _least_by_permuting(columns: Sequence[Covariate], strata: Strata) -> float:
     is_symmetric = len(counts) == 2 * len(strata.sizes) and (counts[::2] == counts[1::2]).all()
     return (2 if is_symmetric else 1) * one_in(log_count)
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #6d234640
+# %% ../../nbs/api/nulls/6_clusters.ipynb #166465e5
 _FEWEST_FLIPPED = 10  # clusters; with fewer, flips can give only a few p-values below 0.05
 
 
@@ -202,7 +202,7 @@ class FlipClusters(Flip):
         rng, other = np.random.default_rng(0), (self.residuals.y, self.residuals.x)[k].grid
         own = fit_features(rank_side(fixed, rng), FEATURE_BUDGET, rng)
         permuted = _held(own, own.ranks, own.features(slice(None)), strata)
-        means = _weighted_means(other.values, clusters)[order]
+        means = _scaled_means(other.values, clusters)[order]
         averaged = _held(other, other.ranks.take(first_rows), means, strata)
         runs = Strata(np.bincount(strata.of_row))
         return PermuteClusters(

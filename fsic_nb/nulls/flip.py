@@ -22,12 +22,13 @@ from fsic_nb.conditional.precautions import TOLERABLE_BIAS
 from fsic_nb.designs.order import FEWEST_TIMES, LARGEST_PRODUCT, correlation_time, lagged_sums
 from fsic_nb.designs.study import Study
 from fsic_nb.grid.null_moments import Margin, Sums, product_tiles
+from fsic_nb.grid.permutation import pvalue_of_first
 from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.null import Null, Permute, Rearrange, one_in
 from fsic_nb.nulls.shift import Shift
 from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
-from fsic_nb.resampling.permutation import STOP_ABOVE, Resampling, rank_pvalue
+from fsic_nb.resampling.permutation import STOP_ABOVE, Resampling
 from fsic_nb.utils.arrays import Floats
 from fsic_nb.utils.parallel import sum_on_threads, with_progress
 
@@ -70,7 +71,7 @@ def _unshrunk(features: Floats, pair: ResidualPair) -> Floats:
         (features - deviations) * between[units.of_row] + deviations * within[units.of_row]
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #16c2fbc2
+# %% ../../nbs/api/nulls/5_flip.ipynb #c0ff6e73
 SCORE_SCALE = 1000  # from a z-score to a sum of products, as if over a million rows
 _GROUPS = 32, 256  # the fewest, and the most, which give a variance to within 9%
 _MOST_SUMS = 2**25  # of all the groups' products: 134 MB of float32
@@ -117,10 +118,9 @@ class Flips(NamedTuple):
 
         return products
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #20a20563
+# %% ../../nbs/api/nulls/5_flip.ipynb #f8b4f4da
 STRAIGHT_WEIGHT = 0.35  # beside a total of 1; it keeps the power near that of least squares
-_FEW_CASES = 200  # with so many free rows, that weight is doubled
-_TOLERANCE = 1e-4  # of the statistic, relative: the rounding of float32
+FEW_CASES = 200  # with so many free rows, that weight is doubled
 
 
 def pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float) -> Pair:
@@ -142,7 +142,7 @@ def pvalue_among(
     counts = [min(size, total - start) for start in range(0, total, size)]
     draws = (pair.aggregator.statistics(draw(k), k, beside=statistic) for k in counts)
     shown = with_progress(draws, len(counts), "Draws", resampling.progress)
-    return rank_pvalue(statistic, np.concatenate(list(shown)), _TOLERANCE)
+    return pvalue_of_first(np.concatenate([[statistic], *shown]))
 
 
 def _straight_weight(pair: ResidualPair) -> float:
@@ -152,7 +152,7 @@ def _straight_weight(pair: ResidualPair) -> float:
     # The cases are the rows, or the units if their rows are much alike.
     cases = max(len(pair.leverage) / design_effect(pair) ** 2, len(pair.unit_leverage))
     free = max(float(cases * (1 - pair.leverage.mean())), 1)
-    return STRAIGHT_WEIGHT * (1 + _FEW_CASES / free)
+    return STRAIGHT_WEIGHT * (1 + FEW_CASES / free)
 
 # %% ../../nbs/api/nulls/5_flip.ipynb #2d06a570
 _FEWEST_FREE = 6  # cases; sign flips of fewer cannot reach 0.05
@@ -205,7 +205,7 @@ def _few_free_cases(pair: ResidualPair, study: Study) -> str:
         " would miss even a strong link. Give fewer columns, or fewer labels."
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #bf4537ef
+# %% ../../nbs/api/nulls/5_flip.ipynb #4089f029
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
