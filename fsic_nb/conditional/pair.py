@@ -111,7 +111,7 @@ def _held(
             sets += [FeatureSet(MODIFIED, single) for single in add(MODIFIED, products)[:, None]]
     return HeldFeatures(grid.ranks, grid.blocks, np.hstack(arrays), sets)
 
-# %% ../../nbs/api/conditional/8_pair.ipynb #f043b1b7
+# %% ../../nbs/api/conditional/8_pair.ipynb #49fa3541
 class Residuals(NamedTuple):
     """One side's features, after Z has been taken out of them."""
 
@@ -119,7 +119,7 @@ class Residuals(NamedTuple):
     features: Floats  # (rows, count) coarse ones: uncorrelated, with variance 1
     sources: Indices  # the user's column behind each of those, or -1 for several
     by_source: Floats  # the same before they were made uncorrelated
-    is_idle: bool  # whether Z matters to none of them
+    is_idle: bool  # whether Z matters to none of them, nor to any column
 
 
 class ResidualPair(NamedTuple):
@@ -133,7 +133,7 @@ class ResidualPair(NamedTuple):
     fitted_noise: Floats  # (choosing rows, count): what the same terms fit of pure noise
     misfit: float  # how far what the terms miss could move a z-score
 
-# %% ../../nbs/api/conditional/8_pair.ipynb #18a41dac
+# %% ../../nbs/api/conditional/8_pair.ipynb #e3c24ac8
 _PROBES = 6  # columns of noise
 
 
@@ -156,7 +156,7 @@ def residual_pair(
     )
     parts, modifiers, left = np.split(values, ends, axis=1), _modifiers(x, y, dictionary), []
     for k, (side, grid) in enumerate(zip(sides, grids, strict=True), 1):
-        is_idle = not matters(side.features, parts[k], leverage).any()
+        is_idle = not (side.residual_columns or matters(side.features, parts[k], leverage).any())
         coarse, fine = (unit_variance(parts[j], variances[j]) for j in (k, k + 2))
         features, is_kept = _uncorrelated(coarse)
         if not is_kept.any():

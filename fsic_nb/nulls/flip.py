@@ -71,7 +71,7 @@ def _unshrunk(features: Floats, pair: ResidualPair) -> Floats:
         (features - deviations) * between[units.of_row] + deviations * within[units.of_row]
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #c0ff6e73
+# %% ../../nbs/api/nulls/5_flip.ipynb #4a8b2eee
 SCORE_SCALE = 1000  # from a z-score to a sum of products, as if over a million rows
 _GROUPS = 32, 256  # the fewest, and the most, which give a variance to within 9%
 _MOST_SUMS = 2**25  # of all the groups' products: 134 MB of float32
@@ -109,6 +109,7 @@ class Flips(NamedTuple):
         seed = int(rng.integers(2**63))  # the slices may be asked for on any thread
 
         def products(some: slice) -> Floats:
+            """Return those of all y's features with some of x's."""
             z = np.tensordot(self.by_group[:, :, some], signs, (0, 0))
             noise = SCORE_SCALE * self.noise[:, some]
             shape = np.count_nonzero(noise), count
@@ -205,7 +206,7 @@ def _few_free_cases(pair: ResidualPair, study: Study) -> str:
         " would miss even a strong link. Give fewer columns, or fewer labels."
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #4089f029
+# %% ../../nbs/api/nulls/5_flip.ipynb #f332d1c0
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
@@ -223,6 +224,7 @@ class Flip(Null):
 
     @cached_property
     def pair(self) -> Pair:
+        """The z-scores of all the products, with their aggregator."""
         a, b = self.residuals.x.grid, self.residuals.y.grid
         n = len(a.values)
         sums = sum_on_threads(

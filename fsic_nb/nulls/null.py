@@ -155,7 +155,7 @@ class Rearrange(Null):
     def for_sparse(self) -> "Rearrange | None":
         return self
 
-# %% ../../nbs/api/nulls/1_null.ipynb #0004c539
+# %% ../../nbs/api/nulls/1_null.ipynb #6abaebc8
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
 
 
@@ -166,6 +166,7 @@ class Permute(Rearrange):
     is_exchangeable = True
 
     def orders(self, count: int, rng: np.random.Generator) -> Indices:
+        """Return (count, n) permutations, within any strata."""
         runs = self.plan.runs
         if len(runs.sizes) == 1:
             return random_orders(self.plan.n, count, rng)
