@@ -33,7 +33,7 @@ from fsic_nb.results.axes import PlacedColumn, place_column
 from fsic_nb.results.independence import Direction, Effect, IndependenceResult
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/description/8_partial.ipynb #d1781c45
+# %% ../../nbs/api/description/8_partial.ipynb #62a26b5a
 _SIZES = (1, 2, 5, 12, 30)  # of the nested bases of one column
 _COARSE_SIZE = 5  # the largest, if the test found nothing
 _CASES_PER_FUNCTION = 4  # at least; with fewer, the fit is mostly noise
@@ -47,29 +47,32 @@ def _scores(x: Source, y: Source, residuals: ResidualPair) -> tuple[SideScores, 
     return side_scores(x.variable, y.variable, Pair(a, b, sums, fit_aggregator(a, b, sums)))
 
 
-def _bases(side: Source, left: Residuals, source: int, folds: Folds, most: int) -> SideBases:
-    """Return up to `most` functions of a side's leading column, and its sets of all columns."""
+def _bases(
+    side: Source, left: Residuals, source: int, folds: Folds, *, most: int, is_found: bool
+) -> SideBases:
+    """Return bases of up to `most` functions of a side's leading column, and of all its columns."""
     grid, features = left.grid, left.grid.values[folds.rows]
     sources = np.array([column.source for column in side.variable.columns])[grid.ranks.columns]
     own = [
         s.features for s in grid.sets if s.columns and (sources[list(s.columns)] == source).all()
     ]
     bases = []
-    if own:
+    if own and (is_found or len(side.columns) == 1):
         functions = orthonormal(features[:, np.unique(np.concatenate(own))[: 2 * most]], folds)
         functions = functions[:, functions.var(axis=0) > _IN_SPAN][:, :most]
         sizes = sorted({min(size, functions.shape[1]) for size in _SIZES} - {0})
         bases = [FunctionBasis(functions, size) for size in sizes]
     for each in grid.sets:
-        is_tried = most > _COARSE_SIZE or each.family == "linear"
-        if is_tried and not each.columns and each.family != MODIFIED:
-            weights = np.sqrt(each.weights, dtype=np.float32)
-            bases.append(FunctionBasis.whole(folds.centred(features[:, each.features]) * weights))
+        is_tried = each.family != MODIFIED if is_found else each.family == "linear"
+        if is_tried and not each.columns:
+            weighted = features[:, each.features] * np.sqrt(each.weights, dtype=np.float32)
+            kept = weighted if is_found else weighted[:, :most]
+            bases.append(FunctionBasis.whole(folds.centred(kept)))
     column = side.columns[source]
     codes = column.codes[folds.rows]
     return SideBases(bases, RankedColumn(codes, np.bincount(codes), column.scores is None, False))
 
-# %% ../../nbs/api/description/8_partial.ipynb #5d86e012
+# %% ../../nbs/api/description/8_partial.ipynb #81a2fac0
 def partial_effect(
     x: Source, y: Source, residuals: ResidualPair, pvalue: float, leading: Sequence[int] = ()
 ) -> tuple[Effect, Direction | None]:
@@ -85,10 +88,14 @@ def partial_effect(
     # Rows that were centred together have opposed residuals, so many small groups are units too.
     units = residuals.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
     folds = Folds.of(Strata(np.array([n])), False, units.of_row if units else None)
-    room = max(int(n - residuals.leverage.sum()) // _CASES_PER_FUNCTION, 1)
-    most = min(_SIZES[-1] if is_found else _COARSE_SIZE, room)
+    spent = float(residuals.leverage.sum())
+    most = min(_SIZES[-1], (n - spent) / _CASES_PER_FUNCTION)
+    if not is_found:
+        most = min(most, _COARSE_SIZE, n / spent**2)
     sides = list(zip((x, y), (residuals.x, residuals.y), leading, strict=True))
-    x_bases, y_bases = (_bases(*side, folds, most) for side in sides)
+    x_bases, y_bases = (
+        _bases(*side, folds, most=max(int(most), 1), is_found=is_found) for side in sides
+    )
     effect = estimate_effect(x_bases, y_bases, folds)._replace(is_found=is_found)
 
     ranked = []
