@@ -1243,6 +1243,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'fsic_nb/inference/single.py'),
                                           'fsic_nb.inference.single._warn_of_nothing_left': ( 'api/inference/single.html#_warn_of_nothing_left',
                                                                                               'fsic_nb/inference/single.py'),
+                                          'fsic_nb.inference.single.is_partial': ( 'api/inference/single.html#is_partial',
+                                                                                   'fsic_nb/inference/single.py'),
                                           'fsic_nb.inference.single.plain_view': ( 'api/inference/single.html#plain_view',
                                                                                    'fsic_nb/inference/single.py'),
                                           'fsic_nb.inference.single.run_test': ( 'api/inference/single.html#run_test',

@@ -31,12 +31,12 @@ from fsic_nb.grid.budget import (
     rank_side,
 )
 from fsic_nb.grid.feature_sets import SideFeatures
-from fsic_nb.inputs.encoding import Variable
+from fsic_nb.inputs.encoding import Column, Variable
 from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.plan import Plan, Side
 
-# %% ../../nbs/api/designs/4_sides.ipynb #633efd9e
+# %% ../../nbs/api/designs/4_sides.ipynb #e17f616f
 _MOST_KEPT_ROWS = 2**22  # of all the regressions that a study keeps; each takes about 60 bytes
 
 
@@ -85,7 +85,13 @@ class Source:
             for j, column in enumerate(tested.columns)
             if column.source in residuals and not column.is_indicator
         }
-        return replace(tested, values=with_columns(tested.values, by_column))
+        columns = tuple(
+            Column(f"{column.name} residual score", "number", column.source)
+            if j in by_column
+            else column
+            for j, column in enumerate(tested.columns)
+        )
+        return replace(tested, values=with_columns(tested.values, by_column), columns=columns)
 
     @cached_property
     def ranks(self) -> Ranks:

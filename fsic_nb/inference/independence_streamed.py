@@ -129,7 +129,7 @@ def _untried(plan: Plan) -> tuple[str, ...]:
         phrases.append("the rarer labels of a stream, which count as one")
     return tuple(phrases)
 
-# %% ../../nbs/api/inference/3_independence_streamed.ipynb #72b3a54c
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #a1540059
 _Totals: TypeAlias = tuple[Sums, Floats, Floats]  # and each side's Gram matrix of features
 
 
@@ -161,7 +161,7 @@ def _own_totals(
     scale = n / len(some)
     return Margin(sums, scale * squares, scale * diagonals), scale * gram_of(some)
 
-
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #eac39c46
 def _chunk_totals(
     layouts: tuple[Layout, Layout],
     binners: list[TableBinner],
@@ -205,7 +205,7 @@ def _chunk_counts(
     x, y, _ = read_chunk(chunk, layouts)
     return CellCounts.of(bins, (axes[0]._positions(x), axes[1]._positions(y)))
 
-
+# %% ../../nbs/api/inference/3_independence_streamed.ipynb #6a92306c
 def run_streamed_test(stream: Stream, nan_policy: str, options: Options) -> IndependenceResult:
     """Test and describe a stream, with features that are fitted on its pilot sample."""
     rng, alpha = options.rng, options.alpha

@@ -139,7 +139,7 @@ def _warn_of_empty_columns(table: ScreenTable) -> None:
             AssumptionWarning,
         )
 
-# %% ../../nbs/api/inference/9_screening.ipynb #9309c6aa
+# %% ../../nbs/api/inference/9_screening.ipynb #375437f2
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
 
@@ -156,7 +156,7 @@ def _note(tests: PairTests, k: int) -> str:
         " nan_policy='include' keeps them"
     )
 
-
+# %% ../../nbs/api/inference/9_screening.ipynb #f52c1c2b
 _CONFIDENCE = 0.95  # of the intervals for the effect sizes
 
 
@@ -178,7 +178,7 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-
+# %% ../../nbs/api/inference/9_screening.ipynb #762addfe
 def _check_not_refused(tests: PairTests, tried: Indices) -> None:
     """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
     study, results = tests.table.study, [tests.results[k] for k in tried]
@@ -247,7 +247,7 @@ def run_screen(
         lag=np.array([result.lag for result in results], np.int64),
     )
 
-
+# %% ../../nbs/api/inference/9_screening.ipynb #9b544923
 def _frame_maker(table: Any) -> Any:
     """Return a function from a dict of columns to a table like this one, or else to pandas'."""
     import narwhals as nw

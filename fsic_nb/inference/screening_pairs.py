@@ -24,7 +24,7 @@ from fsic_nb.designs.order import Autocorrelations
 from fsic_nb.designs.study import Study
 from fsic_nb.inference.batch import Outcome, test_many
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable
-from fsic_nb.inference.single import plain_view
+from fsic_nb.inference.single import is_partial, plain_view
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import (
     Entry,
@@ -80,7 +80,7 @@ def _result_of(outcome: Outcome) -> PairResult:
         return PairResult("the given columns leave nothing of x or of y", n)
     return PairResult("every permutation of the rows gives the same statistic", n)
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #054e3bc4
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #fda18cd9
 _FEWEST_FAINT_ROWS = 500  # with fewer, a fold's variances differ from 1 by over a tenth
 
 
@@ -110,12 +110,13 @@ def effect_of(
     The columns of a batch may share their `folds`, and the bases `of_target`.
     """
     pvalue, seed = outcome.evidence.pvalue, outcome.x.seed
-    if null.residuals:
+    if null.residuals and is_partial(outcome):
         return partial_effect(outcome.x, outcome.y, null.residuals, pvalue)
-    if isinstance(null, Lagged):
+    clusters = null.study.cluster_groups
+    if null.residuals or isinstance(null, Lagged):
         null, folds, of_target = null_of(*plain_view(outcome), seed) or null, None, None
     plan, leading = null.plan, []
-    folds = folds or Folds.of(plan.runs, null.study.serial)
+    folds = folds or Folds.of(plan.runs, null.study.serial, clusters.of_row if clusters else None)
     if plan.y.width > 1 and pvalue <= FOUND:
         x, y = side_scores(plan.x.variable, plan.y.variable, null.pair)
         leading = leading_sources(column_scores(y, x, np.random.default_rng(seed), rejected=False))
@@ -173,7 +174,18 @@ def run_batch(batch: Batch) -> list[tuple[int, PairResult, Description]]:
     descriptions = descriptions or [Description()] * len(results)
     return list(zip(batch.positions, results, descriptions, strict=True))
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #d28d3222
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #4f151c86
+def _count_usable(study: Study) -> int:
+    """Return how many rows of a study share their stratum with another."""
+    sizes = study.runs.sizes
+    return int(sizes[sizes > 1].sum())
+
+
+def _unreadable_note(x: Entry, y: Entry) -> str:
+    """Return why one of a pair's columns cannot be tested, or "" if both can."""
+    return f"x {x.note}" if x.note else f"y {y.note}" if y.note else ""
+
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #19857068
 _SMALL_BATCH = 32  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
@@ -267,14 +279,3 @@ class PairTests:
                 if describes:
                     self.descriptions[k] = description
         return np.array([self.results[k].pvalue for k in which])
-
-
-def _count_usable(study: Study) -> int:
-    """Return how many rows of a study share their stratum with another."""
-    sizes = study.runs.sizes
-    return int(sizes[sizes > 1].sum())
-
-
-def _unreadable_note(x: Entry, y: Entry) -> str:
-    """Return why one of a pair's columns cannot be tested, or "" if both can."""
-    return f"x {x.note}" if x.note else f"y {y.note}" if y.note else ""

@@ -31,10 +31,17 @@ from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/4_single.ipynb #fecebe03
+# %% ../../nbs/api/inference/4_single.ipynb #700e9fa0
+def is_partial(outcome: Outcome) -> bool:
+    """Return whether an outcome is to be described by its residual features, and not by ranks."""
+    return bool(outcome.x.study.given) and outcome.evidence.finding is None
+
+
 def plain_view(outcome: Outcome) -> tuple[Sample, Study]:
     """Return a copy of a test's rows, at its best lag, as a study that needs no regression."""
     x, y, null, study = outcome.x.tested, outcome.y.tested, outcome.null, outcome.x.study
+    if study.given:
+        x, y = outcome.x.variable, outcome.y.variable
     x_rows = y_rows = np.arange(x.values.shape[0])
     if isinstance(null, Lagged):
         x_rows, y_rows = rows_at_lag(null.lags.present, null.test.lag)
@@ -66,7 +73,7 @@ def _described(result: IndependenceResult, outcome: Outcome, null: Null) -> Inde
     study, seed, residuals = null.study, outcome.x.seed, null.residuals
     find = outcome.evidence.finding
     finding = find() if find and result.reject else None
-    if residuals and study.given and not finding:
+    if residuals and is_partial(outcome):
         return with_partial_description(result, outcome.x, outcome.y, residuals)
     clustering = None
     if residuals and study.cluster_groups:

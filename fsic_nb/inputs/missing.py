@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/api/inputs/05_missing.ipynb #d419096e
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +17,7 @@ from fsic_nb.inputs.column_types import Block, each_column, take_rows
 from fsic_nb.utils.arrays import Floats, stored, subsample
 from fsic_nb.utils.validation import MOST_NAMED
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #2428ef6d
-NanPolicy: TypeAlias = Literal["raise", "omit", "include"]
+# %% ../../nbs/api/inputs/05_missing.ipynb #8ab2dc4e
 Mask: TypeAlias = NDArray[np.bool_]  # one truth value for each row
 
 

@@ -206,7 +206,21 @@ def _few_free_cases(pair: ResidualPair, study: Study) -> str:
         " would miss even a strong link. Give fewer columns, or fewer labels."
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #f332d1c0
+# %% ../../nbs/api/nulls/5_flip.ipynb #221594ec
+def too_few_units(null: Null, count: int) -> str:
+    """Return a refusal if a null's `count` units allow no p-value that reaches alpha."""
+    study, alpha = null.study, null.options.alpha
+    if null.smallest_pvalue <= alpha:
+        return ""
+    noun, remedy = "stretches of time" if study.serial else "rows", ""
+    if study.clusters is not None:
+        noun, remedy = "clusters", " To compare rows only within each, pass them as strata."
+    return (
+        f"{count} {noun} allow no p-value below {null.smallest_pvalue:.2g}, which cannot reach"
+        f" alpha={alpha:g}. More are needed, or a larger alpha.{remedy}"
+    )
+
+# %% ../../nbs/api/nulls/5_flip.ipynb #35209dc3
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
@@ -309,17 +323,3 @@ class Flip(Null):
             missed = missed_function(pair, best, study.dictionary, study.cluster_groups)
             found.append(missed or (self._possible_misfit(alpha) if pvalue <= alpha else ""))
         return [doubt for doubt in found if doubt]
-
-
-def too_few_units(null: Null, count: int) -> str:
-    """Return a refusal if a null's `count` units allow no p-value that reaches alpha."""
-    study, alpha = null.study, null.options.alpha
-    if null.smallest_pvalue <= alpha:
-        return ""
-    noun, remedy = "stretches of time" if study.serial else "rows", ""
-    if study.clusters is not None:
-        noun, remedy = "clusters", " To compare rows only within each, pass them as strata."
-    return (
-        f"{count} {noun} allow no p-value below {null.smallest_pvalue:.2g}, which cannot reach"
-        f" alpha={alpha:g}. More are needed, or a larger alpha.{remedy}"
-    )

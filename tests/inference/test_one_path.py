@@ -70,6 +70,7 @@ def test_a_screen_of_one_column_is_the_single_test(design):
             assert (row.note, row.pvalue) == (single, 1)
         else:
             assert (row.statistic, row.pvalue) == pytest.approx(tuple(single))
+            assert row.effect_size == pytest.approx(single.effect_size, abs=1e-3) or target[1:]
             assert row.n == single.n or single.null == "constant"
 
 
@@ -118,6 +119,16 @@ def test_an_idle_design_keeps_the_sparse_components(idle):
     assert result.reject
     assert "neighbours" in result.lenses[0]
     assert not result.untried
+
+
+def test_a_fine_pattern_beyond_z_is_described_without_z():
+    x, z, noise = np.random.default_rng(0).normal(size=(3, 1000))
+    y = np.sin(25 * x) + noise / 5 + z
+    result = run(x, y, given=z, rng=0)
+    assert result.effect_size > 0.7 > 2 * run(x, y, rng=0).effect_size
+    assert "residual" in result.map.y.name
+    screened = fs.screen({"x": x}, y, given=z, rng=0)
+    assert screened.effect_size[0] == pytest.approx(result.effect_size, abs=1e-3)
 
 
 def test_fine_patterns_are_untried_where_both_sides_follow_z():
