@@ -33,7 +33,7 @@ from fsic_nb.results.axes import PlacedColumn, place_column
 from fsic_nb.results.independence import Direction, Effect, IndependenceResult
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/description/8_partial.ipynb #62a26b5a
+# %% ../../nbs/api/description/8_partial.ipynb #68997d3e
 _SIZES = (1, 2, 5, 12, 30)  # of the nested bases of one column
 _COARSE_SIZE = 5  # the largest, if the test found nothing
 _CASES_PER_FUNCTION = 4  # at least; with fewer, the fit is mostly noise
@@ -48,9 +48,13 @@ def _scores(x: Source, y: Source, residuals: ResidualPair) -> tuple[SideScores, 
 
 
 def _bases(
-    side: Source, left: Residuals, source: int, folds: Folds, *, most: int, is_found: bool
+    side: Source, left: Residuals, source: int, folds: Folds, *, most: int, n_trends: int | None
 ) -> SideBases:
-    """Return bases of up to `most` functions of a side's leading column, and of all its columns."""
+    """Return bases of up to `most` functions of a side's leading column, and of all its columns.
+
+    With `n_trends`, as when nothing was found, several columns get only so many linear features.
+    """
+    is_found = n_trends is None
     grid, features = left.grid, left.grid.values[folds.rows]
     sources = np.array([column.source for column in side.variable.columns])[grid.ranks.columns]
     own = [
@@ -66,13 +70,12 @@ def _bases(
         is_tried = each.family != MODIFIED if is_found else each.family == "linear"
         if is_tried and not each.columns:
             weighted = features[:, each.features] * np.sqrt(each.weights, dtype=np.float32)
-            kept = weighted if is_found else weighted[:, :most]
-            bases.append(FunctionBasis.whole(folds.centred(kept)))
+            bases.append(FunctionBasis.whole(folds.centred(weighted[:, :n_trends])))
     column = side.columns[source]
     codes = column.codes[folds.rows]
     return SideBases(bases, RankedColumn(codes, np.bincount(codes), column.scores is None, False))
 
-# %% ../../nbs/api/description/8_partial.ipynb #81a2fac0
+# %% ../../nbs/api/description/8_partial.ipynb #00798e42
 def partial_effect(
     x: Source, y: Source, residuals: ResidualPair, pvalue: float, leading: Sequence[int] = ()
 ) -> tuple[Effect, Direction | None]:
@@ -89,13 +92,12 @@ def partial_effect(
     units = residuals.units or (groups if len(groups.sizes) >= MANY_STRATA else None)
     folds = Folds.of(Strata(np.array([n])), False, units.of_row if units else None)
     spent = float(residuals.leverage.sum())
-    most = min(_SIZES[-1], (n - spent) / _CASES_PER_FUNCTION)
-    if not is_found:
-        most = min(most, _COARSE_SIZE, n / spent**2)
-    sides = list(zip((x, y), (residuals.x, residuals.y), leading, strict=True))
-    x_bases, y_bases = (
-        _bases(*side, folds, most=max(int(most), 1), is_found=is_found) for side in sides
+    most = max(
+        int(min(_SIZES[-1] if is_found else _COARSE_SIZE, (n - spent) / _CASES_PER_FUNCTION)), 1
     )
+    n_trends = None if is_found else max(min(int(n / spent**2), most), 1)
+    sides = list(zip((x, y), (residuals.x, residuals.y), leading, strict=True))
+    x_bases, y_bases = (_bases(*side, folds, most=most, n_trends=n_trends) for side in sides)
     effect = estimate_effect(x_bases, y_bases, folds)._replace(is_found=is_found)
 
     ranked = []
