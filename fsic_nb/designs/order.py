@@ -273,7 +273,7 @@ def order_message(
         f" {_advice(x.time_like or y.time_like, study, streamed)}"
     )
 
-# %% ../../nbs/api/designs/3_order.ipynb #eeee87c6
+# %% ../../nbs/api/designs/3_order.ipynb #01b30e42
 _FEWEST_ROWS = 100  # of a first chunk; fewer say little of a whole stream
 _ROWS_PER_SAMPLE = 2**14  # more would only slow the check
 _SLIGHT_AUTOCORRELATION = 0.3  # in an AR(1) series, this about doubles the variance of a mean
@@ -281,9 +281,11 @@ _SLIGHT_AUTOCORRELATION = 0.3  # in an AR(1) series, this about doubles the vari
 
 def warn_of_order_in_stream(x: Variable, y: Variable, statistic: float) -> None:
     """Warn if neighbouring rows are alike in both sides of a stream's first chunk."""
+    if x.values.shape[0] < _FEWEST_ROWS:
+        return
     study = Study.of(x.values.shape[0])
     ranks = [rank_table(side.values, np.random.default_rng(0)) for side in (x, y)]
-    if ranks[0].n >= _FEWEST_ROWS and all(len(side.columns) for side in ranks):
+    if all(len(side.columns) for side in ranks):
         sides = (
             measure_autocorrelation(x, ranks[0], study),
             measure_autocorrelation(y, ranks[1], study),

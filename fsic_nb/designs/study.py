@@ -243,7 +243,7 @@ class Study:
             n_singletons=n_singletons,
         )
 
-# %% ../../nbs/api/designs/1_study.ipynb #181f137b
+# %% ../../nbs/api/designs/1_study.ipynb #49a69004
 def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: str) -> Study:
     """Read the `options` given, strata, clusters, serial and max_lag, for a table of `n` rows.
 
@@ -276,7 +276,6 @@ def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: s
             " out the emptiest columns, or pass nan_policy='include'."
         )
     conditions = [block.take(rows) for block in conditions]
-    warn_of_ids(conditions, "given", RANK_SCHEME)
     return Study(
         order,
         rows,
@@ -302,6 +301,7 @@ def read_pair(x: Any, y: Any, options: dict[str, Any], nan_policy: str) -> tuple
         y_blocks = [block.take(study.rows) for block in y_blocks]
     sample = pair_sides(x_blocks, y_blocks, nan_policy, RANK_SCHEME)
     study = study.take(sample.complete)
+    warn_of_ids(list(study.conditions), "given", RANK_SCHEME)
     complete = np.zeros(len(study.order), dtype=bool)
     complete[study.rows] = True
     allows_copies = study.serial or study.clusters is not None  # as a series may stand still
