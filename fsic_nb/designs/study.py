@@ -41,11 +41,11 @@ from fsic_nb.inputs.tables import check_aligned
 from fsic_nb.utils.arrays import Floats, Indices, dense
 from fsic_nb.utils.validation import check_memory
 
-# %% ../../nbs/api/designs/1_study.ipynb #fbc3c5ec
+# %% ../../nbs/api/designs/1_study.ipynb #6a2c4a5d
 _FEW_VALUES = 12  # a column of numbers with more is better served by a regression
 _GLANCE = 1000  # rows, which are nearly always enough to show that a column has many values
 _BYTES_PER_VALUE = 40  # of Z: its code, its score, and its first few functions
-_BYTES_PER_ROW = 2000  # of the regressions: both sides' features, their residuals and modifiers
+_BYTES_PER_ROW = 2500  # of the regressions: both sides' features, their residuals and modifiers
 
 
 def _check_regressions_fit(n: int, width: int) -> None:
