@@ -111,7 +111,7 @@ def _held(
             sets += [FeatureSet(MODIFIED, single) for single in add(MODIFIED, products)[:, None]]
     return HeldFeatures(grid.ranks, grid.blocks, np.hstack(arrays), sets)
 
-# %% ../../nbs/api/conditional/8_pair.ipynb #49fa3541
+# %% ../../nbs/api/conditional/8_pair.ipynb #21419b76
 class Residuals(NamedTuple):
     """One side's features, after Z has been taken out of them."""
 
@@ -132,6 +132,11 @@ class ResidualPair(NamedTuple):
     unit_leverage: Floats  # of each unit's mean; without units, each row is one
     fitted_noise: Floats  # (choosing rows, count): what the same terms fit of pure noise
     misfit: float  # how far what the terms miss could move a z-score
+
+    @property
+    def has_idle_side(self) -> bool:
+        """Whether Z matters to at most one of the sides."""
+        return self.x.is_idle or self.y.is_idle
 
 # %% ../../nbs/api/conditional/8_pair.ipynb #e3c24ac8
 _PROBES = 6  # columns of noise

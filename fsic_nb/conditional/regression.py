@@ -24,7 +24,7 @@ def threshold(df: Floats | float, t: float) -> Floats:
     """Return what a χ² with `df` degrees of freedom passes with a chance of at most exp(-t)."""
     return np.asarray(df + 2 * np.sqrt(df * t) + 2 * t)
 
-# %% ../../nbs/api/conditional/5_regression.ipynb #31c7edf0
+# %% ../../nbs/api/conditional/5_regression.ipynb #487b08ed
 _CASES_PER_FUNCTION = 4  # rows or units for each function that one side chooses, at least
 _MOST_FUNCTIONS = 500  # that one side chooses; the work for each row grows as their square
 _NEW_DIRECTION = 1e-4  # the squared length that a unit function must have outside the model
@@ -41,6 +41,13 @@ class _Candidate(NamedTuple):
     term: Term
     new: Floats  # an orthonormal basis of what it would add to the model
     surplus: float  # its gain, less what chance could give
+
+
+def _overlap(residuals: Floats) -> float:
+    """Return the factor, at least 1, by which correlations raise the variance of summed gains."""
+    products = (residuals.T @ residuals).astype(float)
+    of_each = np.square(np.diag(products)).sum()
+    return float(np.square(products).sum() / of_each) if of_each else 1.0
 
 
 class Selection:
@@ -132,7 +139,9 @@ class Selection:
         t, q = self.strictness * math.log(max(len(df), 2)), responses.shape[1]
         # A term may pass on any one response, or on their sum.
         gains = np.vstack([each.T, each.sum(axis=1)])
-        thresholds = np.vstack([threshold(dfs.T, t + math.log(q)), threshold(dfs.sum(axis=1), t)])
+        overlap = _overlap(residuals)
+        of_sum = overlap * threshold(dfs.sum(axis=1) / overlap, t)
+        thresholds = np.vstack([threshold(dfs.T, t + math.log(q)), of_sum])
         if (gains - thresholds)[:, self.is_open].max(initial=0) <= to_beat:
             return False
         k = ((gains / thresholds).max(axis=0) * self.is_open).argmax()

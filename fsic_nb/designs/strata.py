@@ -108,7 +108,7 @@ def centre_within(side: SideFeatures, strata: Strata) -> SideFeatures:
         blocks.append(_by_stratum(blocks[0], n_strata))  # a side's first set is the linear one
     return SideFeatures(ranks, blocks)
 
-# %% ../../nbs/api/designs/2_strata.ipynb #5182ffd3
+# %% ../../nbs/api/designs/2_strata.ipynb #59c80000
 def strata_means(a: SideFeatures, b: SideFeatures, strata: Strata) -> Floats:
     """Return each component's mean of Σ αᵢ·βⱼ·(sum of products)² over permutations within strata.
 
@@ -120,4 +120,5 @@ def strata_means(a: SideFeatures, b: SideFeatures, strata: Strata) -> Floats:
         return strata.totals(lambda rows: side.features(rows) ** 2 @ side.weights.T, n_sets)
 
     # Σ over strata of (x's sum of squares)·(y's sum of squares) / (rows - 1)
-    return np.asarray((sums_of_squares(a) / (strata.sizes[:, None] - 1)).T @ sums_of_squares(b))
+    free = np.maximum(strata.sizes[:, None] - 1, 1)
+    return np.asarray((sums_of_squares(a) / free).T @ sums_of_squares(b))

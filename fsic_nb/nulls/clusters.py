@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #4963010f
+# %% ../../nbs/api/nulls/6_clusters.ipynb #60f1612b
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,21 +15,16 @@ import numpy as np
 from fsic_nb.conditional.covariates import Covariate, Groups, covariates_of
 from fsic_nb.conditional.pair import HeldFeatures, unit_variance
 from fsic_nb.designs.sides import Source
+from fsic_nb.designs.strata import strata_means
 from fsic_nb.grid.budget import FEATURE_BUDGET, MOST_LABELS, fit_features, rank_side
 from fsic_nb.grid.feature_sets import SideFeatures
-from fsic_nb.grid.permutation import stacked_products
-from fsic_nb.grid.statistic import Pair, Products
+from fsic_nb.grid.null_moments import accumulate
+from fsic_nb.grid.permutation import permuted_pvalues
+from fsic_nb.grid.statistic import Pair, fit_aggregator
+from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.flip import (
-    FEW_CASES,
-    SCORE_SCALE,
-    STRAIGHT_WEIGHT,
-    Flip,
-    pair_of_scores,
-    pvalue_among,
-    too_few_units,
-)
+from fsic_nb.nulls.flip import Flip, straight_weight, too_few_units
 from fsic_nb.nulls.null import Null, Rearrange, log_permutations, one_in
 from fsic_nb.resampling.permutation import Resampling
 from fsic_nb.utils.arrays import Floats, Indices
@@ -63,7 +58,7 @@ class SwapClusters(Rearrange):
     def smallest_pvalue(self) -> float:
         return one_in(log_permutations(self._layout[0].sizes))
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #5e881500
+# %% ../../nbs/api/nulls/6_clusters.ipynb #4d8e276e
 _TINY = 1e-20
 
 
@@ -84,10 +79,14 @@ def _held(side: SideFeatures, ranks: Ranks, values: Floats, strata: Groups) -> H
     values = unit_variance(strata.centred(values), values.var(axis=0) + _TINY)
     return HeldFeatures(ranks, side.blocks, values, side.feature_sets)
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #f4f66606
-_BATCH_CELLS = 2**22  # of permuted features that are held at once: 17 MB of float32
 
+def _of_fixed_side(fixed: Variable, strata: Groups) -> HeldFeatures:
+    """Return the features of a side that has one row for each cluster."""
+    rng = np.random.default_rng(0)
+    side = fit_features(rank_side(fixed, rng), FEATURE_BUDGET, rng)
+    return _held(side, side.ranks, side.features(slice(None)), strata)
 
+# %% ../../nbs/api/nulls/6_clusters.ipynb #05c27105
 @dataclass(frozen=True)
 class PermuteClusters(Null):
     """The null under which a side that is constant in each cluster may be permuted among them."""
@@ -101,29 +100,16 @@ class PermuteClusters(Null):
     on_residuals, obstacle = True, "with these clusters"
 
     @cached_property
-    def _errors(self) -> Floats:
-        """The (y's features, x's) standard deviations of the sums of products."""
-        strata = Groups(self.strata.of_row)
-        x, y = (strata.totals(side.values**2) for side in self.sides)
-        variances = y.T @ (x / np.maximum(strata.sizes[:, None] - 1, 1))
-        return np.sqrt(variances + _TINY, dtype=np.float32)
-
-    @cached_property
     def pair(self) -> Pair:
         a, b = self.sides
-        z = a.values.T @ b.values / self._errors.T
-        return pair_of_scores(a, b, z, STRAIGHT_WEIGHT * (1 + FEW_CASES / len(a.values)))
+        sums = accumulate(a, b)
+        means = strata_means(a, b, self.strata) if len(self.strata.sizes) > 1 else None
+        return Pair(a, b, sums, fit_aggregator(a, b, sums, means, straight_weight(sums.n)))
 
     def drawn_pvalue(self, resampling: Resampling) -> float:
         """Return the p-value from permutations of the clusters, within their strata."""
-        A, B = (side.values for side in self.sides)
-
-        def draw(count: int) -> Products:
-            sums = stacked_products(A, B[self.strata.permutations(count, resampling.rng)])
-            return lambda some: sums(some) * (SCORE_SCALE / self._errors[:, some, None])
-
-        size = max(_BATCH_CELLS // B.size, 1)
-        return pvalue_among(self.pair, draw, size, resampling)
+        observed = np.array([self.statistic])
+        return permuted_pvalues(self.pair, observed, self.strata.permutations, resampling)[0]
 
     @cached_property
     def for_sparse(self) -> Rearrange | None:
@@ -166,7 +152,7 @@ def _least_by_permuting(columns: Sequence[Covariate], strata: Strata) -> float:
     is_symmetric = len(counts) == 2 * len(strata.sizes) and (counts[::2] == counts[1::2]).all()
     return (2 if is_symmetric else 1) * one_in(log_count)
 
-# %% ../../nbs/api/nulls/6_clusters.ipynb #166465e5
+# %% ../../nbs/api/nulls/6_clusters.ipynb #5e72b5df
 _FEWEST_FLIPPED = 10  # clusters; with fewer, flips can give only a few p-values below 0.05
 
 
@@ -176,20 +162,21 @@ class FlipClusters(Flip):
 
     @cached_property
     def for_sparse(self) -> Rearrange | None:
-        is_idle = self.residuals.x.is_idle or self.residuals.y.is_idle
-        return SwapClusters(self.study, self.plan, self.options) if is_idle else None
+        if not self.residuals.has_idle_side:
+            return None
+        return SwapClusters(self.study, self.plan, self.options)
 
     def refined(self, x: Source, y: Source) -> Null:
         """Return permutations of a side that is constant in each cluster, if those are better."""
         clusters, stratum = self.residuals.units, self.study.runs.of_row
         if not clusters or self.study.dictionary.used or not clusters.hold_constant(stratum):
             return self
-        first_rows = np.unique(clusters.of_row, return_index=True)[1]
-        order = np.argsort(stratum[first_rows], kind="stable")
-        first_rows, strata = first_rows[order], Groups(stratum[first_rows[order]])
         is_fixed = [all(clusters.hold_constant(c.codes) for c in side.columns) for side in (x, y)]
         if not any(is_fixed):
             return self
+        first_rows = np.unique(clusters.of_row, return_index=True)[1]
+        first_rows = first_rows[np.argsort(stratum[first_rows], kind="stable")]
+        strata, order = Groups(stratum[first_rows]), clusters.of_row[first_rows]
 
         k = is_fixed.index(True)
         fixed = (x, y)[k].tested
@@ -199,11 +186,10 @@ class FlipClusters(Flip):
         if is_uneven and clusters.count >= _FEWEST_FLIPPED and not self.options.must_be_exact:
             return self
 
-        rng, other = np.random.default_rng(0), (self.residuals.y, self.residuals.x)[k].grid
-        own = fit_features(rank_side(fixed, rng), FEATURE_BUDGET, rng)
-        permuted = _held(own, own.ranks, own.features(slice(None)), strata)
+        other = (self.residuals.y, self.residuals.x)[k].grid
         means = _scaled_means(other.values, clusters)[order]
         averaged = _held(other, other.ranks.take(first_rows), means, strata)
+        permuted = _of_fixed_side(fixed, strata)
         runs = Strata(np.bincount(strata.of_row))
         return PermuteClusters(
             self.study,

@@ -7,9 +7,8 @@ __all__ = []
 
 # %% ../../nbs/api/nulls/5_flip.ipynb #a22bf2e3
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +70,8 @@ def _unshrunk(features: Floats, pair: ResidualPair) -> Floats:
         (features - deviations) * between[units.of_row] + deviations * within[units.of_row]
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #4a8b2eee
-SCORE_SCALE = 1000  # from a z-score to a sum of products, as if over a million rows
+# %% ../../nbs/api/nulls/5_flip.ipynb #e951b26f
+_SCORE_SCALE = 1000  # from a z-score to a sum of products, as if over a million rows
 _GROUPS = 32, 256  # the fewest, and the most, which give a variance to within 9%
 _MOST_SUMS = 2**25  # of all the groups' products: 134 MB of float32
 
@@ -104,14 +103,16 @@ class Flips(NamedTuple):
         return cls(errors, sums, noise)
 
     def draw(self, count: int, rng: np.random.Generator) -> Products:
-        """Return the z-scores of so many flips, times `SCORE_SCALE`."""
-        signs = rng.choice(SCORE_SCALE * np.array([-1, 1], np.float32), (len(self.by_group), count))
+        """Return the z-scores of so many flips, times `_SCORE_SCALE`."""
+        signs = rng.choice(
+            _SCORE_SCALE * np.array([-1, 1], np.float32), (len(self.by_group), count)
+        )
         seed = int(rng.integers(2**63))  # the slices may be asked for on any thread
 
         def products(some: slice) -> Floats:
             """Return those of all y's features with some of x's."""
             z = np.tensordot(self.by_group[:, :, some], signs, (0, 0))
-            noise = SCORE_SCALE * self.noise[:, some]
+            noise = _SCORE_SCALE * self.noise[:, some]
             shape = np.count_nonzero(noise), count
             normals = np.random.default_rng([seed, some.start]).standard_normal(shape, np.float32)
             z[noise > 0] += noise[noise > 0, None] * normals
@@ -119,41 +120,36 @@ class Flips(NamedTuple):
 
         return products
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #f8b4f4da
-STRAIGHT_WEIGHT = 0.35  # beside a total of 1; it keeps the power near that of least squares
-FEW_CASES = 200  # with so many free rows, that weight is doubled
+# %% ../../nbs/api/nulls/5_flip.ipynb #d7afe18e
+_STRAIGHT_WEIGHT = 0.35  # beside a total of 1; it keeps the power near that of least squares
+_FEW_CASES = 200  # with so many free rows, that weight is doubled
 
 
-def pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float) -> Pair:
+def _pair_of_scores(a: HeldFeatures, b: HeldFeatures, z: Floats, straight: float) -> Pair:
     """Return the pair whose statistic is that of some (a's features, b's) z-scores."""
 
     def margin(side: HeldFeatures) -> Margin:
-        squares = float(SCORE_SCALE**2) * side.values.any(axis=0)
+        squares = float(_SCORE_SCALE**2) * side.values.any(axis=0)
         return Margin(np.zeros(side.size), np.asarray(squares), np.zeros(len(side.sets)))
 
-    sums = Sums(SCORE_SCALE**2, margin(a), margin(b), SCORE_SCALE * z)
+    sums = Sums(_SCORE_SCALE**2, margin(a), margin(b), _SCORE_SCALE * z)
     return Pair(a, b, sums, fit_aggregator(a, b, sums, straight=straight))
 
 
-def pvalue_among(
-    pair: Pair, draw: Callable[[int], Products], size: int, resampling: Resampling
-) -> float:
-    """Return the rank of a pair's statistic among those of draws, made `size` at a time."""
-    total, statistic = resampling.n_resamples, pair.statistic
-    counts = [min(size, total - start) for start in range(0, total, size)]
-    draws = (pair.aggregator.statistics(draw(k), k, beside=statistic) for k in counts)
-    shown = with_progress(draws, len(counts), "Draws", resampling.progress)
-    return pvalue_of_first(np.concatenate([[statistic], *shown]))
-
-
-def _straight_weight(pair: ResidualPair) -> float:
+def straight_weight(free_cases: float) -> float:
     """Return the extra prior weight of a straight link: the more, the fewer cases are free."""
+    return _STRAIGHT_WEIGHT * (1 + _FEW_CASES / max(free_cases, 1))
+
+
+def _free_cases(pair: ResidualPair) -> float:
+    """Return the rows that Z leaves free, or the units if their rows are much alike.
+
+    If Z explains neither side, the study is as good as a plain one, and its cases are not counted.
+    """
     if pair.x.is_idle and pair.y.is_idle:
-        return STRAIGHT_WEIGHT
-    # The cases are the rows, or the units if their rows are much alike.
+        return math.inf
     cases = max(len(pair.leverage) / design_effect(pair) ** 2, len(pair.unit_leverage))
-    free = max(float(cases * (1 - pair.leverage.mean())), 1)
-    return STRAIGHT_WEIGHT * (1 + FEW_CASES / free)
+    return float(cases * (1 - pair.leverage.mean()))
 
 # %% ../../nbs/api/nulls/5_flip.ipynb #2d06a570
 _FEWEST_FREE = 6  # cases; sign flips of fewer cannot reach 0.05
@@ -220,7 +216,7 @@ def too_few_units(null: Null, count: int) -> str:
         f" alpha={alpha:g}. More are needed, or a larger alpha.{remedy}"
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #35209dc3
+# %% ../../nbs/api/nulls/5_flip.ipynb #dddbf00e
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
@@ -245,12 +241,13 @@ class Flip(Null):
             lambda rows: (a.values[rows].T @ b.values[rows]).astype(float),
             product_tiles(n, a.size + b.size),
         )
-        return pair_of_scores(a, b, sums / self._flips.errors.T, _straight_weight(self.residuals))
+        straight = straight_weight(_free_cases(self.residuals))
+        return _pair_of_scores(a, b, sums / self._flips.errors.T, straight)
 
     @property
     def _sizes(self) -> Floats:
         """The (x's features, y's) sizes of the z-scores."""
-        return np.asarray(np.abs(self.pair.sums.products) / SCORE_SCALE)
+        return np.asarray(np.abs(self.pair.sums.products) / _SCORE_SCALE)
 
     @property
     def smallest_pvalue(self) -> float:
@@ -261,8 +258,14 @@ class Flip(Null):
         """Return the p-value, or what it would be with a share `less` of every z-score."""
         sums = self.pair.sums
         pair = self.pair._replace(sums=replace(sums, products=sums.products * (1 - less)))
-        draw = partial(self._flips.draw, rng=resampling.rng)
-        return pvalue_among(pair, draw, _DRAWS_AT_ONCE, resampling)
+        total, statistic = resampling.n_resamples, pair.statistic
+        counts = [min(_DRAWS_AT_ONCE, total - k) for k in range(0, total, _DRAWS_AT_ONCE)]
+        draws = (
+            pair.aggregator.statistics(self._flips.draw(k, resampling.rng), k, beside=statistic)
+            for k in counts
+        )
+        shown = with_progress(draws, len(counts), "Draws", resampling.progress)
+        return pvalue_of_first(np.concatenate([[statistic], *shown]))
 
     def tail_bound(self) -> float:
         """Return Hoeffding's bound, with half of the level for the line, and half for the rest."""
@@ -272,7 +275,7 @@ class Flip(Null):
     @cached_property
     def for_sparse(self) -> Rearrange | None:
         """Permutations or shifts of all the rows, if one side does not follow Z."""
-        if not (self.residuals.x.is_idle or self.residuals.y.is_idle):
+        if not self.residuals.has_idle_side:
             return None
         if not self.study.serial:
             return Permute(self.study, self.plan, self.options)
@@ -281,7 +284,7 @@ class Flip(Null):
     @property
     def obstacle(self) -> str:
         """Why the sparse components were not tried."""
-        if self.residuals.x.is_idle or self.residuals.y.is_idle:
+        if self.residuals.has_idle_side:
             return "with these series" if self.study.serial else "with these clusters"
         return "as both sides follow the given columns or the strata"
 
