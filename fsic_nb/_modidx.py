@@ -1804,6 +1804,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'fsic_nb/nulls/flip.py'),
                                     'fsic_nb.nulls.flip._few_free_cases': ('api/nulls/flip.html#_few_free_cases', 'fsic_nb/nulls/flip.py'),
                                     'fsic_nb.nulls.flip._free_cases': ('api/nulls/flip.html#_free_cases', 'fsic_nb/nulls/flip.py'),
+                                    'fsic_nb.nulls.flip._hoeffding_bound': ( 'api/nulls/flip.html#_hoeffding_bound',
+                                                                             'fsic_nb/nulls/flip.py'),
                                     'fsic_nb.nulls.flip._least_variances': ( 'api/nulls/flip.html#_least_variances',
                                                                              'fsic_nb/nulls/flip.py'),
                                     'fsic_nb.nulls.flip._pair_of_scores': ('api/nulls/flip.html#_pair_of_scores', 'fsic_nb/nulls/flip.py'),

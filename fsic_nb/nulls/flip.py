@@ -21,7 +21,7 @@ from fsic_nb.conditional.precautions import TOLERABLE_BIAS
 from fsic_nb.designs.order import FEWEST_TIMES, LARGEST_PRODUCT, correlation_time, lagged_sums
 from fsic_nb.designs.study import Study
 from fsic_nb.grid.null_moments import Margin, Sums, product_tiles
-from fsic_nb.grid.permutation import pvalue_of_first
+from fsic_nb.grid.permutation import pvalue_of_first, spare_level
 from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.nulls.null import Null, Permute, Rearrange, one_in
@@ -216,8 +216,14 @@ def too_few_units(null: Null, count: int) -> str:
         f" alpha={alpha:g}. More are needed, or a larger alpha.{remedy}"
     )
 
-# %% ../../nbs/api/nulls/5_flip.ipynb #dddbf00e
+# %% ../../nbs/api/nulls/5_flip.ipynb #ef82b118
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
+
+
+def _hoeffding_bound(sizes: Floats) -> float:
+    """Return a p-value for some z-scores' sizes, with half of the level for the straight link."""
+    bounds = 2 * np.exp(-np.square(sizes, dtype=float) / 2)
+    return max(2 * float(min(bounds[0, 0], bounds.size * bounds.min())), SMALLEST_PVALUE)
 
 
 @dataclass(frozen=True)
@@ -256,6 +262,8 @@ class Flip(Null):
 
     def drawn_pvalue(self, resampling: Resampling, less: float = 0.0) -> float:
         """Return the p-value, or what it would be with a share `less` of every z-score."""
+        if _hoeffding_bound(self._sizes * (1 - less)) <= spare_level(resampling):
+            return 1 / (resampling.n_resamples + 1)
         sums = self.pair.sums
         pair = self.pair._replace(sums=replace(sums, products=sums.products * (1 - less)))
         total, statistic = resampling.n_resamples, pair.statistic
@@ -268,9 +276,7 @@ class Flip(Null):
         return pvalue_of_first(np.concatenate([[statistic], *shown]))
 
     def tail_bound(self) -> float:
-        """Return Hoeffding's bound, with half of the level for the line, and half for the rest."""
-        bounds = 2 * np.exp(-np.square(self._sizes, dtype=float) / 2)
-        return max(2 * float(min(bounds[0, 0], bounds.size * bounds.min())), SMALLEST_PVALUE)
+        return _hoeffding_bound(self._sizes)
 
     @cached_property
     def for_sparse(self) -> Rearrange | None:
