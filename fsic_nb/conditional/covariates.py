@@ -143,24 +143,30 @@ def covariates_of(variable: Variable) -> list[Covariate]:
         covariates.append(Covariate.of(name, numbers, is_label))
     return covariates
 
-# %% ../../nbs/api/conditional/1_covariates.ipynb #5a34a40b
+# %% ../../nbs/api/conditional/1_covariates.ipynb #429d70f3
 @dataclass(frozen=True)
 class Groups:
     """A partition of some rows, in which each part has a mean of its own."""
 
     of_row: Indices
+    weights: Floats | None = None  # of the rows, in every sum and size
 
     @cached_property
     def sizes(self) -> Floats:
         """The rows in each part, with 1 for an empty one, as they are divisors."""
-        return np.asarray(np.maximum(np.bincount(self.of_row), 1), np.float32)
+        sizes = np.bincount(self.of_row, self.weights)
+        return np.where(sizes > 0, sizes, 1).astype(np.float32 if self.weights is None else float)
+
+    def weights_of(self, rows: Indices | slice = slice(None)) -> Floats:
+        """Return the weights of some rows, which are 1 if there are none."""
+        return np.ones(len(self.of_row[rows])) if self.weights is None else self.weights[rows]
 
     def totals(self, values: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """Return the (parts, columns) sums of the (rows, columns) values of some `rows`."""
-        if len(self.sizes) == 1:
+        if len(self.sizes) == 1 and self.weights is None:
             return np.asarray(values.sum(axis=0, keepdims=True, dtype=float))
         count = len(values)
-        entries = np.ones(count), self.of_row[rows], np.arange(count + 1)
+        entries = self.weights_of(rows), self.of_row[rows], np.arange(count + 1)
         return np.asarray(sparse.csc_array(entries, (len(self.sizes), count)) @ values)
 
     def between(self, values: Floats) -> Floats:
@@ -179,7 +185,7 @@ class Groups:
 
     def leverage_of(self, groups: "Groups") -> Floats:
         """Return the weight of each part's mean in its own fit, by the means of other `groups`."""
-        shared = sparse.csr_array((np.ones(len(self.of_row)), (self.of_row, groups.of_row)))
+        shared = sparse.csr_array((self.weights_of(), (self.of_row, groups.of_row)))
         return np.asarray((shared * shared) @ (1 / groups.sizes.astype(float)) / self.sizes)
 
     def hold_constant(self, codes: Indices) -> bool:

@@ -132,7 +132,7 @@ def freedom(leverage: Floats) -> Floats:
     """Return 1 - h, by which a fit shrinks the variance of a residual with the leverage h."""
     return np.asarray(np.maximum(1 - leverage, _LEAST_FREEDOM), np.float32)
 
-# %% ../../nbs/api/conditional/2_linear.ipynb #62596a00
+# %% ../../nbs/api/conditional/2_linear.ipynb #f7b186b2
 _COLLINEAR = 1e-10  # an eigenvalue of the functions' correlations; less is float32's rounding
 _TILE_SCALE = 8  # times the usual rows, to repay the cost of calling every term
 
@@ -145,7 +145,10 @@ def _longest(terms: Iterable[Term]) -> list[Term]:
 def project_out(
     terms: Iterable[Term], responses: Floats, groups: Groups, units: Groups | None = None
 ) -> Projection:
-    """Regress (rows, count) responses on the terms and the groups' means."""
+    """Regress (rows, count) responses on the terms and the groups' means.
+
+    If the groups' rows have weights, the fit is weighted, and so must those of the units be.
+    """
     terms, n = _longest(terms), len(responses)
     width = sum(term.size for term in terms)
     parts = tiles(n, width + 1, _TILE_SCALE)
@@ -163,8 +166,9 @@ def project_out(
     gram, products = np.zeros((width, width)), np.zeros((width, responses.shape[1]))
     totals = np.zeros((len(groups.sizes), width))
     for rows, F in zip(parts, held or thread_map(functions, parts), strict=True):
-        gram += F.T @ F
-        products += F.T @ centred(rows)
+        weighted = F if groups.weights is None else groups.weights[rows, None] * F
+        gram += weighted.T @ F
+        products += weighted.T @ centred(rows)
         totals += groups.totals(F, rows)
     means = totals / groups.sizes[:, None]
     scales = np.maximum(np.diag(gram), _COLLINEAR) ** -0.5
@@ -180,6 +184,7 @@ def project_out(
         leverage[rows] += np.vecdot(Q, Q)
         if units:
             unit_totals += units.totals(Q, rows)
+    leverage *= groups.weights_of()
     of_units = leverage
     if units:  # 1ᵀH1 / m, for a unit of m rows
         of_units = np.vecdot(unit_totals, unit_totals) / units.sizes + units.leverage_of(groups)

@@ -6,16 +6,17 @@
 __all__ = []
 
 # %% ../../nbs/api/conditional/8_pair.ipynb #7eb3f63e
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.conditional.covariates import Covariate, Groups, normal_scores
+from fsic_nb.conditional.covariates import Covariate, Groups, Term, normal_scores
 from fsic_nb.conditional.dictionary import Dictionary
-from fsic_nb.conditional.linear import project_out
+from fsic_nb.conditional.linear import Projection, project_out
 from fsic_nb.conditional.precautions import precautions
 from fsic_nb.conditional.residuals import NEARLY_DETERMINED, Regression, matters
 from fsic_nb.grid.feature_sets import FeatureSet, SideFeatures
@@ -83,7 +84,7 @@ def _modifiers(x: Regression, y: Regression, dictionary: Dictionary) -> Floats:
     values = np.tanh(np.hstack([x.fitted[:, :0], *modifiers]) / _MODIFIER_BOUND)
     return _uncorrelated(values - values.mean(axis=0))[0]
 
-# %% ../../nbs/api/conditional/8_pair.ipynb #17a0b2b0
+# %% ../../nbs/api/conditional/8_pair.ipynb #85198c75
 _MOST_MODIFIED = 3  # coarse features of each degree
 
 
@@ -97,7 +98,7 @@ def _held(
         """Add a feature set, and return the positions of its features."""
         positions = sum(array.shape[1] for array in arrays) + np.arange(values.shape[1])
         sets.append(FeatureSet(family, positions))
-        arrays.append(unit_variance(values - values.mean(axis=0), np.ones(1)))
+        arrays.append(unit_variance(values.copy(), np.ones(1)))
         return positions
 
     trends, spreads = (features[:, :_MOST_MODIFIED] for features in by_degree)
@@ -111,7 +112,7 @@ def _held(
             sets += [FeatureSet(MODIFIED, single) for single in add(MODIFIED, products)[:, None]]
     return HeldFeatures(grid.ranks, grid.blocks, np.hstack(arrays), sets)
 
-# %% ../../nbs/api/conditional/8_pair.ipynb #21419b76
+# %% ../../nbs/api/conditional/8_pair.ipynb #9f65e9d8
 class Residuals(NamedTuple):
     """One side's features, after Z has been taken out of them."""
 
@@ -132,14 +133,22 @@ class ResidualPair(NamedTuple):
     unit_leverage: Floats  # of each unit's mean; without units, each row is one
     fitted_noise: Floats  # (choosing rows, count): what the same terms fit of pure noise
     misfit: float  # how far what the terms miss could move a z-score
+    weights: Floats | None = None  # of the rows, with a mean of 1; the features hold their roots
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether Z matters to neither side."""
+        return self.x.is_idle and self.y.is_idle
 
     @property
     def has_idle_side(self) -> bool:
         """Whether Z matters to at most one of the sides."""
         return self.x.is_idle or self.y.is_idle
 
-# %% ../../nbs/api/conditional/8_pair.ipynb #e3c24ac8
+# %% ../../nbs/api/conditional/8_pair.ipynb #fd7c75ef
 _PROBES = 6  # columns of noise
+# From terms, (rows, count) values, groups and any units, to what is left to multiply and flip.
+Projector: TypeAlias = Callable[[list[Term], Floats, Groups, Groups | None], Projection]
 
 
 def residual_pair(
@@ -147,6 +156,7 @@ def residual_pair(
     grids: tuple[SideFeatures, SideFeatures],
     dictionary: Dictionary,
     units: Groups | None,
+    project: Projector = project_out,
 ) -> ResidualPair | None:
     """Take both sides' terms out of all their features. Return None if nothing is left of one."""
     x, y = sides
@@ -156,7 +166,7 @@ def residual_pair(
     variances = np.split(values.var(axis=0), ends)
 
     more, misfit = precautions(x, y, dictionary)
-    values, leverage, unit_leverage = project_out(
+    values, leverage, unit_leverage = project(
         x.terms + y.terms + more, values, dictionary.groups, units
     )
     parts, modifiers, left = np.split(values, ends, axis=1), _modifiers(x, y, dictionary), []

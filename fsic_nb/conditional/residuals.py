@@ -150,7 +150,7 @@ def _on_best_scale(
         return of_raw
     return _fit_mean(np.where(is_better, raw, responses), dictionary)
 
-# %% ../../nbs/api/conditional/6_residuals.ipynb #dd555fbb
+# %% ../../nbs/api/conditional/6_residuals.ipynb #81327b3b
 _WILD = 4  # standard deviations, at which a residual is clipped
 
 
@@ -161,7 +161,11 @@ def _distance_from_centre(response: Floats, residual: Floats) -> Floats:
 
 
 def _coarse_features(
-    columns: Sequence[Covariate], mean: _Mean, sources: Indices, is_left: NDArray[np.bool_]
+    columns: Sequence[Covariate],
+    mean: _Mean,
+    sources: Indices,
+    is_left: NDArray[np.bool_],
+    own_spread: bool,
 ) -> list[tuple[int, int, Floats]]:
     """Return the degree, the source and the values of each feature, of the responses `is_left`."""
     responses, residuals = mean.responses[:, is_left], mean.projection.residuals[:, is_left]
@@ -179,7 +183,8 @@ def _coarse_features(
             if column and column.missing is not None:
                 z *= 1 - column.missing
             features.append((0, source, z + np.clip(residual / residual.std(), -_WILD, _WILD)))
-            features.append((1, source, _distance_from_centre(response, residual)))
+            if own_spread:
+                features.append((1, source, _distance_from_centre(response, residual)))
             features.append((1, source, np.abs(z)))
     return sorted(features, key=lambda feature: feature[0])
 
@@ -265,7 +270,7 @@ def _waves(
             waves += [(2, source, np.cos(k * angles)) for k in range(3, 3 + count)]
     return waves
 
-# %% ../../nbs/api/conditional/6_residuals.ipynb #1f80b0ae
+# %% ../../nbs/api/conditional/6_residuals.ipynb #841b5bcc
 _STRICT = 1.2  # for the terms that features choose; their skewness would let in many by chance
 
 
@@ -292,15 +297,20 @@ def _signal_to_noise(mean: _Mean, dictionary: Dictionary) -> Floats:
     return np.asarray(np.maximum(within / np.maximum(mean.shares_left, ROUNDING) - 1, 0))
 
 
-def regress(columns: Sequence[Covariate], dictionary: Dictionary) -> Regression | None:
-    """Return a side's features and its terms; or None if Z determines it, or it is constant."""
+def regress(
+    columns: Sequence[Covariate], dictionary: Dictionary, own_spread: bool = True
+) -> Regression | None:
+    """Return a side's features and its terms; or None if Z determines it, or it is constant.
+
+    Without `own_spread`, no feature of a continuous column is more than its residual's.
+    """
     responses, sources = _responses(columns)
     if not len(sources):
         return None
     mean = _on_best_scale(columns, responses, sources, dictionary)
     if not (is_left := mean.is_left).any():
         return None
-    features = _coarse_features(columns, mean, sources, is_left)
+    features = _coarse_features(columns, mean, sources, is_left, own_spread)
     selection = mean.selection
     selection.grow(np.column_stack([each[2] for each in features]), rounds=1, strictness=_STRICT)
     residuals = _residual_columns(columns, mean, sources, dictionary.groups)

@@ -195,8 +195,8 @@ def _peaks(heights: Floats, threshold: float, x: Bins, y: Bins) -> Indices:
     falling = marked[np.argsort(-heights.ravel()[marked], kind="stable")]
     return np.asarray(falling[np.unique(patch_of_cell[falling], return_index=True)[1]])
 
-# %% ../../nbs/api/description/6_mapping.ipynb #c405c1a5
-def _describe_run(axis: Axis, bins: Bins, run: slice) -> tuple[Any, str]:
+# %% ../../nbs/api/description/6_mapping.ipynb #92b14a23
+def describe_run(axis: Axis, bins: Bins, run: slice) -> tuple[Any, str]:
     """Return a run of bins as a region's extent, and in words with enough digits to tell it."""
     low, high = float(bins.low[run][0]), float(bins.high[run][-1])
     if low < high:
@@ -215,8 +215,8 @@ def _region_at(i: int, j: int, axes: tuple[Axis, Axis], cells: CellScores) -> Re
     up = _run_round(j, heights[i], table.y)
     observed = int(table.counts[across, up].sum())
     expected = float(table.expected[across, up].sum())
-    x, x_text = _describe_run(axes[0], table.x, across)
-    y, y_text = _describe_run(axes[1], table.y, up)
+    x, x_text = describe_run(axes[0], table.x, across)
+    y, y_text = describe_run(axes[1], table.y, up)
     count = f"{expected:.2g}" if expected < 1 else f"{expected:,.{int(expected < _LARGE_COUNT)}f}"
     noun = "row" if observed == 1 else "rows"
     text = f"{x_text} with {y_text}: {observed:,} {noun} observed, {count} expected"

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/api/description/8_partial.ipynb #1ca9ee95
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -29,14 +30,17 @@ from fsic_nb.grid.null_moments import accumulate
 from fsic_nb.grid.statistic import MODIFIED, Pair, fit_aggregator
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.inputs.strata import Strata
+from fsic_nb.nulls.places import places_of
 from fsic_nb.results.axes import PlacedColumn, place_column
+from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.independence import Direction, Effect, IndependenceResult
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/description/8_partial.ipynb #68997d3e
+# %% ../../nbs/api/description/8_partial.ipynb #ecf8898d
 _SIZES = (1, 2, 5, 12, 30)  # of the nested bases of one column
 _COARSE_SIZE = 5  # the largest, if the test found nothing
 _CASES_PER_FUNCTION = 4  # at least; with fewer, the fit is mostly noise
+_CLEAR_TREND = 2  # standard errors
 _IN_SPAN = 0.5  # a function that earlier ones span has a variance near 0, and any other 1
 
 
@@ -75,7 +79,21 @@ def _bases(
     codes = column.codes[folds.rows]
     return SideBases(bases, RankedColumn(codes, np.bincount(codes), column.scores is None, False))
 
-# %% ../../nbs/api/description/8_partial.ipynb #00798e42
+# %% ../../nbs/api/description/8_partial.ipynb #935b243a
+def _direction_of_time(sides: Sequence[tuple[Source, Residuals, int]]) -> Direction | None:
+    """Return the direction of a censored time's link, if its trend outweighs any bend or crossing.
+
+    The ranks of martingale residuals depend on the follow-up, so only their products are read.
+    """
+    if any(side.columns[source].scores is None for side, _, source in sides):
+        return None
+    a, b = (left.by_source[:, left.sources == source][:, :2] for _, left, source in sides)
+    z = a.T @ b / math.sqrt(len(a))
+    if not z.size or abs(z[0, 0]) < max(_CLEAR_TREND, np.abs(z).max()):
+        return None
+    return "increasing" if z[0, 0] > 0 else "decreasing"
+
+
 def partial_effect(
     x: Source, y: Source, residuals: ResidualPair, pvalue: float, leading: Sequence[int] = ()
 ) -> tuple[Effect, Direction | None]:
@@ -100,6 +118,8 @@ def partial_effect(
     x_bases, y_bases = (_bases(*side, folds, most=most, n_trends=n_trends) for side in sides)
     effect = estimate_effect(x_bases, y_bases, folds)._replace(is_found=is_found)
 
+    if x.study.is_censored:
+        return effect, _direction_of_time(sides) if is_found else None
     ranked = []
     for side, left, source in sides:
         own = left.by_source[folds.rows][:, left.sources == source]
@@ -116,7 +136,7 @@ def _rankings(scores: tuple[SideScores, SideScores], rejected: bool) -> list[dic
     both_ways = scores, scores[::-1]
     return [column_scores(*sides, rng, rejected=rejected).by_source for sides in both_ways]
 
-# %% ../../nbs/api/description/8_partial.ipynb #28aefb33
+# %% ../../nbs/api/description/8_partial.ipynb #b4ca818f
 _MOST_BINS = 10  # of each side's fitted value
 _ROWS_PER_STRATUM = 20
 
@@ -128,6 +148,9 @@ def _placed(of: Source, source: int) -> tuple[PlacedColumn, Floats]:
     axis, positions = placed = place_column(of.tested, source)
     own = np.flatnonzero(side.fitted_sources == source)
     fitted = side.fitted[:, own[0] if len(own) else 0]
+    if of.study.places is not None:
+        left = side.responses[:, own[0] if len(own) else 0] - fitted
+        fitted = fitted + places_of(of.study).surroundings(left)
     if not len(own) or is_discrete(column) or axis.kind == "label":
         return placed, fitted
     is_known = np.isfinite(positions)
@@ -149,7 +172,19 @@ def _strata_of(x_fitted: Floats, y_fitted: Floats) -> Indices:
     )
     return np.asarray(x * count + y)
 
-# %% ../../nbs/api/description/8_partial.ipynb #af1d5675
+# %% ../../nbs/api/description/8_partial.ipynb #74fbf7c4
+def _map_of(
+    x: Source, y: Source, leading: Sequence[int], rejected: bool, residuals: ResidualPair
+) -> Map:
+    """Return the map of two sides' leading columns, among rows that Z predicts to be alike."""
+    (across, x_fitted), (up, y_fitted) = _placed(x, leading[0]), _placed(y, leading[1])
+    if rejected:
+        across, up = with_labels_sorted(across, up)
+    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(residuals)
+    rng = np.random.default_rng(0)  # which only picks the points to draw
+    return build_map(across, up, rng, rejected=rejected, strata=strata, inflation=inflation)
+
+
 def with_partial_description(
     result: IndependenceResult, x: Source, y: Source, residuals: ResidualPair
 ) -> IndependenceResult:
@@ -157,11 +192,6 @@ def with_partial_description(
     scores = _scores(x, y, residuals)
     x_ranking, y_ranking = _rankings(scores, result.reject)
     leading = next(iter(x_ranking)), next(iter(y_ranking))
-    (across, x_fitted), (up, y_fitted) = _placed(x, leading[0]), _placed(y, leading[1])
-    if result.reject:
-        across, up = with_labels_sorted(across, up)
-    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(residuals)
-    rng = np.random.default_rng(0)  # which only picks the points to draw
     effect, direction = partial_effect(x, y, residuals, result.pvalue, leading)
     x_names, y_names = x.read.names, y.read.names
     return replace(
@@ -172,5 +202,5 @@ def with_partial_description(
         columns=(tuple(x_names[k] for k in x_ranking), tuple(y_names[k] for k in y_ranking)),
         column_scores=(read_only([*x_ranking.values()]), read_only([*y_ranking.values()])),
         lenses=(scores[0].winning_family, scores[1].winning_family),
-        map=build_map(across, up, rng, rejected=result.reject, strata=strata, inflation=inflation),
+        map=None if x.study.is_censored else _map_of(x, y, leading, result.reject, residuals),
     )

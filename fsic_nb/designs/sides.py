@@ -12,8 +12,9 @@ from typing import cast
 
 import numpy as np
 
-from fsic_nb.conditional.covariates import Covariate, covariates_of
-from fsic_nb.conditional.pair import ResidualPair, residual_pair
+from fsic_nb.conditional.covariates import Covariate, Groups, covariates_of
+from fsic_nb.conditional.linear import project_out
+from fsic_nb.conditional.pair import Projector, ResidualPair, residual_pair
 from fsic_nb.conditional.residuals import Regression, regress
 from fsic_nb.designs.order import (
     Autocorrelation,
@@ -36,7 +37,7 @@ from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.plan import Plan, Side
 
-# %% ../../nbs/api/designs/4_sides.ipynb #e17f616f
+# %% ../../nbs/api/designs/4_sides.ipynb #5c39390a
 _MOST_KEPT_ROWS = 2**22  # of all the regressions that a study keeps; each takes about 60 bytes
 
 
@@ -64,12 +65,13 @@ class Source:
     @cached_property
     def regression(self) -> Regression | None:
         """Its regression on Z, or None if nothing is left. A search asks for each many times."""
-        dictionary, kept = self.study.dictionary, self.study.regressions
+        dictionary, kept = self.study.dictionary, self.study.fits
         key = id(self.read), dictionary.used
         if key not in kept:
             if len(kept) * dictionary.n > _MOST_KEPT_ROWS:
                 del kept[next(iter(kept))]  # the oldest
-            kept[key] = regress(self.columns, dictionary), self.read  # so that its id stays its own
+            fit = regress(self.columns, dictionary, own_spread=self.study.places is None)
+            kept[key] = fit, self.read  # so that its id stays its own
         return cast(Regression | None, kept[key][0])
 
     @cached_property
@@ -133,7 +135,7 @@ def plan_for(x: Source, y: Source, n_tests: int = 1) -> Plan:
     a = fit_features(x.ranks, budget_beside(y.as_target.grid), rng)
     return Plan(x.side(a), y.as_target, runs, n_tests=n_tests)
 
-# %% ../../nbs/api/designs/4_sides.ipynb #eeb3f02d
+# %% ../../nbs/api/designs/4_sides.ipynb #ddb68dbb
 _MOST_TIMED = 3  # features of each side, of the lowest degrees
 _TINY = 1e-20
 
@@ -145,11 +147,18 @@ def _memory_of_products(x: Regression, y: Regression) -> float:
     return max(correlation_time(own * b + _TINY) for own in a)
 
 
-def residuals_of(x: Source, y: Source, plan: Plan) -> ResidualPair | None:
-    """Return the features of a plan with Z taken out, or None if nothing is left of one side."""
+def units_of(x: Source, y: Source) -> Groups | None:
+    """Return the clusters, or the stretches of a time series, or None if each row is a unit."""
+    if not x.study.serial:
+        return x.study.cluster_groups
     assert x.regression and y.regression  # or one would be constant
-    sides, study = (x.regression, y.regression), x.study
-    units = study.cluster_groups
-    if study.serial:
-        units = stretches(study.runs.of_row, _memory_of_products(*sides))
-    return residual_pair(sides, (plan.x.grid, plan.y.grid), study.dictionary, units)
+    return stretches(x.study.runs.of_row, _memory_of_products(x.regression, y.regression))
+
+
+def residuals_of(
+    x: Source, y: Source, plan: Plan, units: Groups | None = None, project: Projector = project_out
+) -> ResidualPair | None:
+    """Return the features of a plan with Z taken out, or None if nothing is left of one side."""
+    assert x.regression and y.regression
+    sides, grids = (x.regression, y.regression), (plan.x.grid, plan.y.grid)
+    return residual_pair(sides, grids, x.study.dictionary, units, project)

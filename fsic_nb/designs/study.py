@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/api/designs/1_study.ipynb #92a03e47
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from fsic_nb.conditional.dictionary import Dictionary
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.encoding import describe_id_like, encode, warn_of_ids
 from fsic_nb.inputs.missing import rows_to_omit
+from fsic_nb.inputs.row_numbers import read_counts, read_places, read_weights
 from fsic_nb.inputs.sample import (
     FEWEST_ROWS,
     RANK_SCHEME,
@@ -104,9 +105,16 @@ def covariates_from(blocks: list[Block], role: str) -> list[Covariate]:
             columns[-1] = replace(columns[-1], cycles=_cycles(dense(block.values)[:, 0]))
     return columns
 
-# %% ../../nbs/api/designs/1_study.ipynb #9db7ec6c
+# %% ../../nbs/api/designs/1_study.ipynb #613b34c1
 _MOST_ALONE = 0.05  # of the rows; a row that is alone in its stratum is lost
 _FEWEST_PER_STRATUM = 5  # on average, with several columns; pairs and triples show little
+
+
+def _combinations(columns: Sequence[Covariate], strata: Indices) -> Indices:
+    """Return a number for each row's combination of its stratum and its values."""
+    for column in columns:
+        _, strata = np.unique(strata * column.n_values + column.codes, return_inverse=True)
+    return strata
 
 
 def _as_strata(
@@ -118,8 +126,7 @@ def _as_strata(
     """
     if not any_numbers and any(c.scores is not None and c.n_values > _FEW_VALUES for c in columns):
         return None
-    for column in columns:
-        _, strata = np.unique(strata * column.n_values + column.codes, return_inverse=True)
+    strata = _combinations(columns, strata)
     sizes = np.bincount(strata)
     is_crowded = len(columns) > 1 and len(sizes) * _FEWEST_PER_STRATUM > len(strata)
     return None if is_crowded or np.sum(sizes == 1) > _MOST_ALONE * len(strata) else strata
@@ -143,7 +150,25 @@ def stretches(strata: Indices, memory: float = 1) -> Groups:
         return Groups(runs.of_row)
     return Groups(np.cumsum(runs.positions % length == 0) - 1)
 
-# %% ../../nbs/api/designs/1_study.ipynb #8f58da22
+# %% ../../nbs/api/designs/1_study.ipynb #8415b1bf
+_MOST_REPEATED = 2**19  # people, whom the plain test takes in a second or so
+_REPEATS = 2**15  # in all, in place of more people; this resolves a share of 1 in 10,000
+_REPEATS_A_ROW = 4  # on average, at least, so that the rows of a long table keep their proportions
+
+
+def _repeated(rows: Indices, counts: Indices) -> tuple[Indices, Floats | None]:
+    """Return the rows repeated by their counts; or fewer, and how many people each then is."""
+    total, room = int(counts.sum()), _REPEATS_A_ROW * len(rows)
+    if total <= max(_MOST_REPEATED, room):
+        return np.repeat(rows, counts), None
+    in_proportion = np.rint(counts * (max(_REPEATS, room) / total)).astype(np.intp)
+    repeats = np.maximum(in_proportion, np.minimum(counts, 2))  # a label seen once would be pooled
+    return np.repeat(rows, repeats), np.repeat(counts / repeats, repeats)
+
+# %% ../../nbs/api/designs/1_study.ipynb #1b0e1ab4
+_OF_ROWS = "strata", "clusters", "weights", "counts", "places", "events"  # fields of a study
+
+
 @dataclass(frozen=True)
 class Study:
     """How some rows were gathered, and what is known of each besides x and y."""
@@ -159,13 +184,40 @@ class Study:
     kept: Indices | None = None  # the positions in `rows` of those that are tested, if not all
     n_singletons: int = 0  # strata that were left out for having one row
     narrowed: Dictionary | None = None  # in place of `conditions`, some columns of a wider study
-    regressions: dict[Hashable, Any] = field(default_factory=dict)  # kept, for its narrowings
+    fits: dict[Hashable, Any] = field(default_factory=dict)  # kept, for other tests on these rows
+    weights: Floats | None = None  # of each row that is tested, if they differ
+    counts: Floats | None = None  # the people that each is, if they were too many to repeat
+    places: Floats | None = None  # (rows, dimensions)
+    events: Floats | None = None  # 1 where a censored side's time is that of its event, or else 0
+    timed_side: int = -1  # that side's position: 0 for x, and -1 for y
+    is_counted: bool = False  # whether the rows are repeats of a table's, and so have no order
+    n_offered: int = 0  # the rows or people that the user gave, but for those with a weight of 0
 
     @classmethod
     def of(cls, n: int, **fields: Any) -> "Study":
         """Return the study of `n` rows that are complete and in order."""
         rows = np.arange(n)
-        return cls(rows, rows, **fields)
+        return cls(rows, rows, n_offered=n, **fields)
+
+    @property
+    def size(self) -> int:
+        """The number of rows that are tested, or of the people whom they count."""
+        return int(self.runs.sizes.sum()) if self.counts is None else round(self.counts.sum())
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows or people that were left out for a missing value."""
+        return self.n_offered - self.size - self.n_singletons
+
+    @property
+    def allows_copies(self) -> bool:
+        """Whether rows may rightly repeat, as those of a series that stands still do."""
+        return self.serial or self.is_counted or self.clusters is not None
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether any time was cut short."""
+        return self.events is not None and not self.events.all()
 
     @cached_property
     def selection(self) -> Indices | slice:
@@ -206,6 +258,11 @@ class Study:
         """Return the study that is given only some of this one's columns, and shares its work."""
         return replace(self, narrowed=self.dictionary.given(columns))
 
+    def of_rows(self, positions: Indices) -> dict[str, Any]:
+        """Return the fields that have a value for each tested row, at some of their positions."""
+        fields = {name: getattr(self, name) for name in _OF_ROWS}
+        return {name: values[positions] for name, values in fields.items() if values is not None}
+
     def take(self, is_kept: NDArray[np.bool_]) -> "Study":
         """Return the study of some of the `rows`."""
         if is_kept.all():
@@ -214,10 +271,9 @@ class Study:
         return replace(
             self,
             rows=self.rows[kept],
-            strata=None if self.strata is None else self.strata[kept],
-            clusters=None if self.clusters is None else self.clusters[kept],
             conditions=[block.take(kept) for block in self.conditions],
-            regressions={},
+            fits={},
+            **self.of_rows(kept),
         )
 
     def arranged(self, any_numbers: bool = False) -> "Study":
@@ -227,38 +283,76 @@ class Study:
         """
         if self.given and (self.serial or self.clusters is not None):
             return self
-        strata = (
-            _as_strata(self.given, self.runs.of_row, any_numbers) if self.given else self.strata
-        )
+        strata = self.strata
+        if self.given and self.counts is not None:  # among so many people, any misfit would show
+            strata = _combinations(self.given, self.runs.of_row)
+        elif self.given:
+            strata = _as_strata(self.given, self.runs.of_row, any_numbers)
         if strata is None:
             return self
         kept, runs, n_singletons = group_by_stratum(strata)
+        fields = self.of_rows(kept)
+        fields["strata"] = runs.of_row
         return replace(
             self,
-            strata=runs.of_row,
-            clusters=None if self.clusters is None else self.clusters[kept],
             conditions=(),
             narrowed=None,
             kept=kept,
             n_singletons=n_singletons,
+            fits={},
+            **fields,
         )
 
-# %% ../../nbs/api/designs/1_study.ipynb #49a69004
-def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: str) -> Study:
-    """Read the `options` given, strata, clusters, serial and max_lag, for a table of `n` rows.
+# %% ../../nbs/api/designs/1_study.ipynb #8a1b5067
+TABLES = "given", "strata", "clusters", "weights", "counts", "coordinates"  # options that hold data
 
-    Any may be left out. A time index is looked for in `given`, and in the other `tables`.
+
+def _known_events(events: Floats, nan_policy: str) -> Floats:
+    """Return a censored side's events, or raise if any is missing and is not to be omitted."""
+    if nan_policy != "omit" and (count := np.isnan(events).sum()):
+        raise ValueError(
+            f"Censored lacks the time or the event of {count:,} rows. Drop those rows, or pass"
+            " nan_policy='omit'."
+        )
+    return events
+
+
+def _read_of_rows(n: int, options: dict[str, Any], nan_policy: str) -> dict[str, Any]:
+    """Read the options that have a value for each of `n` rows, with NaN for any to omit."""
+
+    def labels(role: str) -> Floats:
+        codes = read_strata(options[role], n, nan_policy, role)
+        return np.where(codes < 0, np.nan, codes)
+
+    readers: dict[str, Callable[[], Any]] = {
+        "strata": lambda: labels("strata"),
+        "clusters": lambda: labels("clusters"),
+        "weights": lambda: read_weights(options["weights"], n),
+        "counts": lambda: read_counts(options["counts"], n),
+        "coordinates": lambda: read_places(options["coordinates"], n, nan_policy),
+        "Censored": lambda: _known_events(options["Censored"], nan_policy),
+    }
+    return {role: read() for role, read in readers.items() if options.get(role) is not None}
+
+
+def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: str) -> Study:
+    """Read the `options` of a design, for a table of `n` rows. Any may be left out.
+
+    Under "Censored" are the events of a censored side. A time index is looked for in `given`, and
+    in the other `tables`.
     """
     given, serial = options.get("given"), bool(options.get("serial"))
     conditions = [] if given is None else read_given(given, n)
-    is_lost = np.zeros(n, dtype=bool)
-    if conditions:
-        is_lost |= rows_to_omit(conditions, "given", nan_policy)
-    labels = {}
-    for role in ("strata", "clusters"):
-        if options.get(role) is not None:
-            labels[role] = read_strata(options[role], n, nan_policy, role)
-            is_lost |= labels[role] < 0
+    is_lost = rows_to_omit(conditions, "given", nan_policy) if conditions else np.zeros(n, bool)
+    read = _read_of_rows(n, options, nan_policy)
+    for values in read.values():
+        is_lost |= np.isnan(values).reshape(n, -1).any(axis=1)
+    people = read["counts"] if "counts" in read else read.get("weights", np.ones(n)) > 0
+    labels = {
+        role: np.nan_to_num(read[role], nan=-1).astype(np.intp)
+        for role in ("strata", "clusters")
+        if role in read
+    }
 
     strata = labels.get("strata")
     times = find_times([*tables, given]) if serial else None
@@ -268,23 +362,31 @@ def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: s
         _, first_rows, stratum = np.unique(strata, return_index=True, return_inverse=True)
         strata = first_rows[stratum]  # so that the names of the strata do not order them
         order = order[np.argsort(strata[order], kind="stable")]
-    rows = order[~is_lost[order]]
+        labels["strata"] = strata
+    rows = order[~is_lost[order] & (people[order] > 0)]
+    rows, counts = _repeated(rows, people[rows]) if "counts" in read else (rows, None)
     if len(rows) < min(FEWEST_ROWS, n):
-        roles = ["given", *labels] if conditions else labels
+        roles = " or ".join(["given", *read] if conditions else read)
         raise ValueError(
-            f"Too few rows: only {len(rows)} have no missing value in {' or '.join(roles)}. Leave"
+            f"Too few rows: only {len(rows)} have no missing value in {roles}. Leave"
             " out the emptiest columns, or pass nan_policy='include'."
+            if is_lost.any()
+            else f"Too few rows: the {roles} leave {len(rows)}, and {FEWEST_ROWS} are needed."
         )
-    conditions = [block.take(rows) for block in conditions]
+    fields = labels | {"places": read.get("coordinates"), "events": read.get("Censored")}
+    if "weights" in read and np.ptp(read["weights"][rows]) > 0:  # equal weights are as none
+        fields["weights"] = read["weights"]
     return Study(
         order,
         rows,
-        None if strata is None else strata[rows],
-        labels["clusters"][rows] if "clusters" in labels else None,
-        conditions,
-        serial,
+        conditions=[block.take(rows) for block in conditions],
+        serial=serial,
         times=None if times is None else times[order],
         max_lag=options.get("max_lag"),
+        counts=counts,
+        is_counted="counts" in read,
+        n_offered=int(people.sum()),
+        **{name: values[rows] for name, values in fields.items() if values is not None},
     )
 
 
@@ -293,7 +395,7 @@ def read_pair(x: Any, y: Any, options: dict[str, Any], nan_policy: str) -> tuple
     check_nan_policy(nan_policy, RANK_SCHEME)
     x_blocks, y_blocks = read_sides(x, y)
     study = read_study(shape_of(x_blocks)[0], options, [x, y], nan_policy)
-    tables = {role: options.get(role) for role in ("given", "strata", "clusters")}
+    tables = {role: options.get(role) for role in TABLES}
     if tables := {role: data for role, data in tables.items() if data is not None}:
         check_aligned({"x": x, "y": y} | tables)
     if not isinstance(study.selection, slice):
@@ -304,5 +406,5 @@ def read_pair(x: Any, y: Any, options: dict[str, Any], nan_policy: str) -> tuple
     warn_of_ids(list(study.conditions), "given", RANK_SCHEME)
     complete = np.zeros(len(study.order), dtype=bool)
     complete[study.rows] = True
-    allows_copies = study.serial or study.clusters is not None  # as a series may stand still
-    return replace(sample, complete=complete, copies="" if allows_copies else sample.copies), study
+    copies = "" if study.allows_copies else sample.copies
+    return replace(sample, complete=complete, copies=copies), study

@@ -40,7 +40,7 @@ from fsic_nb.sparse_kernels.plan import Plan, Side
 from fsic_nb.utils.arrays import Floats, Indices, dense
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/inference/2_batch.ipynb #0ae7af83
+# %% ../../nbs/api/inference/2_batch.ipynb #78a3214a
 @dataclass(frozen=True)
 class Outcome:
     """What a test found of one pair of sides."""
@@ -78,7 +78,7 @@ class Outcome:
         `n_sides` is how many the whole call looks at. A null on residuals has doubts of its own.
         """
         study = self.y.study
-        if self.y.on_residuals or not self.null:
+        if self.y.on_residuals or study.is_counted or not self.null:
             return None
         of_y = self.y.autocorrelation(n_sides)
         if of_y == UNCORRELATED and not study.serial:  # that of x alone does no harm

@@ -6,6 +6,7 @@
 __all__ = ['independence_test']
 
 # %% ../../nbs/api/inference/5_independence.ipynb #63de33b4
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np  # noqa: F401 (for the docstring's examples)
@@ -13,6 +14,7 @@ import numpy as np  # noqa: F401 (for the docstring's examples)
 from fsic_nb.designs.study import read_pair
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inference.single import run_test
+from fsic_nb.inputs.censored import split_censored
 from fsic_nb.inputs.sample import warn_of_rows
 from fsic_nb.nulls.table import check_design
 from fsic_nb.resampling.permutation import check_options
@@ -21,7 +23,7 @@ from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/5_independence.ipynb #10020935
+# %% ../../nbs/api/inference/5_independence.ipynb #b1d27701
 def independence_test(
     x: Any,
     y: Any,
@@ -31,6 +33,9 @@ def independence_test(
     clusters: Any = None,
     serial: bool = False,
     max_lag: int | None = None,
+    counts: Any = None,
+    weights: Any = None,
+    coordinates: Any = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     null: Literal["auto", "permutation", "chi2"] = "auto",
@@ -45,7 +50,7 @@ def independence_test(
     x, y : array_like or DataFrame
         Tables of numbers, times or labels, with one observation in each row. All of a side's
         columns form one variable. Large memory maps and Dask collections are streamed, and take
-        the asymptotic null.
+        the asymptotic null. One of them may be `Censored`.
     given : array_like or DataFrame, optional
         A table of any kind to condition on. The question is then whether x and y are dependent
         among rows that are alike in it. If it holds only a few categories, the test is exact.
@@ -62,6 +67,15 @@ def independence_test(
         index sets their order. Otherwise the rows, or the `clusters`, must be independent.
     max_lag : int, optional
         With `serial`, also compare x with y up to this many steps earlier and later.
+    counts : array_like, optional
+        How many identical rows each row stands for, as in a table of frequencies.
+    weights : array_like, optional
+        Sampling or inverse-probability weights. The question, the effect size and the map are then
+        about the population. Pass any sampling units as `clusters`. A weight of 0 drops its row.
+    coordinates : array_like or DataFrame, optional
+        Each row's place, in one to three columns with one unit; or its time, in an uneven series.
+        Nearby rows then need not be independent. Columns that are named as longitude and latitude
+        are taken on the sphere. A link at only the broadest scale cannot be found.
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional
@@ -128,8 +142,16 @@ def independence_test(
     [True, False]
     """
     options = check_options(alpha, n_resamples, null, rng, progress)
+    (x, x_events), (y, y_events) = split_censored(x), split_censored(y)
+    if x_events is not None and y_events is not None:
+        raise ValueError(
+            "Only one of x and y can be Censored. To compare two samples' times, use"
+            " two_sample_test."
+        )
     design = {"given": given, "strata": strata, "clusters": clusters}
-    design |= {"serial": serial, "max_lag": max_lag}
+    design |= {"serial": serial, "max_lag": max_lag, "coordinates": coordinates}
+    design |= {"counts": counts, "weights": weights}
+    design["Censored"] = y_events if x_events is None else x_events
     unstreamable = dict.fromkeys(sorted(check_design(design, null)), True)
     unstreamable |= exact_options(null, n_resamples)
     x, y, design["strata"], stream = open_stratified(x, y, strata, progress, **unstreamable)
@@ -137,7 +159,7 @@ def independence_test(
         with limit_blas_threads():
             return run_streamed_test(stream, nan_policy, options)
     sample, study = read_pair(x, y, design, nan_policy)
-    result = run_test(sample, study, options)
+    result = run_test(sample, replace(study, timed_side=-1 if x_events is None else 0), options)
     if result.null != "constant":
         warn_of_rows(sample, result.reject)
     return result

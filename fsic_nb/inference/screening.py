@@ -139,16 +139,16 @@ def _warn_of_empty_columns(table: ScreenTable) -> None:
             AssumptionWarning,
         )
 
-# %% ../../nbs/api/inference/9_screening.ipynb #375437f2
+# %% ../../nbs/api/inference/9_screening.ipynb #c253c280
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
 
 def _note(tests: PairTests, k: int) -> str:
     """Return why the pair at `k` was not tested, or that it lost many rows, or ""."""
-    n, result = tests.table.n, tests.results[k]
+    n, result = tests.table.study.n_offered, tests.results[k]
     if result.note or result.n > (1 - _HEAVY_LOSS) * n:
         return result.note
-    lost = 1 - len(tests.table.study_of([*tests.pairs[k], *tests.controls]).rows) / n
+    lost = 1 - tests.table.study_of([*tests.pairs[k], *tests.controls]).size / n
     if lost < _HEAVY_LOSS:  # the rest went for being alone in their strata
         return ""
     return (
@@ -178,7 +178,7 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #762addfe
+# %% ../../nbs/api/inference/9_screening.ipynb #8205517d
 def _check_not_refused(tests: PairTests, tried: Indices) -> None:
     """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
     study, results = tests.table.study, [tests.results[k] for k in tried]
@@ -217,7 +217,7 @@ def run_screen(
         qvalue[counted] = qvalues(pvalue[counted], method)
         _warn_of_order(tests, counted)
         _warn_of_doubts(tests, counted)
-        if not study.serial and study.clusters is None:
+        if not study.allows_copies:
             _warn_of_copies(tests.table)
         _warn_of_coarse_pvalues(tests, counted, pvalue[counted])
     else:
@@ -260,7 +260,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #c2fd0722
+# %% ../../nbs/api/inference/9_screening.ipynb #eee50cc0
 def screen(
     table: Any,
     target: Any = None,
@@ -273,6 +273,9 @@ def screen(
     clusters: Any = None,
     serial: bool = False,
     max_lag: int | None = None,
+    counts: Any = None,
+    weights: Any = None,
+    coordinates: Any = None,
     nan_policy: Literal["raise", "omit", "include"] = "omit",
     rng: Seed = None,
     executor: Executor | None = None,
@@ -284,9 +287,10 @@ def screen(
     ----------
     table : DataFrame, dict of columns, ndarray or sparse matrix
         The columns to test. One that cannot be tested gets a note, and does not stop the rest.
-    target : column name, list of names, or array_like, optional
+    target : column name, list of names, array_like or Censored, optional
         What to test each column against. Several names form one variable, and data must have the
-        table's rows. By default every pair of columns is tested.
+        table's rows. By default every pair of columns is tested. The columns that a `Censored`
+        target was taken from are left out, if it has their names.
     alpha : float, default 0.05
         The false discovery rate: the share of the discoveries that may be false, on average.
     method : {"bh", "by"}, default "bh"
@@ -304,6 +308,8 @@ def screen(
         Whether the rows are a stationary time series, as in `independence_test`.
     max_lag : int, optional
         With `serial`, also compare each pair up to this many steps earlier and later.
+    counts, weights, coordinates : column name, list of names, or array_like, optional
+        Each row's frequency, its sampling weight, or its place, as in `independence_test`.
     nan_policy : {"omit", "include", "raise"}, default "omit"
         Whether to test each pair on its own complete rows, to treat a missing value as a value of
         its own, or to refuse it.
@@ -360,7 +366,9 @@ def screen(
     make = _frame_maker(table)
     options = ScreenOptions(alpha, method, nan_policy, executor, progress, partial=partial)
     design = {"given": given, "strata": strata, "clusters": clusters}
-    found = run_screen(table, target, design | {"serial": serial, "max_lag": max_lag}, options, rng)
+    design |= {"serial": serial, "max_lag": max_lag, "coordinates": coordinates}
+    design |= {"counts": counts, "weights": weights}
+    found = run_screen(table, target, design, options, rng)
     untested = np.array([not was_tested(note) for note in found.note])
     order = np.lexsort((-found.statistic, found.pvalue, untested))
     columns = {

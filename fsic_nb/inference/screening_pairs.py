@@ -24,7 +24,7 @@ from fsic_nb.designs.order import Autocorrelations
 from fsic_nb.designs.study import Study
 from fsic_nb.inference.batch import Outcome, test_many
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable
-from fsic_nb.inference.single import is_partial, plain_view
+from fsic_nb.inference.single import is_partial, of_population, plain_view
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import (
     Entry,
@@ -39,7 +39,7 @@ from fsic_nb.results.independence import Direction, Effect
 from fsic_nb.utils.arrays import Floats, Indices, Seed
 from fsic_nb.utils.parallel import limit_blas_threads, ordered_map, with_progress
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #48ff87db
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #199f37ac
 class PairResult(NamedTuple):
     """What a screen keeps of one pair."""
 
@@ -65,7 +65,7 @@ class Description(NamedTuple):
 
 def _result_of(outcome: Outcome) -> PairResult:
     """Return the numbers that a screen keeps of an outcome, or a note if it has none."""
-    null, found, n = outcome.null, outcome.evidence, len(outcome.y.study.runs.of_row)
+    null, found, n = outcome.null, outcome.evidence, outcome.y.study.size
     if null:
         lag = null.test.lag if isinstance(null, Lagged) else 0
         limits = null.smallest_pvalue, null.is_at_floor(found.pvalue)
@@ -80,7 +80,7 @@ def _result_of(outcome: Outcome) -> PairResult:
         return PairResult("the given columns leave nothing of x or of y", n)
     return PairResult("every permutation of the rows gives the same statistic", n)
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #fda18cd9
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #c003f9d8
 _FEWEST_FAINT_ROWS = 500  # with fewer, a fold's variances differ from 1 by over a tenth
 
 
@@ -109,6 +109,9 @@ def effect_of(
 
     The columns of a batch may share their `folds`, and the bases `of_target`.
     """
+    if null.study.weights is not None:
+        outcome = of_population(outcome)
+        return effect_of(outcome, outcome.null) if outcome.null else (Effect(), None)
     pvalue, seed = outcome.evidence.pvalue, outcome.x.seed
     if null.residuals and is_partial(outcome):
         return partial_effect(outcome.x, outcome.y, null.residuals, pvalue)

@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.designs.study import Study, read_study
+from fsic_nb.designs.study import TABLES, Study, read_study
+from fsic_nb.inputs.censored import split_censored
 from fsic_nb.inputs.columnwise import (
     Entry,
+    LazyColumn,
     complete_rows,
     entry_of,
     list_columns,
@@ -53,7 +55,7 @@ class ScreenOptions(NamedTuple):
         check_executor(self.executor)
         return self._replace(alpha=alpha)
 
-# %% ../../nbs/api/inference/7_screening_table.ipynb #c5510e8a
+# %% ../../nbs/api/inference/7_screening_table.ipynb #7b4ccf6f
 _MOST_PAIRS = 2_000_000  # at some milliseconds a pair, more would take many hours
 _MOST_NAMED = 5  # of a target's columns, in its name
 
@@ -72,6 +74,12 @@ def _read_target(data: Any, names: list[Any], n: int, nan_policy: str) -> Entry:
     return entry_of(names[0] if len(names) == 1 else listed, blocks, "target", nan_policy)
 
 
+def _columns_holding(parts: list[Any], columns: list[LazyColumn]) -> list[int]:
+    """Return the positions of the columns that are named as one of a censored target's parts."""
+    names = {getattr(part, "name", None) for part in parts} - {None}
+    return [j for j, column in enumerate(columns) if column.name in names]
+
+
 def _check_pair_count(count: int, has_target: bool) -> None:
     """Raise if `count` candidate columns give no pair to test, or too many."""
     if count < (1 if has_target else 2):
@@ -84,7 +92,7 @@ def _check_pair_count(count: int, has_target: bool) -> None:
             " Give a target, or fewer columns."
         )
 
-# %% ../../nbs/api/inference/7_screening_table.ipynb #31afdbf0
+# %% ../../nbs/api/inference/7_screening_table.ipynb #321f9ea4
 class ScreenTable(NamedTuple):
     """A table that has been read for a screen."""
 
@@ -108,14 +116,21 @@ class ScreenTable(NamedTuple):
 def read_screen_table(
     table: Any, target: Any, design: dict[str, Any], options: ScreenOptions
 ) -> ScreenTable:
-    """Read the table. The `design` holds any of given, strata, clusters, serial and max_lag."""
+    """Read the table. The `design` holds any of the options that `read_study` reads."""
+    censored = target
+    target, events = split_censored(censored)
+    design = design | {"Censored": events}
     check_design(design | {"given": True} if options.partial else design)
     columns, n = list_columns(table)
-    design, taken, y = dict(design), set(), None
-    for role in ("strata", "clusters", "given"):
+    taken, y = set(), None
+    for role in TABLES:
         if design.get(role) is not None:
             design[role], named = resolve_columns(design[role], role, table, columns, n)
             taken.update(named)
+    if events is not None:
+        if len(events) != n:
+            raise ValueError(f"target must have the table's {n:,} rows; it has {len(events):,}.")
+        taken.update(_columns_holding([target, censored.event], columns))
     study = read_study(n, design, [table, target], options.nan_policy)
     if target is not None:
         data, named = resolve_columns(target, "target", table, columns, n)

@@ -16,6 +16,7 @@ from fsic_nb.conditional.covariates import Covariate
 from fsic_nb.conditional.pair import design_effect
 from fsic_nb.description.describe import Clustering, no_dependence, with_description
 from fsic_nb.description.partial import with_partial_description
+from fsic_nb.description.survival import with_survival
 from fsic_nb.designs.order import order_message
 from fsic_nb.designs.study import Study
 from fsic_nb.inference.batch import Outcome, test_many
@@ -23,7 +24,8 @@ from fsic_nb.inputs.sample import Sample, warn_constant
 from fsic_nb.nulls.lags import Lagged, rows_at_lag
 from fsic_nb.nulls.null import Null
 from fsic_nb.nulls.sparse import sparse_share
-from fsic_nb.nulls.table import null_of
+from fsic_nb.nulls.table import fit_null, null_of, sources_of
+from fsic_nb.nulls.weights import kish_size, stand_in
 from fsic_nb.resampling.permutation import Options
 from fsic_nb.results.independence import IndependenceResult, can_wait, described_later
 from fsic_nb.sparse_kernels.e_values import Finding
@@ -31,10 +33,21 @@ from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/4_single.ipynb #700e9fa0
+# %% ../../nbs/api/inference/4_single.ipynb #eae2ec44
 def is_partial(outcome: Outcome) -> bool:
     """Return whether an outcome is to be described by its residual features, and not by ranks."""
-    return bool(outcome.x.study.given) and outcome.evidence.finding is None
+    study, residuals = outcome.x.study, outcome.null and outcome.null.residuals
+    follows_places = study.places is not None and residuals and not residuals.is_idle
+    return bool(study.given or study.is_censored or follows_places) and not outcome.evidence.finding
+
+
+def of_population(outcome: Outcome) -> Outcome:
+    """Return an outcome to describe: itself, or with weights, its evidence on a stand-in's rows."""
+    if outcome.x.study.weights is None or outcome.null is None:
+        return outcome
+    sample, study = stand_in(outcome.x, outcome.y)
+    x, y = sources_of(study, [sample.x, sample.y], outcome.null.options, outcome.x.seed)
+    return Outcome(x, y, fit_null(x, y, outcome.null.options), outcome.evidence)
 
 
 def plain_view(outcome: Outcome) -> tuple[Sample, Study]:
@@ -89,7 +102,7 @@ def _described(result: IndependenceResult, outcome: Outcome, null: Null) -> Inde
 
     return described_later(result, describe) if may_wait else describe()
 
-# %% ../../nbs/api/inference/4_single.ipynb #d7b582bc
+# %% ../../nbs/api/inference/4_single.ipynb #96539332
 _NO_CONTRAST = (
     " Rows that are alike in them never differ in it, so only a model of their effect could tell."
     " For a difference in differences, test each unit's change against its treatment."
@@ -116,19 +129,18 @@ def warn_of_doubts(outcome: Outcome, null: Null, alpha: float) -> None:
         warn(doubt, AssumptionWarning)
 
 
-def _blank(
-    sample: Sample, outcome: Outcome, given: Sequence[Covariate], alpha: float
-) -> IndependenceResult:
+def _blank(outcome: Outcome, given: Sequence[Covariate], alpha: float) -> IndependenceResult:
     """Return the result of a test that found nothing, with all that its study says."""
     study, method = outcome.x.study, "NFSIC-grid"
-    if outcome.x.on_residuals:
+    if outcome.x.on_residuals and (study.given or study.clusters is not None):
         method = "NFSIC-conditional" if study.given else "NFSIC-clustered"
     return replace(
-        no_dependence(alpha, int(study.runs.sizes.sum()), sample.n_dropped),
+        no_dependence(alpha, study.size, study.n_dropped),
         method=method,
         n_strata=0 if study.strata is None else len(study.runs.sizes),
         n_singletons=study.n_singletons,
         n_clusters=study.cluster_groups.count if study.cluster_groups else 0,
+        effective_n=None if study.weights is None else kish_size(study.weights),
         _given=tuple(column.name for column in given),
     )
 
@@ -145,7 +157,7 @@ def _lag_fields(null: Null) -> dict[str, Any]:
         "_step": null.lags.step,
     }
 
-# %% ../../nbs/api/inference/4_single.ipynb #3b81fbdc
+# %% ../../nbs/api/inference/4_single.ipynb #5fbe6283
 def run_test(
     sample: Sample,
     study: Study,
@@ -159,7 +171,7 @@ def run_test(
         if outcome.refusal:
             raise ValueError(outcome.refusal)
         null, found = outcome.null, outcome.evidence
-        result = convert(_blank(sample, outcome, study.given, options.alpha))
+        result = convert(_blank(outcome, study.given, options.alpha))
         if null is None:
             _warn_of_nothing_left(outcome)
             return result
@@ -174,4 +186,12 @@ def run_test(
             _bound=outcome.tail_pvalue,
             **_lag_fields(null),
         )
-        return _described(result, outcome, null)
+        outcome = of_population(outcome)
+        if outcome.null is None:  # the few rows that rule the weights do not vary
+            return result
+        result = _described(result, outcome, outcome.null)
+        if study.events is None:
+            return result
+        residuals = outcome.null.residuals
+        inflation = design_effect(residuals) if residuals else 1.0
+        return with_survival(result, outcome.x, outcome.y, inflation)

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/api/nulls/05_flip.ipynb #a22bf2e3
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +21,17 @@ from fsic_nb.conditional.precautions import TOLERABLE_BIAS
 from fsic_nb.designs.order import FEWEST_TIMES, LARGEST_PRODUCT, correlation_time, lagged_sums
 from fsic_nb.designs.study import Study
 from fsic_nb.grid.null_moments import Margin, Sums, product_tiles
-from fsic_nb.grid.permutation import pvalue_of_first, spare_level
+from fsic_nb.grid.permutation import spare_level
 from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
 from fsic_nb.inputs.strata import Strata
-from fsic_nb.nulls.null import Null, Permute, Rearrange, one_in
+from fsic_nb.nulls.null import Null, Permute, Rearrange, one_in, pvalue_among
 from fsic_nb.nulls.shift import Shift
 from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
 from fsic_nb.resampling.permutation import STOP_ABOVE, Resampling
 from fsic_nb.utils.arrays import Floats
-from fsic_nb.utils.parallel import sum_on_threads, with_progress
+from fsic_nb.utils.parallel import sum_on_threads
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #4d24dcf8
+# %% ../../nbs/api/nulls/05_flip.ipynb #377a9b46
 _LEAST_VARIANCES = 0.2, 0.9  # of v₀, for a symmetric sum and for a skewed one
 _SKEWED = 0.2  # the skewness of a sum, as of 25 rare events, from which the full floor is needed
 _TINY = 1e-20
@@ -52,6 +52,9 @@ def _least_variances(pair: ResidualPair) -> Floats:
     of_sums = np.outer(_skewness(A, pair.units), _skewness(B, pair.units))
     of_sums /= math.sqrt(len(pair.unit_leverage))
     shares = np.interp(of_sums, [0, _SKEWED], _LEAST_VARIANCES)
+    if (weights := pair.weights) is not None:
+        shares = np.outer(weights @ A**2, weights @ B**2) / (weights @ weights) / len(A)
+        shares *= _LEAST_VARIANCES[1]  # weights that go with both sides can skew any product
     return np.asarray(shares * matched_variances(A, B, pair.units))
 
 
@@ -120,7 +123,7 @@ class Flips(NamedTuple):
 
         return products
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #d7afe18e
+# %% ../../nbs/api/nulls/05_flip.ipynb #8be61a81
 _STRAIGHT_WEIGHT = 0.35  # beside a total of 1; it keeps the power near that of least squares
 _FEW_CASES = 200  # with so many free rows, that weight is doubled
 
@@ -146,7 +149,7 @@ def _free_cases(pair: ResidualPair) -> float:
 
     If Z explains neither side, the study is as good as a plain one, and its cases are not counted.
     """
-    if pair.x.is_idle and pair.y.is_idle:
+    if pair.is_idle:
         return math.inf
     cases = max(len(pair.leverage) / design_effect(pair) ** 2, len(pair.unit_leverage))
     return float(cases * (1 - pair.leverage.mean()))
@@ -202,13 +205,15 @@ def _few_free_cases(pair: ResidualPair, study: Study) -> str:
         " would miss even a strong link. Give fewer columns, or fewer labels."
     )
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #221594ec
+# %% ../../nbs/api/nulls/05_flip.ipynb #f313a816
 def too_few_units(null: Null, count: int) -> str:
     """Return a refusal if a null's `count` units allow no p-value that reaches alpha."""
     study, alpha = null.study, null.options.alpha
     if null.smallest_pvalue <= alpha:
         return ""
     noun, remedy = "stretches of time" if study.serial else "rows", ""
+    if study.places is not None:
+        noun = "places"
     if study.clusters is not None:
         noun, remedy = "clusters", " To compare rows only within each, pass them as strata."
     return (
@@ -216,7 +221,7 @@ def too_few_units(null: Null, count: int) -> str:
         f" alpha={alpha:g}. More are needed, or a larger alpha.{remedy}"
     )
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #ef82b118
+# %% ../../nbs/api/nulls/05_flip.ipynb #b0b29c9f
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
@@ -266,14 +271,8 @@ class Flip(Null):
             return 1 / (resampling.n_resamples + 1)
         sums = self.pair.sums
         pair = self.pair._replace(sums=replace(sums, products=sums.products * (1 - less)))
-        total, statistic = resampling.n_resamples, pair.statistic
-        counts = [min(_DRAWS_AT_ONCE, total - k) for k in range(0, total, _DRAWS_AT_ONCE)]
-        draws = (
-            pair.aggregator.statistics(self._flips.draw(k, resampling.rng), k, beside=statistic)
-            for k in counts
-        )
-        shown = with_progress(draws, len(counts), "Draws", resampling.progress)
-        return pvalue_of_first(np.concatenate([[statistic], *shown]))
+        draw = partial(self._flips.draw, rng=resampling.rng)
+        return pvalue_among(pair, draw, _DRAWS_AT_ONCE, resampling)
 
     def tail_bound(self) -> float:
         return _hoeffding_bound(self._sizes)
@@ -318,17 +317,21 @@ class Flip(Null):
             f" {MISFIT_REMEDY}"
         )
 
+    def _missed_function(self) -> str:
+        """Return a warning if Z still predicts both sides' residuals."""
+        best, study = divmod(int(self._sizes.argmax()), self.pair.b.size), self.study
+        return missed_function(self.residuals, best, study.dictionary, study.cluster_groups)
+
     def doubts(self, pvalue: float, alpha: float) -> list[str]:
         """Return any warnings about the order of the rows, their number, and the regressions."""
         pair, study, found = self.residuals, self.study, []
         if study.serial:
             found.append(_slow_residuals(pair, study.runs))
-        elif pair.units is None:
+        elif pair.units is None and not study.is_counted:
             found.append(_autocorrelated_residuals(pair))
         if pvalue > alpha:
             found.append(_few_free_cases(pair, study))
         if pvalue <= max(STOP_ABOVE, alpha):  # a function that both sides miss makes it small
-            best = divmod(int(self._sizes.argmax()), self.pair.b.size)
-            missed = missed_function(pair, best, study.dictionary, study.cluster_groups)
+            missed = self._missed_function()
             found.append(missed or (self._possible_misfit(alpha) if pvalue <= alpha else ""))
         return [doubt for doubt in found if doubt]

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/api/nulls/01_null.ipynb #2dba7f58
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
@@ -15,20 +16,23 @@ from typing import ClassVar
 import numpy as np
 
 from fsic_nb.conditional.pair import ResidualPair
-from fsic_nb.designs.sides import Source
+from fsic_nb.designs.sides import Source, residuals_of, units_of
 from fsic_nb.designs.strata import strata_means
 from fsic_nb.designs.study import Study
 from fsic_nb.grid.asymptotic import asymptotic_pvalue, covariance_of, is_asymptotic
 from fsic_nb.grid.feature_sets import SideFeatures
 from fsic_nb.grid.null_moments import accumulate
-from fsic_nb.grid.permutation import exact_pvalues, permuted_pvalues
-from fsic_nb.grid.statistic import Pair, fit_aggregator
+from fsic_nb.grid.permutation import exact_pvalues, permuted_pvalues, pvalue_of_first
+from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
+from fsic_nb.inputs.encoding import Variable
+from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.resampling.permutation import Options, Resampling, random_orders
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.sparse_kernels.plan import Plan
 from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.parallel import with_progress
 
-# %% ../../nbs/api/nulls/01_null.ipynb #5675c14c
+# %% ../../nbs/api/nulls/01_null.ipynb #9b15614a
 _FIRST_STAGE = 49  # draws: a tenth of the usual cost, and p in steps of 0.02
 _LARGE_JOB = 10**6  # pairs of features × resamples; a smaller job is too quick to be worth stopping
 
@@ -44,6 +48,16 @@ class Null(ABC):
 
     on_residuals: ClassVar[bool] = False  # whether it tests residuals, and not ranks
     is_exchangeable: ClassVar[bool] = False  # whether it allows every order within each stratum
+
+    @classmethod
+    def sources(cls, study: Study, variables: Sequence[Variable], seed: int) -> list[Source]:
+        """Return some variables on the rows of a study, as sides with the features it needs."""
+        return [Source(study, variable, cls.on_residuals, seed) for variable in variables]
+
+    @classmethod
+    def residuals_for(cls, x: Source, y: Source, plan: Plan) -> ResidualPair | None:
+        """Return what it tests of a plan's features if it is `on_residuals`, and any are left."""
+        return residuals_of(x, y, plan, units_of(x, y))
 
     def refined(self, x: Source, y: Source) -> "Null":
         """Return the null to use, which may be another now that both sides are known."""
@@ -113,6 +127,17 @@ class Null(ABC):
         """Return the warnings that this p-value calls for, at the level `alpha`."""
         return []
 
+# %% ../../nbs/api/nulls/01_null.ipynb #357e77e5
+def pvalue_among(
+    pair: Pair, draw: Callable[[int], Products], size: int, resampling: Resampling
+) -> float:
+    """Return the rank of a pair's statistic among those of draws, made `size` at a time."""
+    total, statistic = resampling.n_resamples, pair.statistic
+    counts = [min(size, total - start) for start in range(0, total, size)]
+    draws = (pair.aggregator.statistics(draw(k), k, beside=statistic) for k in counts)
+    shown = with_progress(draws, len(counts), "Draws", resampling.progress)
+    return pvalue_of_first(np.concatenate([[statistic], *shown]))
+
 # %% ../../nbs/api/nulls/01_null.ipynb #7ccf0a0b
 _COUNTLESS = 50.0  # the log of a number of orders that is far past 1 / alpha
 
@@ -155,8 +180,23 @@ class Rearrange(Null):
     def for_sparse(self) -> "Rearrange | None":
         return self
 
-# %% ../../nbs/api/nulls/01_null.ipynb #6abaebc8
+# %% ../../nbs/api/nulls/01_null.ipynb #d1d8ed30
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
+_BALANCED_PVALUE = 0.99  # a balanced table's is 1, so no smaller one is worth the check
+
+
+def value_numbers(ranks: Ranks) -> Indices:
+    """Return a number for each row, which it shares with just the rows that have the same ranks."""
+    # Different rows get different sums of random multiples, but for a chance of about 2⁻⁵⁰.
+    multiples = np.random.default_rng(0).integers(2**62, size=len(ranks.columns))
+    return np.unique(ranks.offsets.astype(np.int64) @ multiples, return_inverse=True)[1]
+
+
+def _is_balanced(plan: Plan) -> bool:
+    """Return whether every combination of x's values and y's occurs equally often."""
+    x, y = (value_numbers(side.grid.ranks) for side in (plan.x, plan.y))
+    cells = np.unique(x * plan.n + y, return_counts=True)[1]
+    return bool(len(cells) == (x.max() + 1) * (y.max() + 1) and cells.min() == cells.max())
 
 
 @dataclass(frozen=True)
@@ -183,6 +223,15 @@ class Permute(Rearrange):
 
     def drawn_pvalue(self, resampling: Resampling) -> float:
         return self.pvalues(np.arange(self.plan.n)[None], np.array([self.statistic]), resampling)[0]
+
+    def doubts(self, pvalue: float, alpha: float) -> list[str]:
+        """Warn if the rows seem to be those of a table of counts, without the counts."""
+        if pvalue < _BALANCED_PVALUE or self.study.is_counted or not _is_balanced(self.plan):
+            return []
+        return [
+            "Every combination of x and y occurs equally often, as in a table that has one row for"
+            " each. If another column holds their frequencies, pass it as counts=."
+        ]
 
     def refined(self, x: Source, y: Source) -> Null:
         """Return the asymptotic null if it was asked for, or if it is both safe and quicker."""

@@ -12,20 +12,28 @@ from typing import Any
 
 import numpy as np
 
-from fsic_nb.designs.sides import Source, plan_for, residuals_of
+from fsic_nb.designs.sides import Source, plan_for
 from fsic_nb.designs.study import Study
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample
+from fsic_nb.nulls.censored import FlipCensored
 from fsic_nb.nulls.clusters import FlipClusters
+from fsic_nb.nulls.counts import Counted
 from fsic_nb.nulls.flip import Flip
 from fsic_nb.nulls.lags import Lagged
 from fsic_nb.nulls.null import Null, Permute
+from fsic_nb.nulls.places import FlipPlaces
 from fsic_nb.nulls.shift import Shift
+from fsic_nb.nulls.weights import FlipWeighted
 from fsic_nb.resampling.permutation import DEFAULT_RESAMPLES, Options, check_options
 from fsic_nb.utils.validation import check_choice
 
-# %% ../../nbs/api/nulls/11_table.ipynb #0722ec9c
+# %% ../../nbs/api/nulls/11_table.ipynb #ca3851e5
 NULLS: list[tuple[Callable[[Study], bool], type[Null]]] = [
+    (lambda study: study.counts is not None, Counted),
+    (lambda study: study.is_censored, FlipCensored),
+    (lambda study: study.weights is not None, FlipWeighted),
+    (lambda study: study.places is not None, FlipPlaces),
     (lambda study: study.clusters is not None, FlipClusters),
     (lambda study: bool(study.given), Flip),
     (lambda study: bool(study.max_lag), Lagged),
@@ -38,12 +46,33 @@ def null_for(study: Study) -> type[Null]:
     """Return the kind of null for a study that has been arranged."""
     return next(kind for applies, kind in NULLS if applies(study))
 
-# %% ../../nbs/api/nulls/11_table.ipynb #420a39a1
+# %% ../../nbs/api/nulls/11_table.ipynb #dbc28ee0
 _NO_CHI2 = (
     "null='chi2' does not allow for strata or serial, nor for given or clusters. Use null='auto'."
 )
+_AS_CLUSTERS = "Pass whole districts or periods as clusters instead."
+_REMEDIES = {
+    ("counts", "weights"): "Repeat each row by its count, and then pass the weights.",
+    ("counts", "serial"): "A table of counts has no order. Pass the periods as given or clusters.",
+    ("counts", "coordinates"): "Test each place's rate or mean, with the coordinates alone.",
+    ("weights", "serial"): _AS_CLUSTERS,
+    ("weights", "coordinates"): _AS_CLUSTERS,
+    ("Censored", "serial"): _AS_CLUSTERS,
+    ("Censored", "coordinates"): _AS_CLUSTERS,
+    ("coordinates", "clusters"): "Rows that share a place are already allowed for: drop clusters.",
+    ("coordinates", "serial"): "For uneven times, pass them as coordinates, and drop serial.",
+}
 _CONFLICTS = {
     **{("chi2", option): _NO_CHI2 for option in ("strata", "serial", "given", "clusters")},
+    **{
+        (null, option): f"null={null!r} does not allow for {option}. Use null='auto'."
+        for null in ("chi2", "permutation")
+        for option in ("weights", "coordinates", "Censored")
+    },
+    **{
+        (option, other): f"{option} cannot be used with {other}. {remedy}"
+        for (option, other), remedy in _REMEDIES.items()
+    },
     ("clusters", "serial"): (
         "clusters cannot be used with serial. The rows of a cluster may already depend on each"
         " other in any way, so if each cluster is one series, drop serial=True."
@@ -61,7 +90,7 @@ _CONFLICTS = {
 def check_design(design: dict[str, Any], null: str = "auto") -> set[str]:
     """Return the names of the options in use, or raise if they are wrong or cannot combine.
 
-    `design` holds any of given, strata, clusters, serial and max_lag.
+    `design` holds any of the options that `read_study` reads.
     """
     serial, max_lag = design.get("serial", False), design.get("max_lag")
     check_choice("serial", serial, True, False)
@@ -78,24 +107,23 @@ def check_design(design: dict[str, Any], null: str = "auto") -> set[str]:
             raise ValueError("max_lag is for time series. Pass serial=True with it.")
     return used
 
-# %% ../../nbs/api/nulls/11_table.ipynb #f67b0cea
+# %% ../../nbs/api/nulls/11_table.ipynb #889d2aa8
 def sources_of(
     study: Study, variables: Sequence[Variable], options: Options, seed: int
 ) -> list[Source]:
     """Arrange a study, and return some variables on its rows as the sides of its tests."""
     study = study.arranged(any_numbers=options.must_be_exact)
-    on_residuals = null_for(study).on_residuals
-    return [Source(study, variable, on_residuals, seed) for variable in variables]
+    return null_for(study).sources(study, variables, seed)
 
 
 def fit_null(x: Source, y: Source, options: Options, n_tests: int = 1) -> Null | None:
     """Return the null of two sides, or None if nothing is left to test."""
     if x.is_constant or y.is_constant:
         return None
-    plan, residuals = plan_for(x, y, n_tests), None
-    if x.on_residuals and (residuals := residuals_of(x, y, plan)) is None:
+    kind, plan, residuals = null_for(x.study), plan_for(x, y, n_tests), None
+    if kind.on_residuals and (residuals := kind.residuals_for(x, y, plan)) is None:
         return None
-    null = null_for(x.study)(x.study, plan, options, residuals=residuals).refined(x, y)
+    null = kind(x.study, plan, options, residuals=residuals).refined(x, y)
     return null if null.refusal() or not null.pair.is_constant else None
 
 

@@ -39,6 +39,7 @@ from fsic_nb.plots.points import (
     verdict_of,
     wrapped,
 )
+from fsic_nb.plots.survival import plot_survival
 from fsic_nb.results.axes import Axis, Scatter
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.independence import IndependenceResult, TwoSampleResult
@@ -386,7 +387,7 @@ def _draw_columns(result: IndependenceResult, picture: Map, ax: Axes | None, bar
         _add_medians(picture, discrete.index(True), ax)
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #cb0c0459
+# %% ../../nbs/api/plots/2_findings.ipynb #a721af99
 def _draw_lag_profile(result: IndependenceResult, ax: Axes) -> None:
     """Draw the statistic at each lag, and the height that the best had to pass."""
     profile = np.array(result.lag_profile)
@@ -403,6 +404,8 @@ def _draw_lag_profile(result: IndependenceResult, ax: Axes) -> None:
 
 def plot_findings(result: IndependenceResult, ax: Axes | None = None, bar: bool = True) -> Axes:
     """Draw a result under its verdict, with any colour bar if `bar`; return the axes."""
+    if result._survival:
+        return plot_survival(result, result._survival, ax)
     if (picture := result.map) is None:
         raise ValueError(NOTHING_TO_DRAW)
     if result.lag_profile and ax is None:

@@ -16,11 +16,15 @@ import numpy as np
 
 from fsic_nb.inputs.column_types import for_console
 
-# %% ../../nbs/api/results/1_base.ipynb #7f1f27c7
-_FORMAT = 7  # the version of a pickled result's layout
+# %% ../../nbs/api/results/1_base.ipynb #6deea6ed
+_FORMAT = 8  # the version of a pickled result's layout
 _SMALLEST_SHOWN = 1e-300  # a p-value so near to underflow is printed only as a bound
 _ROUNDING = 1e-9
-_NULLS_IN_WORDS = {"shift": "shifts in time", "constant": "none, as nothing is left to test"}
+_NULLS_IN_WORDS = {
+    "shift": "shifts in time",
+    "constant": "none, as nothing is left to test",
+    "poisson": "Poisson draws of the table, which are all but exact",
+}
 
 
 def printable(text: str) -> str:
@@ -58,7 +62,7 @@ def _as_html(text: str) -> str:
     """Return the text as HTML in which Jupyter finds neither markup nor mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../../nbs/api/results/1_base.ipynb #30ca80ac
+# %% ../../nbs/api/results/1_base.ipynb #e5ef9643
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence, which unpacks as ``statistic, pvalue``.
@@ -75,9 +79,10 @@ class Result:
         The significance level that was asked for.
     method : str
         The name of the test.
-    null : {"permutation", "shift", "flip", "chi2", "bound", "constant"}
+    null : {"permutation", "shift", "flip", "poisson", "chi2", "bound", "constant"}
         What gave the p-value: permutations, cyclic shifts of a time series, sign flips of
-        residuals, the asymptotic null, a conservative bound, or data that leave nothing to test.
+        residuals, draws of a table of very large counts, the asymptotic null, a conservative bound,
+        or data that leave nothing to test.
     n : int
         The number of rows used.
     n_dropped : int
@@ -161,7 +166,8 @@ class Result:
         elif self._is_serial:
             lines["p-value"] += ", the least that these shifts in time can give"
         else:
-            lines["p-value"] += f", the least that {count:,} permutations can give"
+            draws = "draws" if self.null == "poisson" else "permutations"
+            lines["p-value"] += f", the least that {count:,} {draws} can give"
         dropped = f" ({self.n_dropped:,} dropped for missing values)" if self.n_dropped else ""
         return lines | {"rows": f"{self.n:,}{dropped}"}
 

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['IndependenceResult', 'TwoSampleResult']
 
-# %% ../../nbs/api/results/5_independence.ipynb #51f891ae
+# %% ../../nbs/api/results/5_independence.ipynb #b8bf6778
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
@@ -19,6 +19,7 @@ import numpy as np
 from fsic_nb.results.axes import POOLED_LABELS
 from fsic_nb.results.base import Result, bound_text
 from fsic_nb.results.dependence_map import Map, Region
+from fsic_nb.results.survival import Survival
 from fsic_nb.utils.arrays import Floats, read_only
 from fsic_nb.utils.validation import check_fraction
 
@@ -61,7 +62,7 @@ class Effect(NamedTuple):
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 if self.is_found else 0.0, min(high * high + allowance, 1.0)
 
-# %% ../../nbs/api/results/5_independence.ipynb #8dc070cb
+# %% ../../nbs/api/results/5_independence.ipynb #38e2bab4
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -76,7 +77,8 @@ class IndependenceResult(Result):
         `given`, it and the columns and the map describe what those columns leave unexplained.
     direction : {"increasing", "decreasing"} or None
         Which way the link goes, if the test rejects and the link is monotone. It speaks of the
-        first of each side's `columns`. Unordered labels have no direction.
+        first of each side's `columns`. Unordered labels have no direction. For a `Censored` side it
+        speaks of the time: "increasing" means that the event comes later.
     tail_pvalue : float
         `pvalue`; or, where that is the least that the permutations can give, a smaller upper bound
         for it if one can be proved.
@@ -88,9 +90,10 @@ class IndependenceResult(Result):
         The family of the feature set (a finite-rank kernel) that added most to the statistic,
         such as "linear", "spread" or "narrow".
     map : Map or None
-        The signed map of the first column of each side, or None if a side is constant.
+        The signed map of the first column of each side, or None if a side is constant or censored.
     regions : tuple of Region
-        Where rows are more or less common than expected. It is empty without a rejection.
+        Where rows are more or less common than expected. It is empty without a rejection. With a
+        `Censored` side they count events; and with `weights`, weighted rows that add up to `n`.
     scale : pair of float or None
         The widths at which the map is smoothed, in the two columns' own units. One is 0 for no
         smoothing, and None for labels or a column of two values.
@@ -100,6 +103,8 @@ class IndependenceResult(Result):
         With `strata`, the number of strata left out for having one row.
     n_clusters : int
         With `clusters`, their number.
+    effective_n : float or None
+        With `weights` that differ, the number of equally weighted rows that they are worth.
     lag : int or None
         With `max_lag`, the k at which ``y[t + k]`` goes most with ``x[t]``. All the rest
         describes the dependence at that lag.
@@ -143,6 +148,9 @@ class IndependenceResult(Result):
     _bound: float = 1.0  # on the p-value
     n_clusters: int = 0
     _given: tuple[str, ...] = ()  # the names of the columns that were conditioned on
+    _: KW_ONLY
+    effective_n: float | None = None
+    _survival: Survival | None = None
 
     @property
     def tail_pvalue(self) -> float:
@@ -181,7 +189,8 @@ class IndependenceResult(Result):
     @property
     def regions(self) -> tuple[Region, ...]:
         """The regions of the map, the strongest first."""
-        return self.map.regions if self.map else ()
+        picture = self._survival or self.map
+        return picture.regions if picture else ()
 
     @property
     def scale(self) -> tuple[float | None, float | None]:
@@ -193,7 +202,8 @@ class IndependenceResult(Result):
 
         Numbers are drawn over their map, on which red marks more rows than independence predicts,
         and blue fewer. A binary y gets its rates, two columns of categories their counts, and
-        samples their distributions. Without a rejection, nothing is marked.
+        samples their distributions. Censored times get Kaplan–Meier curves.
+        Without a rejection, nothing is marked.
 
         Parameters
         ----------
@@ -230,6 +240,7 @@ class IndependenceResult(Result):
         names = (
             *("tail_pvalue", "effect_size", "direction", "columns", "column_scores", "lenses"),
             *("scale", "n_strata", "n_singletons", "n_clusters", "lag", "lag_profile", "untried"),
+            "effective_n",
         )
         return (
             super()._reported()
@@ -275,6 +286,10 @@ class IndependenceResult(Result):
                 lines["strata"] += f" ({self.n_singletons:,} more left out for having one row)"
         if self.n_clusters:
             lines["clusters"] = f"{self.n_clusters:,}"
+        if self.effective_n is not None:
+            lines["weights"] = f"worth {self.effective_n:,.0f} equal rows; all below is weighted"
+        if self._survival:
+            lines["events"] = f"{self._survival.n_events:,}"
         if self.tail_pvalue < self.pvalue:
             lines["tail p"] = f"{bound_text(self.tail_pvalue)}, by a conservative bound"
         lines = {key: lines[key] for key in _FIRST_LINES if key in lines} | lines
@@ -285,11 +300,15 @@ class IndependenceResult(Result):
             lines["lag"] = f"the effect is that at the likeliest, {self._lag_text(self.lag)}"
         if self.untried and not self.reject:
             lines["not tried"] = "; ".join(self.untried)
-        if not (self.reject and self.map):
+        if not self.reject:
             return lines
         for role, names, scores in zip("xy", self.columns, self.column_scores, strict=True):
             if len(names) > 1:
                 lines[f"in {role}"] = _leading_columns_text(names, scores)
+        if self._survival:
+            return lines | self._survival.lines(self.direction)
+        if not self.map:
+            return lines
         if self.map.among:
             lines["among"] = self.map.among
         lines |= _region_lines(self.map)
@@ -344,10 +363,11 @@ class TwoSampleResult(IndependenceResult):
         lines["rows"] = f"{sizes} = {lines['rows']}"
         return {key.replace("in x", "columns"): text for key, text in lines.items()}
 
-# %% ../../nbs/api/results/5_independence.ipynb #6c8dbd29
+# %% ../../nbs/api/results/5_independence.ipynb #185a04de
 # The fields that may wait. `vars`, `copy` and `pickle` read them all, through `__dict__`.
 _DESCRIPTION = {
     *("effect_size", "_effect", "direction", "columns", "column_scores", "lenses", "map"),
+    "_survival",
     "__dict__",
 }
 _FEW_VALUES = 2**14  # 130 kB
