@@ -43,7 +43,7 @@ def _kaplan_meier(
     survival, low, high = (read_only(np.append(1, each[kept])) for each in (survival, low, high))
     return read_only(np.append(0, steps[kept])), survival, low, high
 
-# %% ../../nbs/api/description/9_survival.ipynb #7ebc458c
+# %% ../../nbs/api/description/9_survival.ipynb #c5ef0f89
 _LEAST_SCORE = 2  # standard errors
 _SPLITS = 0.25, 0.5, 0.75  # shares of the events, after which the follow-up may be cut
 _OPPOSED = 1.5  # standard errors, in each period and in opposite directions
@@ -85,10 +85,11 @@ def _regions(
         is_crossed = scores[1] * scores[2] < 0 and abs(scores[1:]).min() > _OPPOSED
         for k in (1, 2) if is_crossed else (0,):
             if abs(scores[k]) >= _LEAST_SCORE:
-                when = f", at {time._text(*spans[k], last / _TIME_STEPS)}" if is_crossed else ""
+                start, end = spans[k]
+                when = f", at {time._text(start, end, last / _TIME_STEPS)}" if is_crossed else ""
                 text = f"{group.text}{when}: {seen[k]:,.0f} events observed, {due[k]:,.1f} expected"
                 numbers = int(seen[k]), float(due[k]), float(scores[k])
-                yield Region(group.extent, time._span(*spans[k]), *numbers, text)
+                yield Region(group.extent, time._span(start, end), *numbers, text)
 
 # %% ../../nbs/api/description/9_survival.ipynb #a59eda04
 _EVENTS_FOR_FOUR = 200  # so that each group's curve rests on about 50

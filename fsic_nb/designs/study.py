@@ -303,12 +303,17 @@ class Study:
             **fields,
         )
 
-# %% ../../nbs/api/designs/1_study.ipynb #8a1b5067
+# %% ../../nbs/api/designs/1_study.ipynb #909387cf
 TABLES = "given", "strata", "clusters", "weights", "counts", "coordinates"  # options that hold data
 
 
 def _known_events(events: Floats, nan_policy: str) -> Floats:
-    """Return a censored side's events, or raise if any is missing and is not to be omitted."""
+    """Return a censored side's events, or raise if there are none, or gaps that must stay."""
+    if not np.nansum(events):
+        raise ValueError(
+            "Censored has no event, so no times can be compared. Its event must be True where the"
+            " event happened, and not where the time was censored."
+        )
     if nan_policy != "omit" and (count := np.isnan(events).sum()):
         raise ValueError(
             f"Censored lacks the time or the event of {count:,} rows. Drop those rows, or pass"

@@ -14,27 +14,57 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from fsic_nb.designs.order import warn_of_order_in_samples
-from fsic_nb.designs.study import Study
+from fsic_nb.designs.study import Study, read_study
 from fsic_nb.inference.single import run_test
-from fsic_nb.inputs.pooling import read_sample_clusters, read_samples
+from fsic_nb.inputs.censored import split_censored
+from fsic_nb.inputs.pooling import Pooled, pool_options
 from fsic_nb.inputs.sample import (
     RANK_SCHEME,
+    Sample,
     check_nan_policy,
     warn_of_uneven_loss,
 )
 from fsic_nb.nulls.table import check_design
 from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.independence import IndependenceResult, TwoSampleResult
-from fsic_nb.utils.arrays import Seed
+from fsic_nb.utils.arrays import Indices, Seed
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/6_two_sample.ipynb #0242da0b
+# %% ../../nbs/api/inference/6_two_sample.ipynb #1a92179e
+def _read(
+    samples: Sequence[Any], labels: list[Any], design: dict[str, Any], null: str, nan_policy: str
+) -> tuple[Sample, Study, Indices]:
+    """Return the pooled rows beside their labels, their study, and the size of each sample."""
+    samples, events = zip(*map(split_censored, samples), strict=True)
+    timed = [own for own in events if own is not None]
+    if 0 < len(timed) < len(samples):
+        raise ValueError(
+            "If one sample is Censored, all must be. Where every event was seen, pass events that"
+            " are all True."
+        )
+    censoring = {"Censored": np.concatenate(timed) if timed else None}
+    check_design(design | censoring, null)
+    pooled = Pooled.of(samples, labels, nan_policy)
+    design = pool_options(design, samples, pooled, nan_policy) | censoring
+    study = read_study(len(pooled.of_row), design, [], nan_policy)
+    sample = pooled.paired(study.rows, nan_policy)
+    study = replace(study.take(sample.complete), timed_side=0)
+    return (
+        sample,
+        study,
+        np.bincount(pooled.of_row[study.rows], study.counts).round().astype(np.intp),
+    )
+
+# %% ../../nbs/api/inference/6_two_sample.ipynb #07bc7308
 def two_sample_test(
     a: Any,
     b: Any,
     *more: Any,
     names: Sequence[Any] | None = None,
     clusters: Sequence[Any] | None = None,
+    counts: Sequence[Any] | None = None,
+    weights: Sequence[Any] | None = None,
+    coordinates: Sequence[Any] | None = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     null: Literal["auto", "permutation", "chi2"] = "auto",
@@ -46,9 +76,9 @@ def two_sample_test(
 
     Parameters
     ----------
-    a, b : array_like or DataFrame
+    a, b : array_like, DataFrame or Censored
         Two samples, of any sizes, each a table. Tables with column names are matched by them, and
-        the rest by position.
+        the rest by position. If one is `Censored`, all must be.
     *more : array_like or DataFrame
         Any further samples.
     names : sequence, optional
@@ -57,6 +87,9 @@ def two_sample_test(
         For each sample, a label for each row, such as its subject. Rows with one label need not be
         independent, even across samples. The test is exact if no label is in two samples, and the
         clusters are equally large or were assigned to the samples at random.
+    counts, weights, coordinates : sequence of array_like, optional
+        For each sample, its rows' frequencies, sampling weights or places, as in
+        `independence_test`. A sample with no counts or weights may have None.
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional
@@ -117,20 +150,18 @@ def two_sample_test(
         labels = [] if isinstance(names, str) or not np.iterable(names) else list(names)
         if not len(labels) == len(set(map(str, labels))) == len(samples):
             raise ValueError(f"names must list {len(samples)} different names; got {names!r}.")
-    check_design({"clusters": clusters}, null)
-    sample, sizes, lengths = read_samples(samples, labels, nan_policy)
-    study = Study.of(sample.n)
-    if clusters is not None:
-        of_row = read_sample_clusters(clusters, samples, lengths)
-        study = replace(study, clusters=of_row[sample.complete])
+    design = {"clusters": clusters, "counts": counts, "weights": weights}
+    sample, study, sizes = _read(
+        samples, labels, design | {"coordinates": coordinates}, null, nan_policy
+    )
 
     def with_sizes(result: IndependenceResult) -> TwoSampleResult:
         return TwoSampleResult(**vars(result), sizes=tuple(sizes.tolist()))
 
     result = run_test(sample, study, options, with_sizes)
     warn_of_uneven_loss(sample.uneven_loss, "two_sample_test")
-    if clusters is None and sample.copies:
+    if sample.copies and not study.allows_copies:
         warn(sample.copies, AssumptionWarning)
-    if clusters is None and result.reject:
+    if result.reject and not study.allows_copies and coordinates is None:
         warn_of_order_in_samples(sample.x, sizes, result.statistic)
     return cast(TwoSampleResult, result)

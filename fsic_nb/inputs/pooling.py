@@ -7,15 +7,17 @@ __all__ = []
 
 # %% ../../nbs/api/inputs/12_pooling.ipynb #e57cb45d
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsic_nb.inputs.column_types import Block, Kind, each_column, interval_order
+from fsic_nb.inputs.column_types import Block, Kind, each_column, interval_order, take_rows
 from fsic_nb.inputs.missing import count_missing, rows_to_omit, uneven_loss
 from fsic_nb.inputs.mistyped import refuse_mistyped_text, refuse_two_types, type_name
 from fsic_nb.inputs.precision import rounded_to
+from fsic_nb.inputs.row_numbers import read_counts, read_places, read_weights
 from fsic_nb.inputs.sample import (
     FEWEST_ROWS,
     RANK_SCHEME,
@@ -164,59 +166,67 @@ def _pooled(tables: dict[str, list[Block]], named: list[str]) -> list[Block]:
         _stacked(name, {role: column(role, j) for role in tables}) for j, name in enumerate(names)
     ]
 
-# %% ../../nbs/api/inputs/12_pooling.ipynb #a0288054
+# %% ../../nbs/api/inputs/12_pooling.ipynb #c6389f00
 def _name_of(data: Any) -> str:
     """Return what to call a sample that is one unnamed or named column."""
     name = getattr(data, "name", None)
     return name if isinstance(name, str) and name else "value"
 
 
-def read_samples(
-    samples: list[Any], labels: list[Any], nan_policy: str
-) -> tuple[Sample, Indices, list[int]]:
-    """Return the pooled rows as x and their labels as y; and each sample's rows, kept and all."""
-    roles = [f"sample {label}" for label in labels]
-    tables = {
-        r: read_nonempty(data, r, _name_of(data)) for r, data in zip(roles, samples, strict=True)
-    }
-    lost_by_sample = [rows_to_omit(blocks, role, nan_policy) for role, blocks in tables.items()]
-    sizes = np.array([np.count_nonzero(~lost) for lost in lost_by_sample])
-    if sizes.min() < 2 or sizes.sum() < FEWEST_ROWS:
-        role = roles[sizes.argmin()]
+class Pooled(NamedTuple):
+    """The rows of some samples, one above another."""
+
+    blocks: list[Block]
+    labels: list[Any]  # of the samples
+    of_row: Indices  # the position of each row's sample
+
+    @classmethod
+    def of(cls, samples: Sequence[Any], labels: list[Any], nan_policy: str) -> "Pooled":
+        """Read the samples, and line up their columns."""
+        by_role = {f"sample {label}": data for label, data in zip(labels, samples, strict=True)}
+        tables = {role: read_nonempty(data, role, _name_of(data)) for role, data in by_role.items()}
+        lengths = [len(rows_to_omit(blocks, role, nan_policy)) for role, blocks in tables.items()]
+        blocks = _pooled(
+            tables, [role for role, data in by_role.items() if named_columns(data, role)]
+        )
+        refuse_mistyped_text(blocks, "the samples")
+        return cls(blocks, labels, np.repeat(np.arange(len(lengths)), lengths))
+
+    def _check_sizes(self, of_row: Indices, rows: Indices, nan_policy: str) -> None:
+        """Raise if the complete rows, which are of these samples, are too few."""
+        sizes = np.bincount(of_row, minlength=len(self.labels))
+        if sizes.min() >= 2 and sizes.sum() >= FEWEST_ROWS:
+            return
         message = (
             f"Too few rows: each sample needs 2 complete ones, with {FEWEST_ROWS} in all; got"
             f" {tuple(sizes.tolist())}."
         )
-        if nan_policy == "omit" and (missing := count_missing(tables[role])):
+        own = take_rows(self.blocks, rows[self.of_row[rows] == sizes.argmin()])
+        if nan_policy == "omit" and (missing := count_missing(own)):
             message += (
-                f" The missing values of {role} are {missing}. Leave out the emptiest columns, or"
-                " pass nan_policy='include'."
+                f" The missing values of sample {self.labels[sizes.argmin()]} are {missing}. Leave"
+                " out the emptiest columns, or pass nan_policy='include'."
             )
         raise ValueError(message)
 
-    named = [role for role, data in zip(roles, samples, strict=True) if named_columns(data, role)]
-    pooled = _pooled(tables, named)
-    refuse_mistyped_text(pooled, "the samples")
-    lengths = [len(lost) for lost in lost_by_sample]
-    source = np.repeat(np.arange(len(sizes), dtype=float), lengths)
-    origin = [Block(("sample",), source[:, None], "label", tuple(labels))]
+    def paired(self, rows: Indices, nan_policy: str) -> Sample:
+        """Return some of the rows as x, and their samples' labels as y."""
+        is_all = np.array_equal(rows, np.arange(len(self.of_row)))
+        blocks, of_row = self.blocks if is_all else take_rows(self.blocks, rows), self.of_row[rows]
+        lost = rows_to_omit(blocks, "the samples", nan_policy)
+        self._check_sizes(of_row[~lost], rows, nan_policy)
+        origin = [Block(("sample",), of_row[:, None] * 1.0, "label", tuple(self.labels))]
+        sample = encode_sides(blocks, origin, lost, RANK_SCHEME, "every sample")
+        if loss := uneven_loss(lost, origin):
+            sample = replace(sample, uneven_loss=f"a value is missing in {loss}")
+        return sample
 
-    lost = np.concatenate(lost_by_sample)
-    sample = encode_sides(pooled, origin, lost, RANK_SCHEME, "every sample")
-    if loss := uneven_loss(lost, origin):
-        sample = replace(sample, uneven_loss=f"a value is missing in {loss}")
-    return sample, sizes, lengths
-
-# %% ../../nbs/api/inputs/12_pooling.ipynb #64efbf4d
-def read_sample_clusters(clusters: Any, samples: list[Any], lengths: list[int]) -> Indices:
+# %% ../../nbs/api/inputs/12_pooling.ipynb #70a2bae2
+def _pooled_clusters(clusters: Sequence[Any], lengths: list[int]) -> Indices:
     """Return a number for the cluster of each pooled row, from one column of labels a sample."""
-    if not isinstance(clusters, list | tuple) or len(clusters) != len(samples):
-        raise ValueError(
-            f"clusters must be a tuple of {len(samples)} columns of labels, one for each sample."
-        )
     numbers: dict[Any, int] = {}
     of_rows = []
-    for k, (own, sample, n) in enumerate(zip(clusters, samples, lengths, strict=True)):
+    for k, (own, n) in enumerate(zip(clusters, lengths, strict=True)):
         role = f"clusters[{k}]"
         blocks = read_table(own.toarray() if hasattr(own, "toarray") else own, role, labels=True)
         if shape_of(blocks) != (n, 1):
@@ -224,9 +234,39 @@ def read_sample_clusters(clusters: Any, samples: list[Any], lengths: list[int]) 
                 f"{role} must be one column, with a label for each of its sample's {n:,} rows;"
                 f" it has shape {shape_of(blocks)}."
             )
-        check_aligned({"its sample": sample, role: own})
         (block,) = blocks
         if np.isnan(block.floats()).any():
             raise ValueError(f"{role} has a missing label. Give that row one, or leave it out.")
         of_rows.append(block.recoded([numbers.setdefault(k, len(numbers)) for k in block.levels]))
     return np.concatenate(of_rows).astype(np.intp)
+
+
+def _pooled_option(role: str, each: Sequence[Any], pooled: Pooled, nan_policy: str) -> Any:
+    """Return an option for the pooled rows, from its data for each sample."""
+    lengths = np.bincount(pooled.of_row).tolist()
+    if role == "clusters":
+        return _pooled_clusters(each, lengths)
+    if role == "coordinates":
+        for own, n in zip(each, lengths, strict=True):
+            read_places(own, n, nan_policy)  # raises if they are wrong
+        blocks = Pooled.of(each, pooled.labels, nan_policy).blocks
+        return {block.names[j]: block.floats(j) for block, j in each_column(blocks)}
+    read = read_counts if role == "counts" else read_weights
+    pairs = zip(each, lengths, strict=True)
+    return np.concatenate([np.ones(n) if own is None else read(own, n) for own, n in pairs])
+
+
+def pool_options(
+    options: dict[str, Any], samples: Sequence[Any], pooled: Pooled, nan_policy: str
+) -> dict[str, Any]:
+    """Return those of the clusters, counts, weights and coordinates that are given, as one each."""
+    used = {role: each for role, each in options.items() if each is not None}
+    for role, each in used.items():
+        if not isinstance(each, list | tuple) or len(each) != len(samples):
+            what = "columns of labels" if role == "clusters" else "arrays"
+            raise ValueError(
+                f"{role} must be a tuple of {len(samples)} {what}, one for each sample."
+            )
+        for k, (own, sample) in enumerate(zip(each, samples, strict=True)):
+            check_aligned({"its sample": sample, f"{role}[{k}]": own})
+    return {role: _pooled_option(role, each, pooled, nan_policy) for role, each in used.items()}

@@ -80,13 +80,15 @@ class FlipWeighted(Flip):
         ruling = "" if weights is None else _ruling_weights(weights)
         return [doubt for doubt in [ruling, *super().doubts(pvalue, alpha)] if doubt]
 
-# %% ../../nbs/api/nulls/07_weights.ipynb #9ad412aa
+# %% ../../nbs/api/nulls/07_weights.ipynb #8c94aa9c
 def stand_in(x: Source, y: Source) -> tuple[Sample, Study]:
     """Return unweighted rows that resemble the population of two weighted sides."""
     study = x.study
     assert study.weights is not None
     finest_first = sorted([*x.columns, *y.columns], key=lambda column: -column.n_values)
-    order = np.lexsort([*(column.codes for column in finest_first), study.runs.of_row])
+    keys: list[Any] = [column.codes for column in finest_first]
+    keys += [each for each in (study.events, study.strata) if each is not None]
+    order = np.lexsort(keys)
     ends = np.cumsum(study.weights[order] / study.weights.mean())
     rows = np.sort(order[ends.searchsorted(np.arange(len(order)) + 0.5)])
     fields: dict[str, Any] = {"clusters": rows, **study.of_rows(rows), "weights": None}

@@ -23,8 +23,8 @@ from fsic_nb.plots.points import (
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.survival import Survival
 
-# %% ../../nbs/api/plots/7_survival.ipynb #506b60e6
-_CURVE_COLOURS = BLUE, "#56B4E9", "#E69F00", VERMILION, "#009E73", "#CC79A7"
+# %% ../../nbs/api/plots/7_survival.ipynb #893a89e4
+_CURVE_COLOURS = BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 _LONGEST_LABEL = 45  # characters; the legend is under the axes, so they have a line each
 
 
@@ -33,9 +33,8 @@ def plot_survival(result: IndependenceResult, survival: Survival, ax: Axes | Non
     curves = survival.curves
     ax = ax or new_axes(6.4, 4.2 + 0.2 * len(curves))
     title, unit = title_and_unit(survival.time, np.array([curve.times[-1] for curve in curves]))
-    colours = (BLUE, VERMILION) if len(curves) == 2 else _CURVE_COLOURS
     lines, labels = [], []
-    for curve, colour in zip(curves, colours, strict=False):
+    for curve, colour in zip(curves, _CURVE_COLOURS, strict=False):
         times = curve.times / unit
         ax.fill_between(times, curve.low, curve.high, step="post", color=colour, alpha=0.15, lw=0)
         lines += ax.step(times, curve.survival, where="post", c=colour)

@@ -198,3 +198,46 @@ def cases():
         problem = partial(real_places, source=source, column=column, place=place)
         maps += with_link(name, problem, 300, line=0.15)
     return {"weights": weights, "Censored": times, "coordinates": maps}
+
+
+IDLE = "plain", "equal weights", "close weights", "no censoring", "a tenth censored", "idle places"
+
+
+def has_single_numbers(problem, n):
+    sides = map(np.asarray, problem(n, rng=np.random.default_rng(0)))
+    return all(side.size == n and side.dtype.kind in "fi" for side in sides)
+
+
+def idle(n, rng, problem, variant):
+    """A plain problem, with an option that has nothing to do with it."""
+    x, y = (np.ravel(side) for side in problem(n, rng=rng))
+    times = stats.rankdata(y)
+    if variant == "no censoring":
+        y = fs.Censored(times, np.ones(n, bool))
+    if variant == "a tenth censored":
+        y = cut_short(times, 5 * n * rng.random(n))
+    options = {
+        "equal weights": {"weights": np.full(n, 3.0)},
+        "close weights": {"weights": rng.uniform(0.9, 1.1, n)},
+        "idle places": {"coordinates": rng.random((n, 2))},
+    }
+    return x, y, None, options.get(variant, {})
+
+
+LARGE = "counts", "weights", "Censored", "coordinates", "a billion people"
+
+
+def large(kind, n, rng):
+    """Return x, y and the options, for n rows of one kind of study, with a faint line."""
+    x, noise = rng.normal(size=(2, n))
+    y = noise + 0.05 * x
+    if kind == "Censored":
+        return x, cut_short(np.exp(y), 4 * rng.random(n)), {}
+    if kind == "coordinates":
+        points = rng.random((n, 2))
+        waves = np.cos(points @ rng.standard_cauchy((2, 40)) / 0.3 + 7 * rng.random(40))
+        return x + waves[:, :20].sum(axis=1), y + waves[:, 20:].sum(axis=1), {"coordinates": points}
+    if kind == "a billion people":
+        x, y = np.divmod(np.arange(n // 100), 10)
+        return x, y, {"counts": rng.multinomial(10**9, np.full(len(x), 1 / len(x)))}
+    return x, y, {kind: rng.integers(1, 5, n)}

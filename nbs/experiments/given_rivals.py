@@ -4,6 +4,7 @@ import time
 import warnings
 from functools import partial
 
+import gathered_rivals
 import given_samples
 import numpy as np
 import real_studies
@@ -49,6 +50,9 @@ TESTS = {
     "least squares": least_squares,
     "RCIT": _of_causal_learn("rcit"),
     "KCI": _of_causal_learn("kci"),
+    "weighted Wald": gathered_rivals.weighted_wald,
+    "Cox": gathered_rivals.cox,
+    "Dutilleul": gathered_rivals.dutilleul,
 }
 
 

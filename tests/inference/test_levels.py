@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import signal, stats
+from scipy.spatial.distance import cdist
 
 import fsic_nb as fs
 from fsic_nb.designs.study import read_pair
@@ -42,6 +43,31 @@ def treated_subjects(rng):
     return (rng.permutation(30) % 2)[SUBJECT] * 2.0, random_effects(rng)[0]
 
 
+def oversampled(rng):
+    x, y = rng.normal(size=(2, 400))
+    chance = np.where((x > 0.5) & (y > 0.5), 0.8, 0.25)
+    kept = rng.random(400) < chance
+    return x[kept], y[kept], {"weights": 1 / chance[kept]}
+
+
+def fields(rng):
+    return rng.normal(size=(2, 40)) @ ROOT_OF_FIELD.T
+
+
+def followed_unequally(x, y, rng, **options):
+    times, follow_up = np.exp(y), rng.random(len(x)) * np.where(x > 0, 3, 6)
+    survival = fs.Censored(np.minimum(times, follow_up), times <= follow_up)
+    return grid(x, survival, rng=rng, **options)
+
+
+def a_billion_people(rng):
+    """A link makes y's values tell x's apart. One value of each is so rare that few have both."""
+    shares = np.outer([0.6, 0.39995, 5e-5], [0.3, 0.69995, 5e-5])
+    return *np.divmod(np.arange(9), 3), {"counts": rng.multinomial(10**9, shares.ravel())}
+
+
+PLACES = np.random.default_rng(0).random((40, 2))
+ROOT_OF_FIELD = np.linalg.cholesky(np.exp(-cdist(PLACES, PLACES) / 0.3))
 SITE, SUBJECT, Z = np.arange(60) % 3, np.arange(120) // 4, np.linspace(-1, 1, 80)
 grid = partial(fs.independence_test, n_resamples=99)
 paper = partial(fs.nfsic_test, n_locations=1, optimise=False)
@@ -58,6 +84,10 @@ NULLS = {
     "flips of clusters": ("flip", partial(grid, clusters=SUBJECT), random_effects),
     "flips of stretches": ("flip", partial(grid, serial=True, given=np.arange(120) % 2), series),
     "permutations of clusters": ("permutation", partial(grid, clusters=SUBJECT), treated_subjects),
+    "flips with weights": ("flip", grid, oversampled),
+    "flips of censored times": ("flip", followed_unequally, rows(80)),
+    "flips of patches": ("flip", partial(grid, coordinates=PLACES), fields),
+    "Poisson tables": ("poisson", grid, a_billion_people),
     "the paper's permutations": ("permutation", partial(paper, n_resamples=99), rows(60)),
     "the paper's chi2": ("chi2", partial(paper, null="chi2"), rows(500)),
 }
@@ -68,8 +98,8 @@ def test_a_null_holds_its_level_and_finds_a_link(null, test, draw):
     rng = np.random.default_rng(0)
 
     def pvalue(link):
-        x, y = draw(rng)
-        result = test(x, y + link * x, rng=rng, progress=False)
+        x, y, *design = draw(rng)
+        result = test(x, y + link * x, **dict(*design), rng=rng, progress=False)
         assert result.null == null
         return result.pvalue
 
