@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #f474ef13
+# %% ../../nbs/api/inputs/01_column_types.ipynb #ac01361f
 Kind: TypeAlias = Literal["number", "date", "duration", "label"]
 
 
@@ -37,6 +37,7 @@ class Block:
     order: tuple[Any, ...] = ()  # for ordered categories, all of them from the lowest
     exact: NDArray[Any] | None = None  # `values` as integers, where float64 cannot hold them
     float_type: type[np.floating[Any]] = np.float64  # the type that the values were rounded to
+    scales: tuple[float, ...] = ()  # for coordinates in one space, how much each column counts
 
     def take(self, rows: Indices | slice) -> "Block":
         """Return the same columns on some of the rows."""

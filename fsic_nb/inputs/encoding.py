@@ -35,7 +35,7 @@ class Placeholder(Enum):
 MISSING = Placeholder.MISSING
 _OTHERS = Placeholder.OTHERS
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #25cb985a
+# %% ../../nbs/api/inputs/06_encoding.ipynb #7af64744
 class Column(NamedTuple):
     """What one column of an encoded matrix stands for."""
 
@@ -71,6 +71,7 @@ class Variable:
     values: Matrix  # (n, len(columns))
     columns: tuple[Column, ...]  # what each column of the matrix stands for
     names: tuple[str, ...]  # of the user's columns
+    scales: tuple[float, ...] = ()  # one for each of those, if they are coordinates in one space
 
 # %% ../../nbs/api/inputs/06_encoding.ipynb #92715028
 class Scheme(NamedTuple):
@@ -249,7 +250,7 @@ def warn_of_ids(blocks: list[Block], role: str, scheme: Scheme) -> None:
     if measurements:
         warn(describe_measurements(measurements, role), AssumptionWarning)
 
-# %% ../../nbs/api/inputs/06_encoding.ipynb #71402f8c
+# %% ../../nbs/api/inputs/06_encoding.ipynb #8a7a5653
 def _fit_encoder(block: Block, scheme: Scheme, source: int) -> _Numbers | _Indicators:
     """Return the encoder that suits a block, which starts at column `source` of its table."""
     if block.kind != "label":
@@ -282,7 +283,7 @@ class Encoding:
     def apply(self, blocks: list[Block]) -> Variable:
         """Encode blocks that have the same columns as those that were fitted."""
         matrices = [encoder(block) for encoder, block in zip(self.encoders, blocks, strict=True)]
-        return Variable(self.role, _join(matrices), self.columns, self.names)
+        return Variable(self.role, _join(matrices), self.columns, self.names, blocks[0].scales)
 
 
 def encode(blocks: list[Block], role: str, scheme: Scheme) -> Variable:

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #82951b87
+# %% ../../nbs/api/inputs/08_sample.ipynb #65c7e9a9
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fsic_nb.inputs.bare_distances import warn_of_bare_distances
 from fsic_nb.inputs.column_types import LARGEST_EXACT, Block, each_column, take_rows
 from fsic_nb.inputs.copies import describe_copies, find_copies
 from fsic_nb.inputs.encoding import Column, Scheme, Variable, encode, warn_of_ids
@@ -96,7 +97,7 @@ def read_variable(data: Any, role: str) -> Variable:
     warn_of_ids(blocks, role, LITERAL_SCHEME)
     return encode(blocks, role, LITERAL_SCHEME)
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #70620090
+# %% ../../nbs/api/inputs/08_sample.ipynb #f4470316
 _TRANSPOSE_HINT = " Rows must be observations: does one of them, or each, need a transpose (.T)?"
 
 
@@ -108,6 +109,8 @@ def _shapes_text(x: list[Block], y: list[Block]) -> str:
 def read_sides(x: Any, y: Any) -> tuple[list[Block], list[Block]]:
     """Read the two arguments of a test, and raise unless their rows can be paired."""
     x_blocks, y_blocks = read_blocks(x, "x"), read_blocks(y, "y")
+    warn_of_bare_distances(x_blocks, "x")
+    warn_of_bare_distances(y_blocks, "y")
     x_shape, y_shape = shape_of(x_blocks), shape_of(y_blocks)
     if x_shape[0] != y_shape[0]:
         shared_lengths = (set(x_shape) & set(y_shape)) - {1}

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #95d8c844
+# %% ../../nbs/api/inputs/02_tables.ipynb #19705172
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from fsic_nb.inputs.column_types import (
     read_numbers,
 )
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #faef80a5
+# %% ../../nbs/api/inputs/02_tables.ipynb #5923f304
 def _default_names(role: str, d: int) -> tuple[str, ...]:
     """Return names for the `d` columns of the argument `role`."""
     return (role,) if d == 1 else tuple(f"{role}[{j}]" for j in range(d))
@@ -46,8 +46,20 @@ def as_array(data: Any) -> NDArray[Any]:
     return np.array(data, dtype=object) if array.dtype.kind in "SU" or rounded else array
 
 
+def is_pandas(data: Any) -> bool:
+    """Return whether this is a Series or DataFrame of pandas, or of a library that follows it."""
+    return hasattr(type(data), "iloc")
+
+
+def is_distance_matrix(data: Any) -> bool:
+    """Return whether this is scikit-bio's DistanceMatrix, or is like one."""
+    return hasattr(data, "ids") and hasattr(data, "data") and not is_pandas(data)
+
+
 def check_dimensions(data: Any, shape: tuple[int, ...], role: str) -> None:
     """Raise unless `data`, of this shape, has one dimension or two."""
+    if not shape and is_distance_matrix(data):
+        raise TypeError(f"{role} is a matrix of distances. Pass Distances({role}) in its place.")
     if not shape:
         raise TypeError(
             f"{role} must be a list, array, sparse matrix, Series or DataFrame with one row an"
@@ -128,15 +140,18 @@ def _as_sparse_matrix(frame: Any) -> Any:
         frame = frame.astype(sparse_dtype(np.float64, fill_value=0.0))
     return frame.sparse.to_coo()
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #427db942
+# %% ../../nbs/api/inputs/02_tables.ipynb #d0e16bac
+@dataclass(frozen=True)
+class Coordinates:
+    """The columns that stand for a side of distances."""
+
+    block: Block
+    index: Any  # the pandas Index of their rows, or None
+
+
 def is_dask(data: Any) -> bool:
     """Return whether this is a lazy Dask collection."""
     return type(data).__module__.startswith("dask")
-
-
-def is_pandas(data: Any) -> bool:
-    """Return whether this is a Series or DataFrame of pandas, or of a library that follows it."""
-    return hasattr(type(data), "iloc")
 
 
 def _is_data_array(data: Any) -> bool:
@@ -146,7 +161,7 @@ def _is_data_array(data: Any) -> bool:
 
 def index_of(data: Any) -> Any:
     """Return the pandas Index that labels the rows of `data`, or None if they have no labels."""
-    if is_pandas(data):
+    if is_pandas(data) or isinstance(data, Coordinates):
         return data.index
     if _is_data_array(data):
         return data.indexes.get(data.dims[0]) if data.ndim else None
@@ -262,7 +277,7 @@ def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
         raise TypeError(f"{role} is a lazy table. Load it first, with .collect() or .compute().")
     return [(c.name, c) for c in table.iter_columns()] if isinstance(table, nw.DataFrame) else None
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #a0fe3165
+# %% ../../nbs/api/inputs/02_tables.ipynb #4b9f422b
 def check_lengths(lengths: list[tuple[Any, int]], role: str) -> None:
     """Raise unless all columns, given by their names and lengths, are equally long."""
     if len({length for _, length in lengths}) > 1:
@@ -276,6 +291,8 @@ def read_table(data: Any, role: str, name: str | None = None, labels: bool = Fal
     that have no name. `name` takes its place for a column that was taken from a table. With
     `labels`, every value is read as a label.
     """
+    if isinstance(data, Coordinates):
+        return [data.block]
     if sparse.issparse(data):
         return _read_sparse(data, role)
     if (columns := named_columns(data, role)) is None:
