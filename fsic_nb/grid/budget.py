@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/3_budget.ipynb #2fdef4e2
+# %% ../../nbs/api/grid/3_budget.ipynb #fcee38d4
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise, starmap
@@ -46,6 +46,7 @@ from fsic_nb.utils.arrays import (
     Floats,
     Matrix,
     count_nonzeros,
+    dense,
     reuse_freed_memory,
     subsample,
     take_columns,
@@ -76,7 +77,7 @@ def _leading_directions(table: Matrix, count: int, rng: np.random.Generator) -> 
         projections = table @ directions - mean @ directions
     return np.asarray(directions)
 
-# %% ../../nbs/api/grid/3_budget.ipynb #a695fa0c
+# %% ../../nbs/api/grid/3_budget.ipynb #756c17bf
 _WHITENED_RIDGE = 0.01  # a contrast with a tenth of the largest standard deviation gets half weight
 _TREND_RIDGE = 0.001  # only says which components to keep: those above 3e-5 of the largest variance
 _LEADING_COMPONENTS = 48  # room for a few dozen hidden factors; more would dilute a few strong ones
@@ -109,7 +110,7 @@ def fit_trend_block(subsample: Ranks, most: int, rng: np.random.Generator) -> Fe
     """
     n, d = subsample.n, len(subsample.columns)
     value_of_bin = (NORMAL_SCORES if d <= most else CENTRED_QUANTILES).astype(np.float32)
-    table = subsample.look_up(value_of_bin)
+    table = subsample.points(value_of_bin)
     directions = _leading_directions(table, most, rng)
     projections = np.asarray(table @ directions)
     components = fit_components(projections, np.full(n, 1 / n), _TREND_RIDGE, most)
@@ -118,17 +119,17 @@ def fit_trend_block(subsample: Ranks, most: int, rng: np.random.Generator) -> Fe
     is_truncated = hit_budget or spans_all_rows
 
     def of_rows(rows: Ranks) -> Floats:
-        return components.transform(rows.look_up(value_of_bin) @ directions)
+        return components.transform(rows.points(value_of_bin) @ directions)
 
     return FeatureBlock(of_rows, components.size, _trend_sets(components, is_truncated))
 
-# %% ../../nbs/api/grid/3_budget.ipynb #a37ca97e
+# %% ../../nbs/api/grid/3_budget.ipynb #96c19607
 def fit_spread_block(subsample: Ranks) -> FeatureBlock:
     """Return one feature: the distance of a row's normal scores from their mean."""
-    centre = np.asarray(subsample.look_up(NORMAL_SCORES).mean(axis=0))[None]
+    centre = np.asarray(subsample.points(NORMAL_SCORES).mean(axis=0))[None]
 
     def distance(rows: Ranks) -> Floats:
-        squares = -log_gaussian(rows.look_up(NORMAL_SCORES), centre, np.ones(centre.size))
+        squares = -log_gaussian(rows.points(NORMAL_SCORES), centre, np.ones(centre.size))
         return np.asarray(np.sqrt(np.maximum(squares.T, 0)))
 
     mean = distance(subsample).mean()
@@ -157,7 +158,7 @@ def _distinct_rows(table: Matrix, count: int, rng: np.random.Generator) -> Matri
     _, firsts = np.unique(projections, return_index=True)
     return table[np.sort(firsts)[:count]]
 
-# %% ../../nbs/api/grid/3_budget.ipynb #21d6b1e5
+# %% ../../nbs/api/grid/3_budget.ipynb #733acef5
 def fit_gaussian_block(
     subsample: Ranks,
     most: int,
@@ -170,7 +171,7 @@ def fit_gaussian_block(
     `subsample`, whose rows must be in random order, and not all equal. Each of the `families` must
     have half the width of the one before.
     """
-    quantiles = subsample.look_up(CENTRED_QUANTILES)
+    quantiles = subsample.points(CENTRED_QUANTILES)
     median = median_distance(quantiles, rng)
     locations = _distinct_rows(quantiles, _count_locations(quantiles.shape[1], most), rng)
     exponents = exponents_at(quantiles, locations)
@@ -194,7 +195,7 @@ def fit_gaussian_block(
     def of_rows(rows: Ranks) -> Floats:
         """Return the components of every grid, for some rows."""
         # Quantiles are small, so float32 is enough for their distances.
-        table, exponents = rows.look_up(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
+        table, exponents = rows.points(CENTRED_QUANTILES), np.empty((len(cap), rows.n), np.float32)
         log_gaussian(table, locations, np.full(table.shape[1], 0.5 / width**2), out=exponents)
         values = exponentiate(np.minimum(exponents, cap / width**2, out=exponents))
         components = np.empty((rows.n, len(means)), np.float32)
@@ -313,7 +314,22 @@ def allocate(budget: int, d: int) -> Allocation:
         has_products=d * (d - 1) // 2 <= min(budget // 8, _MOST_PRODUCTS),
     )
 
-# %% ../../nbs/api/grid/3_budget.ipynb #2a99c88b
+# %% ../../nbs/api/grid/3_budget.ipynb #058f6eb9
+_FARTHEST = 4  # standard deviations, at which a coordinate is clipped so that no one row rules it
+
+
+def _places(variable: Variable, ranks: Ranks) -> Floats:
+    """Return where each rank bin of each column lies, for a side of coordinates."""
+    places = np.zeros((len(variable.columns), RANK_BINS))
+    for k, j in enumerate(ranks.columns):
+        values, bins = dense(variable.values[:, [j]])[:, 0], ranks.bins(np.array([k]))[:, 0]
+        values = values / np.abs(values).max()  # so that no square overflows
+        scores = np.clip((values - values.mean()) / values.std(), -_FARTHEST, _FARTHEST)
+        means = np.bincount(bins, scores, RANK_BINS) / np.bincount(bins, None, RANK_BINS).clip(1)
+        places[j] = means * variable.scales[variable.columns[j].source]
+    return places
+
+# %% ../../nbs/api/grid/3_budget.ipynb #ab423674
 MOST_LABELS = 64  # of one column; it is also the most that are stored as a dense matrix
 
 
@@ -323,7 +339,9 @@ def rank_side(variable: Variable, rng: np.random.Generator) -> Ranks:
     crowded = np.flatnonzero(np.bincount(sources) > MOST_LABELS)
     is_one_label = len(variable.names) == 1 and all(c.is_indicator for c in variable.columns)
     if not len(crowded):
-        return rank_table(variable.values, rng, is_one_label=is_one_label)
+        ranks = rank_table(variable.values, rng, is_one_label=is_one_label)
+        has_places = variable.scales and len(ranks.columns) > 1
+        return replace(ranks, places=_places(variable, ranks)) if has_places else ranks
     counts, is_kept = count_nonzeros(variable.values), np.ones(len(sources), dtype=bool)
     for source in crowded:
         # Labels are in order of first appearance, which must not decide among equal counts.
@@ -348,10 +366,11 @@ def _draw_subsample(ranks: Ranks, rng: np.random.Generator) -> Ranks:
         rows = np.append(rows, rng.choice(differing_rows))
     return ranks.take(rng.permutation(rows))
 
-# %% ../../nbs/api/grid/3_budget.ipynb #7162223e
+# %% ../../nbs/api/grid/3_budget.ipynb #51e73550
 _MANY_COLUMNS = 32  # the most that the usual budget can give all their waves
 _FEW_ROWS = 1000  # too few to find a wave in one of so many pairs of columns
 _ROWS_PER_COMPONENT = 10  # of a Gaussian grid on many columns
+_COORDINATES_BUDGET = 384  # each of 64 gets a line and a parabola; the later ones are mostly noise
 _SMALLEST_GRID = 20  # components, which is room for a few hidden factors
 
 
@@ -366,6 +385,8 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
         return fit_one_column(ranks)
     if ranks.is_one_label:
         return SideFeatures(ranks, [fit_label_block(ranks)])
+    if ranks.places is not None and d > _MANY_COLUMNS:
+        budget = _COORDINATES_BUDGET
     allocation = allocate(budget, d)
     job, remedy = f"A side of {d:,} columns or labels", "Keep the commonest of them."
     check_memory(_BYTES_PER_LOADING * d * allocation.n_trends, job, remedy)
