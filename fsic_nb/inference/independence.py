@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/5_independence.ipynb #63de33b4
+# %% ../../nbs/api/inference/5_independence.ipynb #94214da4
 from typing import Any, Literal
 
 import numpy as np  # noqa: F401 (for the docstring's examples)
@@ -13,6 +13,7 @@ import numpy as np  # noqa: F401 (for the docstring's examples)
 from fsic_nb.designs.study import read_pair
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inference.single import run_test
+from fsic_nb.inputs.coordinates import with_coordinates
 from fsic_nb.inputs.sample import warn_of_rows
 from fsic_nb.nulls.table import check_design
 from fsic_nb.resampling.permutation import check_options
@@ -21,7 +22,7 @@ from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/5_independence.ipynb #10020935
+# %% ../../nbs/api/inference/5_independence.ipynb #f2fedc92
 def independence_test(
     x: Any,
     y: Any,
@@ -42,7 +43,7 @@ def independence_test(
 
     Parameters
     ----------
-    x, y : array_like or DataFrame
+    x, y : array_like, DataFrame or Distances
         Tables of numbers, times or labels, with one observation in each row. All of a side's
         columns form one variable. Large memory maps and Dask collections are streamed, and take
         the asymptotic null.
@@ -136,6 +137,7 @@ def independence_test(
     if stream:
         with limit_blas_threads():
             return run_streamed_test(stream, nan_policy, options)
+    x, y = with_coordinates({"x": x, "y": y}, design, nan_policy, options.rng)
     sample, study = read_pair(x, y, design, nan_policy)
     result = run_test(sample, study, options)
     if result.null != "constant":

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/9_screening.ipynb #aa6751c1
+# %% ../../nbs/api/inference/9_screening.ipynb #b9850c98
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -21,6 +21,7 @@ from fsic_nb.inputs.columnwise import (
     complete_rows,
     was_tested,
 )
+from fsic_nb.inputs.coordinates import with_coordinates
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
 from fsic_nb.inputs.missing import describe_shared_codes, find_codes
 from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
@@ -178,7 +179,7 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #762addfe
+# %% ../../nbs/api/inference/9_screening.ipynb #860cc8e8
 def _check_not_refused(tests: PairTests, tried: Indices) -> None:
     """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
     study, results = tests.table.study, [tests.results[k] for k in tried]
@@ -195,6 +196,7 @@ def run_screen(
     """Return the columns of the result, with the pairs in the table's order."""
     options = options.checked()
     alpha, method = options.alpha, options.method
+    (target,) = with_coordinates({"target": target}, {"table": table}, options.nan_policy, rng)
     tests = PairTests(read_screen_table(table, target, design, options), options, rng)
     study, n_resamples = tests.table.study, tests.of_tests.resampling.n_resamples
     _warn_of_measurements(tests.table)
@@ -260,7 +262,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #c2fd0722
+# %% ../../nbs/api/inference/9_screening.ipynb #1099d91b
 def screen(
     table: Any,
     target: Any = None,
@@ -284,7 +286,7 @@ def screen(
     ----------
     table : DataFrame, dict of columns, ndarray or sparse matrix
         The columns to test. One that cannot be tested gets a note, and does not stop the rest.
-    target : column name, list of names, or array_like, optional
+    target : column name, list of names, array_like or Distances, optional
         What to test each column against. Several names form one variable, and data must have the
         table's rows. By default every pair of columns is tested.
     alpha : float, default 0.05

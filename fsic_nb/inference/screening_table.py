@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/7_screening_table.ipynb #e46363fe
+# %% ../../nbs/api/inference/7_screening_table.ipynb #1087ee50
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import combinations
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from fsic_nb.designs.study import Study, read_study
+from fsic_nb.inputs.bare_distances import warn_of_bare_distances
 from fsic_nb.inputs.columnwise import (
     Entry,
     complete_rows,
@@ -53,7 +54,7 @@ class ScreenOptions(NamedTuple):
         check_executor(self.executor)
         return self._replace(alpha=alpha)
 
-# %% ../../nbs/api/inference/7_screening_table.ipynb #c5510e8a
+# %% ../../nbs/api/inference/7_screening_table.ipynb #76efccf7
 _MOST_PAIRS = 2_000_000  # at some milliseconds a pair, more would take many hours
 _MOST_NAMED = 5  # of a target's columns, in its name
 
@@ -61,6 +62,7 @@ _MOST_NAMED = 5  # of a target's columns, in its name
 def _read_target(data: Any, names: list[Any], n: int, nan_policy: str) -> Entry:
     """Read the target's data. `names` are those of the table's columns that it came from."""
     blocks = read_blocks(data, "target")
+    warn_of_bare_distances(blocks, "target")
     if (length := shape_of(blocks)[0]) != n:
         raise ValueError(
             f"target must name columns, or have the table's {n:,} rows; it has {length:,}."
