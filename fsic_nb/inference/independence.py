@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/5_independence.ipynb #63de33b4
+# %% ../../nbs/api/inference/5_independence.ipynb #e90775d5
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from fsic_nb.designs.study import read_pair
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inference.single import run_test
 from fsic_nb.inputs.censored import split_censored
+from fsic_nb.inputs.coordinates import with_coordinates
 from fsic_nb.inputs.sample import warn_of_rows
 from fsic_nb.nulls.table import check_design
 from fsic_nb.resampling.permutation import check_options
@@ -23,7 +24,7 @@ from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/5_independence.ipynb #b1d27701
+# %% ../../nbs/api/inference/5_independence.ipynb #ce5be32d
 def independence_test(
     x: Any,
     y: Any,
@@ -47,7 +48,7 @@ def independence_test(
 
     Parameters
     ----------
-    x, y : array_like or DataFrame
+    x, y : array_like, DataFrame or Distances
         Tables of numbers, times or labels, with one observation in each row. All of a side's
         columns form one variable. Large memory maps and Dask collections are streamed, and take
         the asymptotic null. One of them may be `Censored`.
@@ -158,6 +159,7 @@ def independence_test(
     if stream:
         with limit_blas_threads():
             return run_streamed_test(stream, nan_policy, options)
+    x, y = with_coordinates({"x": x, "y": y}, design, nan_policy, options.rng)
     sample, study = read_pair(x, y, design, nan_policy)
     result = run_test(sample, replace(study, timed_side=-1 if x_events is None else 0), options)
     if result.null != "constant":
