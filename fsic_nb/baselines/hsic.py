@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from fsic_nb.baselines.common import Baseline, Verdict, check_rows, run_baseline
 from fsic_nb.inputs.sample import read_literally
-from fsic_nb.kernels.gaussian import Gaussian, check_kernel, features, log_gaussian
+from fsic_nb.kernels.gaussian import Gaussian, features, log_gaussian
+from fsic_nb.kernels.radial import check_kernel
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.resampling.cyclic_shifts import by_shift, shift_pvalue, spectrum
 from fsic_nb.resampling.permutation import Options, check_options

@@ -5,55 +5,52 @@
 # %% auto #0
 __all__ = ['Gaussian']
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #17ed3ff9
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #9f86c6b0
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsic_nb.inputs.sample import read_points, read_variable
-from fsic_nb.utils.arrays import (
-    Floats,
-    Matrix,
-    count_nonzeros,
-    dense,
-    read_only,
-    scale_columns,
-    stored,
-    subtract,
-    take_columns,
+from fsic_nb.kernels.radial import (
+    Kernel,
+    RadialKernel,
+    array_text,
+    checked_width,
+    filled,
+    is_radial,
+    kernel_values,
+    profile_at,
+    real_array,
+    squared_distances,
+)
+from fsic_nb.kernels.radial import check_kernel as check_kernel
+from fsic_nb.utils.arrays import Floats, Matrix, dense, scale_columns, stored, take_columns
+from fsic_nb.utils.namespaces import (
+    Array,
+    constant,
+    is_traced,
+    like,
+    model_of,
+    namespace_of,
+    restored,
 )
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #7bf09da4
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #07964de7
+_Gaussian = TypeVar("_Gaussian", bound="Gaussian")
 _ASYMMETRY = 1e-8  # relative; allows for the rounding in a matrix that was got by inversion
 
 
-def _real(value: ArrayLike, name: str) -> Floats:
-    """Return the argument `name` as a read-only array of floats, or raise."""
-    array = np.asarray(value)
-    if array.dtype.kind not in "iuf" or array.size == 0:
-        raise ValueError(f"{name} must hold real numbers (seconds, for times); got {value!r}.")
-    return read_only(array.astype(float))
-
-
-def _checked_width(width: ArrayLike) -> float | Floats:
-    """Return one positive width, or one for each column, or raise."""
-    array = _real(width, "width")
-    if array.ndim > 1:
-        raise ValueError("width must be a number, or one a column; or use Gaussian(matrix=A).")
-    if not (array > 0).all() or np.isinf(array).all():
-        raise ValueError(f"Every width must be positive, and at least one finite; got {width!r}.")
-    return array if array.ndim else float(array)
-
-
-def _checked_matrix(matrix: ArrayLike) -> Floats:
+def _checked_matrix(matrix: ArrayLike) -> Array:
     """Return a symmetric positive-definite matrix, or raise."""
-    array = _real(matrix, "matrix")
+    array = real_array(matrix, "matrix")
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not np.isfinite(array).all():
         raise ValueError(f"matrix must be square and finite; got one of shape {array.shape}.")
+    if is_traced(matrix):  # a step along a gradient need not be symmetric, and (A + Aᵀ) / 2 is used
+        traced = restored(matrix, array)
+        return (traced + traced.T) / 2
     size = np.sqrt(np.abs(np.diag(array)))
     if (np.abs(array - array.T) > _ASYMMETRY * np.outer(size, size)).any():
         raise ValueError("matrix must be symmetric. Pass (A + A.T) / 2.")
@@ -63,9 +60,9 @@ def _checked_matrix(matrix: ArrayLike) -> Floats:
         raise ValueError("matrix must be positive definite: every eigenvalue above 0.") from None
     return array
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #6dcaea19
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #65b99eb5
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Gaussian:
+class Gaussian(RadialKernel):
     """The Gaussian kernel, exp(-‖x - v‖² / (2·width²)) or exp(-(x - v)ᵀ·matrix·(x - v)).
 
     Give either `width` or `matrix`. Call the kernel on rows and locations to evaluate it.
@@ -74,7 +71,7 @@ class Gaussian:
     ----------
     width : float or array_like, optional
         A positive number, or one for each column, in the data's own units (seconds, for times).
-        A column of width `inf` is ignored.
+        A column of width `inf` is ignored. It may carry a gradient.
     matrix : array_like, optional
         A symmetric positive-definite (d, d) matrix, in place of `width`.
 
@@ -87,6 +84,7 @@ class Gaussian:
     See Also
     --------
     median_width : Gives a usual width.
+    RadialKernel : Gives it its methods, and takes a profile of your own.
     fsic_nb.nfsic_test : Takes a pair of these as `kernels`.
 
     Notes
@@ -99,77 +97,72 @@ class Gaussian:
     [[1.0], [0.607]]
     """
 
-    width: float | Floats | None  # a number, or (d,); None if there is a matrix
-    matrix: Floats | None  # (d, d); None if there is a width
+    matrix: Array = None  # (d, d), and then `width` is None
 
     def __init__(self, width: ArrayLike | None = None, *, matrix: ArrayLike | None = None) -> None:
         """Check the argument, and keep a read-only copy of it."""
         if (width is None) == (matrix is None):
             raise ValueError("Give one of the two: Gaussian(width) or Gaussian(matrix=A).")
-        object.__setattr__(self, "width", None if width is None else _checked_width(width))
-        object.__setattr__(self, "matrix", None if matrix is None else _checked_matrix(matrix))
+        vars(self)["width"] = None if width is None else checked_width(width)
+        vars(self)["matrix"] = None if matrix is None else _checked_matrix(matrix)
 
-    def __call__(self, x: Any, v: Any) -> Floats:
-        """Evaluate the kernel between each row and each location.
+    def profile(self, s: Array) -> Array:
+        """Return the kernel's values at the squared distances `s`, in squared widths."""
+        return namespace_of(s).exp(-0.5 * s)
 
-        Parameters
-        ----------
-        x : array_like, sparse array or DataFrame
-            A table of n rows.
-        v : array_like or DataFrame
-            J locations, written like rows of `x`.
+    def with_width(self: _Gaussian, width: ArrayLike) -> _Gaussian:
+        """Return the same kernel at another width, which replaces any matrix."""
+        other = super().with_width(width)
+        vars(other)["matrix"] = None
+        return other
 
-        Returns
-        -------
-        ndarray
-            The (n, J) values k(x[i], v[j]).
-        """
-        variable = read_variable(x, "x")
-        check_kernel(self, len(variable.columns), "x")
-        return features(self, variable.values, read_points(v, variable, "v")).T
+    def _evaluate(self, x: Array, v: Array) -> Array:
+        if self.matrix is None:
+            return super()._evaluate(x, v)
+        return profile_at(self, _oblique_distances(x, v, self.matrix))
+
+    @property
+    def _extent(self) -> Array:
+        return self.width if self.matrix is None else self.matrix
 
     def __repr__(self) -> str:
         keyword = "" if self.matrix is None else "matrix="
-        return f"Gaussian({keyword}{np.array2string(self._array, separator=', ', precision=4)})"
+        return f"{type(self).__name__}({keyword}{array_text(self._extent)})"
 
-    @property
-    def _array(self) -> Floats:
-        """The width or the matrix, whichever was given."""
-        return np.asarray(self.width if self.matrix is None else self.matrix)
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #ff5006f3
+_FAR_APART = (
+    1e4  # widths; whitening so far from the origin loses four digits, so each location is one
+)
 
-    def _key(self) -> tuple[tuple[int, ...], bytes]:
-        return self._array.shape, self._array.tobytes()
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Gaussian) and self._key() == other._key()
+def _oblique_distances(x: Array, v: Array, matrix: Array) -> Array:
+    """Return the (n, J) array of 2·(x[i] - v[j])ᵀ·matrix·(x[i] - v[j])."""
+    model = model_of(x, v, matrix)
+    x, v, matrix = (like(value, model) for value in (filled(x), v, matrix))
+    xp, origin = namespace_of(x, v, matrix), constant(v)[0]
+    R = xp.linalg.cholesky(2 * matrix)
+    places = (v - origin) @ R
+    if xp is np and np.abs(places).max() > _FAR_APART:
+        return np.column_stack([(((x - location) @ R) ** 2).sum(axis=1) for location in v])
+    return squared_distances((x - origin) @ R, places, 1.0)
 
-    def __hash__(self) -> int:
-        return hash(self._key())
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #90fc7388
-def check_kernel(kernel: object, d: int, role: str) -> None:
-    """Raise unless `kernel` is a Gaussian that fits the `d` columns of the side named `role`."""
-    if not isinstance(kernel, Gaussian):
-        raise TypeError(f"The kernel for {role} must be a Gaussian(width); got {kernel!r}.")
-    shape = kernel._array.shape
-    if shape and shape[0] != d:
-        raise ValueError(
-            f"The kernel for {role} is for {shape[0]} column(s), but {role} has {d}, counting"
-            " one for each repeated label. Give one width, or one for each."
-        )
+def matrix_of(kernel: RadialKernel) -> Floats | None:
+    """Return the matrix of a Gaussian that has one, and None for a kernel that has widths."""
+    return kernel.matrix if isinstance(kernel, Gaussian) else None
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #7c817625
-def widths_of(kernel: Gaussian, d: int) -> Floats:
+
+def widths_of(kernel: RadialKernel, d: int) -> Floats:
     """Return the kernel's width along each of `d` columns, with the other columns held fixed."""
-    if kernel.matrix is not None:
-        return np.asarray(1 / np.sqrt(2 * np.diag(kernel.matrix)))
+    if (matrix := matrix_of(kernel)) is not None:
+        return np.asarray(1 / np.sqrt(2 * np.diag(matrix)))
     return np.broadcast_to(np.asarray(kernel.width), d)
 
 
-def whiten(kernel: Gaussian, x: Matrix) -> Matrix:
-    """Return `x` in coordinates where `kernel` is Gaussian(1), less the columns that it ignores."""
-    if kernel.matrix is not None:
-        return np.asarray(x @ np.linalg.cholesky(2 * kernel.matrix))
+def whiten(kernel: RadialKernel, x: Matrix) -> Matrix:
+    """Return `x` in coordinates where `kernel` has width 1, less the columns that it ignores."""
+    if (matrix := matrix_of(kernel)) is not None:
+        return np.asarray(x @ np.linalg.cholesky(2 * matrix))
     widths = widths_of(kernel, x.shape[1])
     used = np.flatnonzero(np.isfinite(widths))
     return scale_columns(take_columns(x, used), 1 / widths[used])
@@ -214,57 +207,69 @@ def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> 
     """
     return expanded_exponents(x, a, scale_columns(v, 2 * a), (v * v) @ a, out)
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #a70ea7a7
-_EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²
-_FARTHEST = 1e100  # widths; as good as infinitely far, yet it can be squared
-
-
-def _recentred_exponents(kernel: Gaussian, x: Matrix, v: Floats) -> Floats:
-    """Return the (J, n) array of log k(x[i], v[j]), accurate even far from the origin."""
-    if not np.isfinite(stored(x)).all():
-        raise NotFiniteError
-    origin = np.median(v, axis=0)
-    if not isinstance(x, np.ndarray):  # moving a column fills it, so move only half-full ones
-        origin *= 2 * count_nonzeros(x) > x.shape[0]
-    locations = whiten(kernel, v - origin)
-    close_together = (locations * locations).sum(axis=1).max() <= _EXPANSION_RADIUS**2
-    if isinstance(x, np.ndarray) and not close_together:
-        differences = (dense(whiten(kernel, x - location)) for location in v)
-        return np.array([-0.5 * (difference**2).sum(axis=1) for difference in differences])
-    z = whiten(kernel, subtract(x, origin))
-    np.clip(stored(z), -_FARTHEST, _FARTHEST, out=stored(z))
-    return np.minimum(log_gaussian(z, locations, np.full(z.shape[1], 0.5)), 0)
-
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #8e917e48
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #fabebf48
 FeatureMap: TypeAlias = Callable[[Matrix, Floats | None], Floats]
 
+_EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²
 
-def feature_map(kernel: Gaussian, v: Floats) -> FeatureMap:
-    """Return the function `(x, out)` that gives the (J, n) features of rows at the locations `v`.
 
-    It writes into `out` unless that is None, and raises `NotFiniteError` for a NaN or an infinity.
-    """
-    widths = widths_of(kernel, v.shape[1])
-    diagonal = kernel.matrix is None
-    with np.errstate(all="ignore"):
-        # k = 2^(-Σ a·(x - v)²), since exp2 is faster than exp.
-        a = 0.5 / widths**2 / np.log(2)
-        v_weights = v * (2 * a)
-        v_norms = (v * v) @ a
-        near_origin = 2 * np.log(2) * v_norms.max() <= _EXPANSION_RADIUS**2
+def is_gaussian(kernel: object) -> TypeGuard[Gaussian]:
+    """Return whether a kernel is a Gaussian whose formula no subclass has changed."""
+    return is_radial(kernel) and getattr(type(kernel), "profile", None) is Gaussian.profile
+
+
+def _expansion(widths: Floats, v: Floats) -> FeatureMap | None:
+    """Return the fast map to a Gaussian's features, or None if `v` is too far from the origin."""
+    # k = 2^(-Σ a·(x - v)²), since exp2 is faster than exp.
+    a = 0.5 / widths**2 / np.log(2)
+    v_weights, v_norms = v * (2 * a), (v * v) @ a
+    if not 2 * np.log(2) * v_norms.max() <= _EXPANSION_RADIUS**2:
+        return None
 
     def of_rows(x: Matrix, out: Floats | None) -> Floats:
-        """Return the features of `x`, by the fastest way that is accurate for it."""
-        with np.errstate(all="ignore"):  # overflow is caught below, and underflow to 0 is right
-            if diagonal and near_origin:
-                with suppress(NotFiniteError):  # it may be only a square that overflowed
-                    exponents = expanded_exponents(x, a, v_weights, v_norms, out)
-                    return np.exp2(exponents, out=exponents)
-            return np.exp(_recentred_exponents(kernel, x, v), out=out)
+        exponents = expanded_exponents(x, a, v_weights, v_norms, out)
+        return np.exp2(exponents, out=exponents)
 
     return of_rows
 
 
-def features(kernel: Gaussian, x: Matrix, v: Floats, out: Floats | None = None) -> Floats:
+def _moved_expansion(kernel: Gaussian, v: Floats) -> FeatureMap | None:
+    """Return the fast map for dense rows, about the locations; or None if those are far apart."""
+    origin = np.median(v, axis=0)
+    places = dense(whiten(kernel, v - origin))
+    fast = _expansion(np.ones(places.shape[1]), places)
+    return fast and (lambda x, out: fast(whiten(kernel, x - origin), out))
+
+
+def feature_map(kernel: Kernel, v: Floats) -> FeatureMap:
+    """Return the function `(x, out)` that gives the (J, n) features of rows at the locations `v`.
+
+    It writes into `out` unless that is None, and raises `NotFiniteError` for a NaN or an infinity.
+    """
+    plain = moved = None
+    if is_gaussian(kernel):
+        with np.errstate(all="ignore"):
+            plain = _expansion(widths_of(kernel, v.shape[1]), v) if kernel.matrix is None else None
+            moved = None if plain else _moved_expansion(kernel, v)
+
+    def of_rows(x: Matrix, out: Floats | None) -> Floats:
+        """Return the features of `x`, by the fastest way that is accurate for it."""
+        if plain:  # it may be only a square that overflows, and underflow to 0 is right
+            with suppress(NotFiniteError), np.errstate(all="ignore"):
+                return plain(x, out)
+        if not np.isfinite(stored(x)).all():
+            raise NotFiniteError
+        if moved and isinstance(x, np.ndarray):
+            with suppress(NotFiniteError), np.errstate(all="ignore"):
+                return moved(x, out)
+        if out is None:
+            out = np.empty((len(v), x.shape[0]))
+        out[:] = kernel_values(kernel, x, v).T
+        return out
+
+    return of_rows
+
+
+def features(kernel: Kernel, x: Matrix, v: Floats, out: Floats | None = None) -> Floats:
     """Return the (J, n) array of k(x[i], v[j])."""
     return feature_map(kernel, v)(x, out)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #36490aa1
+# %% ../../nbs/api/kernels/2_scaling.ipynb #90d50bb9
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,8 +13,9 @@ import numpy as np
 
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import warn_constant
-from fsic_nb.kernels.gaussian import Gaussian, whiten, widths_of
+from fsic_nb.kernels.gaussian import Gaussian, matrix_of, whiten, widths_of
 from fsic_nb.kernels.median_heuristic import median_distance
+from fsic_nb.kernels.radial import RadialKernel
 from fsic_nb.utils.arrays import (
     Floats,
     Indices,
@@ -60,7 +61,7 @@ def _centre_and_scale(x: Matrix) -> tuple[Floats, Floats]:
     upper_quartile = _order_statistics(distances, n - counts + 3 * (counts - 1) // 4)
     return centre, np.where(counts > 0, np.clip(upper_quartile, *_SCALE_RANGE), 0)
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #c9e2bca2
+# %% ../../nbs/api/kernels/2_scaling.ipynb #863db8ed
 _LARGEST_COORDINATE = 1e30  # even without clipping, since training rows are held in float32
 
 
@@ -76,7 +77,7 @@ class Scaler:
     """The map from one side's own units to the coordinates in which it is tuned and tested."""
 
     centre: Floats  # (d,), the point that becomes the origin
-    unit: Gaussian  # the kernel that becomes Gaussian(1); a column that it ignores is dropped
+    unit: RadialKernel  # the kernel whose width becomes 1; a column that it ignores is dropped
     bound: float = np.inf  # scaled coordinates are clipped at ± this
 
     def transform(self, x: Matrix) -> Matrix:
@@ -87,32 +88,32 @@ class Scaler:
         np.clip(stored(z), -limit, limit, out=stored(z))
         return z
 
-    def inverse_transform(self, parameters: Parameters) -> tuple[Floats, Gaussian]:
+    def inverse_transform(self, parameters: Parameters) -> tuple[Floats, RadialKernel]:
         """Return the locations and the kernel that `parameters` stand for, in the data's units."""
-        if self.unit.matrix is not None:
+        if isinstance(self.unit, Gaussian) and self.unit.matrix is not None:
             # z = Rᵀ(x - centre), so widths σ in z are the matrix R·diag(1 / 2σ²)·Rᵀ in x.
             R = np.linalg.cholesky(2 * self.unit.matrix)
-            kernel = Gaussian(matrix=(R / parameters.widths**2) @ R.T / 2)
+            kernel = replace(self.unit, matrix=(R / parameters.widths**2) @ R.T / 2)
             return self.centre + np.linalg.solve(R.T, parameters.locations.T).T, kernel
         widths = widths_of(self.unit, len(self.centre)).copy()
         used = np.isfinite(widths)
         locations = np.tile(self.centre, (len(parameters.locations), 1))
         locations[:, used] += parameters.locations * widths[used]
         widths[used] *= parameters.widths
-        return locations, Gaussian(widths)
+        return locations, self.unit.with_width(widths)
 
     def bounds(self) -> Floats:
         """Return the (2, d) lowest and highest values that are not clipped, in the data's units."""
         radius = self.bound * widths_of(self.unit, len(self.centre))
         return np.array([self.centre - radius, self.centre + radius])
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #d974073f
+# %% ../../nbs/api/kernels/2_scaling.ipynb #63118c39
 _FITTING_ROWS = 4096  # these fix a normal column's centre and scale to about 2% of its spread
 _CLIP = 2.5  # scales; changes 0.4% of normal values, and keeps heavy-tailed rows near the rest
 
 
 def fit_scaler(
-    x: Matrix, rng: np.random.Generator, kernel: Gaussian | None = None, clip: bool = True
+    x: Matrix, rng: np.random.Generator, kernel: RadialKernel | None = None, clip: bool = True
 ) -> Scaler | None:
     """Return the scaler for `x`, or None if no column that it would use varies.
 
@@ -130,10 +131,10 @@ def fit_scaler(
     if kernel is None:
         unit = Gaussian(np.where(scale > 0, scale, np.inf))
         return Scaler(centre, unit, bound=_CLIP if clip else np.inf)
-    if kernel.matrix is not None:
+    if matrix_of(kernel) is not None:
         return Scaler(centre, kernel)
     widths = np.where(scale > 0, widths_of(kernel, len(scale)), np.inf)
-    return Scaler(centre, Gaussian(widths)) if np.isfinite(widths).any() else None
+    return Scaler(centre, kernel.with_width(widths)) if np.isfinite(widths).any() else None
 
 # %% ../../nbs/api/kernels/2_scaling.ipynb #0656e5be
 _LEAST_WIDTH = 0.05  # scales; a narrower kernel would fit a tight cluster, and miss the other rows
@@ -143,7 +144,7 @@ def typical_width(z: Matrix, rng: np.random.Generator) -> float:
     """Return the median distance between scaled rows, with a floor; or 1 if they are all equal."""
     return max(median_distance(z, rng) or 1.0, _LEAST_WIDTH)
 
-# %% ../../nbs/api/kernels/2_scaling.ipynb #326784dd
+# %% ../../nbs/api/kernels/2_scaling.ipynb #f1f076d7
 _TYPICAL_ROWS = 2048  # enough for a median distance or a mean to about 2%
 
 
@@ -177,7 +178,10 @@ class Scaled:
 
 
 def scale_variable(
-    variable: Variable, rng: np.random.Generator, kernel: Gaussian | None = None, clip: bool = True
+    variable: Variable,
+    rng: np.random.Generator,
+    kernel: RadialKernel | None = None,
+    clip: bool = True,
 ) -> Scaled | None:
     """Return a side with the scaler that `fit_scaler` gives it; or warn that it is constant."""
     scaler = fit_scaler(variable.values, rng, kernel, clip)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #6025ccfd
+# %% ../../nbs/api/statistic/2_normalised.ipynb #7ed865e0
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from fsic_nb.inputs.sample import LITERAL_SCHEME, Sample, read_literally, read_points
-from fsic_nb.kernels.gaussian import Gaussian, NotFiniteError, check_kernel, feature_map
+from fsic_nb.kernels.gaussian import NotFiniteError, feature_map
+from fsic_nb.kernels.radial import Kernel, check_kernel
 from fsic_nb.statistic.moments import Data, FeaturePair, Moments, read_stream
 from fsic_nb.streaming.source import open_stream
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 from fsic_nb.utils.linalg import principal_axes
 from fsic_nb.utils.validation import check_count, warn
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #edc62e59
+# %% ../../nbs/api/statistic/2_normalised.ipynb #9a581ce5
 _RANK_TOLERANCE = 1e-10  # of the largest eigenvalue; the inverse keeps five digits above it
 _ROUNDING_SD = 1e-11  # of a feature's mean; the kernel itself is accurate to little better
 _UNDERFLOWING_SD = 1e-70  # Σ̂ holds fourth powers, and float64 ends near 1e-308
@@ -42,7 +43,7 @@ class WhiteningBasis:
 def unit_scales(moments: Moments) -> Floats:
     """Return 1 / sd of each of the J products under the null, or 0 if a feature does not vary."""
     sd = np.sqrt(np.maximum(np.diag(moments.covariance), 0))
-    varies = sd > np.maximum(_ROUNDING_SD * moments.mean, _UNDERFLOWING_SD)
+    varies = sd > np.maximum(_ROUNDING_SD * np.abs(moments.mean), _UNDERFLOWING_SD)
     sd_k, sd_l = np.split(np.where(varies, sd, np.inf), 2)
     return np.asarray(1 / (sd_k * sd_l))
 
@@ -103,7 +104,7 @@ def _nfsic_with_ridge(moments: Moments, gamma: float) -> float:
     W = _whitening_basis(sigma, inverse_sd, _SINGULAR).W
     return float(moments.n * np.sum((moments.u @ W) ** 2))
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #78316be0
+# %% ../../nbs/api/statistic/2_normalised.ipynb #3cd927f0
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -128,7 +129,7 @@ def sample_moments(
     x: Any,
     y: Any,
     locations: tuple[Any, Any],
-    kernels: tuple[Gaussian, Gaussian],
+    kernels: tuple[Kernel, Kernel],
     progress: bool = False,
 ) -> Moments:
     """Return the moments behind `nfsic_statistic`, which hold û, Σ̂ and FSIC²."""
@@ -149,14 +150,14 @@ def sample_moments(
         read_literally(x, y)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #95386b62
+# %% ../../nbs/api/statistic/2_normalised.ipynb #3e4865ef
 def nfsic_statistic(
     x: Any,
     y: Any,
     v: Any,
     w: Any,
-    kernel_x: Gaussian,
-    kernel_y: Gaussian,
+    kernel_x: Kernel,
+    kernel_y: Kernel,
     reg: float | None = None,
     *,
     progress: bool = True,
@@ -172,8 +173,9 @@ def nfsic_statistic(
         Two tables with the same n rows. Large memory maps and Dask collections are streamed.
     v, w : array_like or DataFrame
         J locations each, up to 2,000, written like rows of `x` and of `y`.
-    kernel_x, kernel_y : Gaussian
-        The kernel of each side, in the data's own units.
+    kernel_x, kernel_y : RadialKernel or callable
+        The kernel of each side, in the data's own units. A function ``k(x, v)`` takes (n, d) rows
+        and (J, d) locations, and returns (n, J) values.
     reg : float, optional
         The regulariser γ, at least 0. The default, None, bounds Σ̂ below by half its value under
         independence instead. It uses that value alone up to 30 rows, and blends the two up to 60.
@@ -192,7 +194,7 @@ def nfsic_statistic(
         If a value is missing or infinite, the locations or kernels do not fit the columns, or
         `reg` is negative or leaves Σ̂ + γI at zero.
     TypeError
-        If a kernel is not a `Gaussian`.
+        If a kernel is not callable.
 
     See Also
     --------
@@ -211,6 +213,7 @@ def nfsic_statistic(
 
     Examples
     --------
+    >>> from fsic_nb import Gaussian
     >>> x = np.linspace(-2, 2, 200)
     >>> nfsic_statistic(x, x**2, [0.0], [0.0], Gaussian(1.0), Gaussian(1.0)) > 100
     True
