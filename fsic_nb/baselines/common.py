@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/baselines/1_common.ipynb #f638c87d
+# %% ../../nbs/api/baselines/1_common.ipynb #ef9c6d3e
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsic_nb.inputs.sample import read_sample, warn_of_rows
+from fsic_nb.inputs.sample import Sample, read_sample, warn_of_rows
 from fsic_nb.kernels.scaling import Scaled, scale_variable
 from fsic_nb.resampling.permutation import Options
 from fsic_nb.results.base import Result, is_at_floor
@@ -35,7 +35,7 @@ def centred_features(side: Scaled, of_rows: Callable[[Matrix], Floats], count: i
     features -= features.mean(axis=1, keepdims=True)
     return features
 
-# %% ../../nbs/api/baselines/1_common.ipynb #06cbca41
+# %% ../../nbs/api/baselines/1_common.ipynb #4649c244
 class Verdict(NamedTuple):
     """What a baseline finds. The defaults are for a side that does not vary."""
 
@@ -45,12 +45,24 @@ class Verdict(NamedTuple):
     n_resamples: int = 0  # the permutations that were drawn, if more than were asked for
 
 
+def in_median_widths(sample: Sample, rng: np.random.Generator) -> list[Scaled] | None:
+    """Return both sides, scaled to a median distance of 1; or None if one is constant."""
+    sides = []
+    for variable in (sample.x, sample.y):
+        side = scale_variable(variable, rng)
+        if side is None:
+            return None
+        sides.append(side.in_median_widths(rng))
+    return sides
+
+
 class Baseline(NamedTuple):
     """One of the tests that NFSIC is compared with."""
 
     name: str  # the `method` of its result
-    test: Callable[[Scaled, Scaled, Options], Verdict]  # takes x and y, in median widths
+    test: Callable[[Any, Any, Options], Verdict]  # takes x and y, as `prepare` gives them
     most_rows: int  # a larger sample is refused
+    prepare: Callable[[Sample, np.random.Generator], list[Any] | None] = in_median_widths
 
 
 _MOST_FEATURE_CELLS = 200_000_000  # rows × features of one side: 1.6 GB of float64
@@ -89,12 +101,9 @@ def run_baseline(baseline: Baseline, x: Any, y: Any, nan_policy: str, options: O
             _at_floor=verdict.null == "permutation" and is_at_floor(verdict.pvalue, count),
         )
 
-    sides = []
-    for variable in (sample.x, sample.y):
-        side = scale_variable(variable, options.rng)
-        if side is None:
-            return result(Verdict())
-        sides.append(side.in_median_widths(options.rng))
+    sides = baseline.prepare(sample, options.rng)
+    if sides is None:
+        return result(Verdict())
     with limit_blas_threads():
         verdict = baseline.test(sides[0], sides[1], options)
     warn_of_rows(sample, verdict.pvalue <= options.alpha)

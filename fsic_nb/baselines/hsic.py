@@ -5,41 +5,125 @@
 # %% auto #0
 __all__ = ['hsic_statistic', 'hsic_test']
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #bd045487
+# %% ../../nbs/api/baselines/2_hsic.ipynb #91d7ed65
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fsic_nb.baselines.common import Baseline, Verdict, check_rows, run_baseline
-from fsic_nb.inputs.sample import read_literally
-from fsic_nb.kernels.gaussian import Gaussian, features, log_gaussian
-from fsic_nb.kernels.radial import check_kernel
+from fsic_nb.baselines.common import Baseline, Verdict, check_rows, in_median_widths, run_baseline
+from fsic_nb.inputs.sample import Sample, read_literally
+from fsic_nb.kernels.gaussian import Gaussian, feature_map, features, is_gaussian
+from fsic_nb.kernels.radial import (
+    Kernel,
+    RadialKernel,
+    check_kernels,
+    is_radial,
+    keeps_library,
+    name_of,
+)
 from fsic_nb.kernels.scaling import Scaled
+from fsic_nb.optimiser.tuning import scale_sides
 from fsic_nb.resampling.cyclic_shifts import by_shift, shift_pvalue, spectrum
 from fsic_nb.resampling.permutation import Options, check_options
 from fsic_nb.results.base import Result
-from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, dense, tiles
+from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, tiles
+from fsic_nb.utils.namespaces import (
+    Array,
+    as_result,
+    checkpointed,
+    constant,
+    is_traced,
+    like,
+    model_of,
+    namespace_of,
+    restored,
+    stand_in,
+)
 from fsic_nb.utils.parallel import thread_map, with_progress
+from fsic_nb.utils.validation import check_memory, warn
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #bf1cdbca
+# %% ../../nbs/api/baselines/2_hsic.ipynb #262939f6
 MOST_ROWS = 50_000  # bounds the time: each Gram matrix then has 2.5 billion entries
+# HSIC's three terms nearly cancel, so its rounding error is a share of their size, not of its own.
+_TOLERANCE = 1e-13  # some hundreds of times float64's precision
+_PROBED_ROWS = 32  # enough to show that a kernel is not symmetric
+_ASYMMETRY = 1e-3  # of the largest value; a kernel that works in float32 may round this badly
 
 
-def _hsic(entrywise: Floats, r_dot_c: Floats, r: Floats, c: Floats) -> Floats:
+def _hsic(entrywise: Array, r_dot_c: Array, r: Array, c: Array) -> Array:
     """Return HSIC from the Gram matrices K and L, given as ΣKᵢⱼLᵢⱼ, rᵀc, and their row sums r, c.
 
     `entrywise` and `r_dot_c` may hold a value for each of many permutations.
     """
     n = len(r)
-    # tr(KHLH) = ΣKᵢⱼLᵢⱼ - 2rᵀc/n + (Σr)(Σc)/n², which only rounding can make negative
-    trace = entrywise - 2 * r_dot_c / n + r.sum() * c.sum() / n**2
-    return np.asarray(np.maximum(trace, 0) / n**2)
+    # tr(KHLH) = ΣKᵢⱼLᵢⱼ - 2rᵀc/n + (Σr)(Σc)/n²
+    trace = entrywise - 2 * r_dot_c / n + r.sum() * c.sum() / n / n
+    is_rounding = (trace < 0) & (trace > -_TOLERANCE * abs(entrywise))
+    return namespace_of(trace).where(is_rounding, 0.0, trace) / n / n
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #afd4ad5b
-def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> float:
+
+def _check_symmetric(kernel: Kernel, x: Array) -> None:
+    """Raise if a kernel that is not radial gives k(a, b) ≠ k(b, a) on a few of the rows `x`."""
+    if is_radial(kernel):
+        return
+    few = x[:: max(1, x.shape[0] // _PROBED_ROWS)]
+    K = stand_in(features(kernel, few, few))
+    if np.abs(K - K.T).max() > _ASYMMETRY * np.abs(K).max():
+        raise ValueError(
+            f"{name_of(kernel)} is not symmetric, and HSIC needs k(a, b) = k(b, a). Average the"
+            " two, or use NFSIC, which does not need it."
+        )
+
+# %% ../../nbs/api/baselines/2_hsic.ipynb #c639a748
+_KEPT_BYTES = 100  # for each pair of rows, when a gradient keeps every strip: a dozen float64s
+
+
+def _strip_sums(kernels: tuple[Any, Any], rows: slice, x: Array, y: Array, *widths: Array) -> Array:
+    """Return ΣⱼKᵢⱼLᵢⱼ, ΣⱼKᵢⱼ and ΣⱼLᵢⱼ for some rows i, as a (3, rows) array.
+
+    `widths` holds one for each kernel, which replaces its own unless it is None.
+    """
+    K, L = (
+        features(kernel if width is None else kernel.with_width(width), values, values[rows])
+        for kernel, values, width in zip(kernels, (x, y), widths, strict=True)
+    )
+    xp, model = namespace_of(K, L), model_of(K, L, widest=True)
+    K, L = like(K, model), like(L, model)
+    return xp.stack([xp.einsum("ij,ij->i", K, L), K.sum(axis=1), L.sum(axis=1)])
+
+
+def _sums_by_row(kernels: tuple[Kernel, Kernel], x: Array, y: Array) -> Array:
+    """Return `_strip_sums` for all n rows, in a form that can be differentiated."""
+    n = x.shape[0]
+    strips = tiles(n, width=n)
+    arrays = (
+        x,
+        y,
+        *(k.width if isinstance(k, RadialKernel) and is_traced(k.width) else None for k in kernels),
+    )
+
+    def sums(rows: slice) -> Array:
+        return _strip_sums(kernels, rows, *arrays)
+
+    if len(strips) == 1:
+        return sums(strips[0])
+    # With no gradient in the arguments, any that is left is a kernel's own.
+    first = _strip_sums(kernels, slice(1), *map(constant, arrays))
+    xp = namespace_of(first, *arrays)
+    if xp is np:
+        return np.hstack(list(thread_map(sums, strips)))
+    if is_traced(first) and xp.__name__ == "autograd.numpy":
+        job = f"The gradient of HSIC in a kernel's own parameter, on {n:,} rows,"
+        check_memory(_KEPT_BYTES * n * n, job, "Use fewer rows, or transform the rows instead.")
+        return xp.concatenate([sums(rows) for rows in strips], axis=1)
+    pieces = [checkpointed(partial(_strip_sums, kernels, rows), *arrays) for rows in strips]
+    return xp.concatenate(pieces, axis=1)
+
+# %% ../../nbs/api/baselines/2_hsic.ipynb #439c6db7
+def hsic_statistic(x: Any, y: Any, kernel_x: Kernel, kernel_y: Kernel) -> Any:
     """Compute the Hilbert–Schmidt independence criterion on the numbers given, with no scaling.
 
     Parameters
@@ -48,23 +132,25 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
         The first variable, with one row for each of n observations, up to 50,000.
     y : array_like, sparse matrix, Series or DataFrame
         The second variable, with the same number of rows.
-    kernel_x : Gaussian
-        The kernel on `x`, with widths in the data's own units.
-    kernel_y : Gaussian
+    kernel_x : RadialKernel or callable
+        The kernel on `x`, with widths in the data's own units. A function ``k(x, v)`` takes
+        (n, d) and (m, d) rows, returns (n, m) values, and must be symmetric.
+    kernel_y : RadialKernel or callable
         The kernel on `y`.
 
     Returns
     -------
     float
-        The biased estimate of HSIC, tr(KHLH) / n².
+        The biased estimate of HSIC, tr(KHLH) / n². If an argument or a kernel carries a gradient,
+        it is a scalar of that library, which does too.
 
     Raises
     ------
     ValueError
         If `x` and `y` differ in length, have a missing value or have too many rows, or if a kernel
-        is for another number of columns.
+        is for another number of columns, is not symmetric, or returns the wrong shape or a NaN.
     TypeError
-        If a kernel is not a `Gaussian`.
+        If a kernel is not callable.
 
     See Also
     --------
@@ -76,6 +162,9 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
     K and L are the n × n matrices of each kernel's values on all pairs of rows, and H = I - 11ᵀ/n
     centres them. Time is quadratic in n, and memory is linear.
 
+    autograd, PyTorch and JAX can differentiate it in the data, the widths and any parameter of
+    your own kernel. Only for the last, and only in autograd, is the memory quadratic.
+
     References
     ----------
     A. Gretton, O. Bousquet, A. Smola and B. Schölkopf, "Measuring Statistical Dependence
@@ -86,23 +175,20 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Gaussian, kernel_y: Gaussian) -> fl
     >>> round(hsic_statistic([0, 1], [0, 1], Gaussian(0.01), Gaussian(0.01)), 6)
     0.25
     """
-    sample = read_literally(x, y)
+    sample, kernels = read_literally(stand_in(x), stand_in(y)), (kernel_x, kernel_y)
     check_rows("hsic_statistic", sample.n, MOST_ROWS)
-    check_kernel(kernel_x, len(sample.x.columns), "x")
-    check_kernel(kernel_y, len(sample.y.columns), "y")
-    xs, ys = sample.x.values, sample.y.values
+    check_kernels(kernels, sample)
+    sides = []
+    for kernel, given, variable in zip(kernels, (x, y), (sample.x, sample.y), strict=True):
+        sides.append(
+            restored(given, variable.values) if keeps_library(kernel, given) else variable.values
+        )
+        _check_symmetric(kernel, sides[-1])
+    entrywise, r, c = _sums_by_row(kernels, *sides)
+    return as_result(_hsic(entrywise.sum(), r @ c, r, c), x, y)
 
-    def strip_sums(rows: slice) -> Floats:
-        K = features(kernel_x, xs, dense(xs[rows]))
-        L = features(kernel_y, ys, dense(ys[rows]))
-        return np.array([np.einsum("ij,ij->i", K, L), K.sum(axis=1), L.sum(axis=1)])
-
-    strips = tiles(sample.n, width=sample.n)
-    entrywise, r, c = np.hstack(list(thread_map(strip_sums, strips)))
-    return float(_hsic(entrywise.sum(), r @ c, r, c))
-
-# %% ../../nbs/api/baselines/2_hsic.ipynb #d85dfd4f
-# A band's product covers a rectangle, of which only a parallelogram is used. Short runs of rows
+# %% ../../nbs/api/baselines/2_hsic.ipynb #1c0dd496
+# A band's piece covers a rectangle, of which only a parallelogram is used. Short runs of rows
 # waste less of it, and long runs need fewer calls, each of which costs more on sparse rows.
 _DENSE_RUN, _SPARSE_RUN = 128, 256
 _BAND_CELLS = 2**20  # 8 MB of float64 for each side's band, within these limits on its diagonals:
@@ -110,21 +196,35 @@ _FEWEST_DIAGONALS = 48  # a thinner band would use little of each rectangle
 _MOST_DIAGONALS = 128  # so that a small sample still has bands to share among threads
 
 
-def _diagonals(z: Matrix, n: int, band: range) -> Floats:
-    """Return the (len(band), n) entries K[i, i + δ] of Gaussian(1)'s Gram matrix, for δ in `band`.
+class _Side(NamedTuple):
+    """One side's rows, and the kernel on them."""
+
+    values: Scaled | Matrix  # in median widths, or as they were given for the user's own kernel
+    kernel: Kernel
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return self.values.n if isinstance(self.values, Scaled) else int(self.values.shape[0])
+
+    def rows(self, rows: Indices) -> Matrix:
+        """Return some rows, as the kernel takes them."""
+        return self.values.rows(rows) if isinstance(self.values, Scaled) else self.values[rows]
+
+
+def _diagonals(kernel: Kernel, z: Matrix, n: int, band: range) -> Floats:
+    """Return the (len(band), n) entries K[i, i + δ] of the kernel's Gram matrix, for δ in `band`.
 
     `z` holds the n rows, and then the first of them again, so that i + δ need not wrap round.
     """
-    # exp(-d²/2) = 2^(-d² / (2·log 2)), and exp2 is quicker than exp
-    coefficients = np.full(z.shape[1], 0.5 / np.log(2))
     run = _DENSE_RUN if isinstance(z, np.ndarray) else _SPARSE_RUN
-    exponents = np.empty((len(band), n))
+    diagonals = np.empty((len(band), n))
     for start in range(0, n, run):
         stop = min(start + run, n)
         later = z[start + band.start : stop + band.stop - 1]
-        rectangle = log_gaussian(z[start:stop], later, coefficients)
-        exponents[:, start:stop] = sliding_window_view(rectangle, len(band), axis=0).diagonal()
-    return np.exp2(exponents, out=exponents)
+        rectangle = feature_map(kernel, z[start:stop])(later, None)
+        diagonals[:, start:stop] = sliding_window_view(rectangle, len(band), axis=1).diagonal()
+    return diagonals
 
 
 def _row_sums(diagonals: Floats, band: range) -> Floats:
@@ -137,15 +237,15 @@ def _row_sums(diagonals: Floats, band: range) -> Floats:
 
 
 def _bands(n: int) -> list[range]:
-    """Return the diagonals from 1 to n // 2, cut into bands."""
+    """Return the diagonals from 0 to n // 2, cut into bands."""
     size = int(np.clip(_BAND_CELLS // n, _FEWEST_DIAGONALS, _MOST_DIAGONALS))
-    diagonals = range(1, n // 2 + 1)
+    diagonals = range(n // 2 + 1)
     return [diagonals[start : start + size] for start in range(0, len(diagonals), size)]
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #34f19ae4
+# %% ../../nbs/api/baselines/2_hsic.ipynb #b0a43509
 def _shifted_hsic(
-    x: Scaled,
-    y: Scaled,
+    x: _Side,
+    y: _Side,
     x_order: Indices,
     y_order: Indices,
     shifts: Indices,
@@ -163,56 +263,80 @@ def _shifted_hsic(
 
     def band_terms(band: range) -> tuple[NDArray[np.complex128], Floats, Floats]:
         """Return what a band and its mirror image add to the cross-spectrum, to r and to c."""
-        K, L = _diagonals(x_rows, n, band), _diagonals(y_rows, n, band)
-        # Diagonal n/2 is its own mirror image. Halve it once in the product, and in each row sum.
-        own_mirror = 2 * band[-1] == n
-        if own_mirror:
-            K[-1] /= 2
+        K, L = _diagonals(x.kernel, x_rows, n, band), _diagonals(y.kernel, y_rows, n, band)
+        # Halve a diagonal that is its own mirror image once in the product, and in each row sum.
+        own_mirror = [index for index, delta in enumerate(band) if 2 * delta in (0, n)]
+        K[own_mirror] /= 2
         product = np.einsum("df,df->f", spectrum(K).conj(), spectrum(L))
-        if own_mirror:
-            L[-1] /= 2
+        L[own_mirror] /= 2
         return 2 * product, _row_sums(K, band), _row_sums(L, band)
 
     cross_spectrum = np.zeros_like(spectrum(np.ones(n)))
-    r, c = np.ones(n), np.ones(n)  # the row sums of K and L, whose main diagonals are all ones
+    r, c = np.zeros(n), np.zeros(n)  # the row sums of K and L
     bands = _bands(n)
     terms = with_progress(thread_map(band_terms, bands), len(bands), "HSIC", progress)
     for band_spectrum, band_r, band_c in terms:
         cross_spectrum += band_spectrum
         r += band_r
         c += band_c
-    entrywise = n + by_shift(cross_spectrum, n)
+    entrywise = by_shift(cross_spectrum, n)
     r_dot_c = by_shift(spectrum(r).conj() * spectrum(c), n)
-    return _hsic(entrywise, r_dot_c, r, c)[shifts]
+    return np.asarray(_hsic(entrywise, r_dot_c, r, c)[shifts])
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #01399bd4
-# The three terms of HSIC are each about 1 in size, and nearly cancel. So its rounding error is
-# absolute, and this allows for some hundreds of times float64's precision.
-_TOLERANCE = 1e-13
+# %% ../../nbs/api/baselines/2_hsic.ipynb #ae61cb7a
+def _prepare(
+    kernels: tuple[Kernel, Kernel] | None, sample: Sample, rng: np.random.Generator
+) -> list[_Side] | None:
+    """Return both sides with the user's kernels or the default ones; or None if one is constant."""
+    if kernels is None:
+        scaled = in_median_widths(sample, rng)
+        return None if scaled is None else [_Side(side, Gaussian(1.0)) for side in scaled]
+    checked = scale_sides(sample, kernels, None, rng)  # which matches tuned kernels to the labels
+    if checked is None:
+        return None
+    sides = [_Side(side.variable.values, cast(Kernel, side.kernel)) for side in checked]
+    for values, kernel in sides:
+        _check_symmetric(kernel, values)
+    return sides
 
 
-def _test(x: Scaled, y: Scaled, options: Options, *, whole_orbits: bool) -> Verdict:
+def _largest_value(side: _Side) -> float:
+    """Return the kernel's largest size between a row and itself or the next."""
+    if is_gaussian(side.kernel):
+        return 1.0
+    z = side.rows(np.arange(side.n + 1) % side.n)
+    return float(np.abs(_diagonals(side.kernel, z, side.n, range(2))).max())
+
+
+def _test(x: _Side, y: _Side, options: Options, *, whole_orbits: bool) -> Verdict:
     """Test by HSIC. With `whole_orbits`, use all n shifts of every order that is computed."""
-    resampling = options.resampling
+    n, resampling = x.n, options.resampling
     if whole_orbits:
-        n_orbits = resampling.n_resamples // x.n + 1
-        resampling = resampling._replace(n_resamples=n_orbits * x.n - 1)
+        n_orbits = resampling.n_resamples // n + 1
+        resampling = resampling._replace(n_resamples=n_orbits * n - 1)
     statistics = partial(_shifted_hsic, x, y, progress=options.progress)
-    statistic, pvalue = shift_pvalue(statistics, x.n, resampling, tolerance=_TOLERANCE)
+    size = _largest_value(x) * _largest_value(y)
+    statistic, pvalue = shift_pvalue(statistics, n, resampling, tolerance=_TOLERANCE, summand=size)
+    if abs(statistic) <= _TOLERANCE * size and not isinstance(x.values, Scaled):
+        warn(
+            "HSIC is 0 to within rounding, perhaps because a kernel hardly varies over the rows."
+            " Kernels see the data in their own units: check the widths, or centre the data."
+        )
     return Verdict(statistic, pvalue, "permutation", resampling.n_resamples)
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #ad4591c9
+# %% ../../nbs/api/baselines/2_hsic.ipynb #b4d44a11
 def hsic_test(
     x: Any,
     y: Any,
     *,
+    kernels: tuple[Kernel, Kernel] | None = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
     rng: Seed = None,
     progress: bool = True,
 ) -> Result:
-    """Test independence by HSIC at the median widths (QHSIC), with an exact p-value.
+    """Test independence by HSIC (QHSIC), with an exact p-value.
 
     Time is quadratic in the rows, which are limited to 50,000. Memory is linear.
 
@@ -223,6 +347,9 @@ def hsic_test(
         of the others, and all the columns together form one variable.
     y : array_like, sparse matrix, Series or DataFrame
         The second variable, with the same number of rows.
+    kernels : tuple of RadialKernel or callable, optional
+        Your own kernel for x and for y, in the data's own units, as for `hsic_statistic`. By
+        default the columns are scaled, and each kernel is a Gaussian at the median width.
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional
@@ -238,13 +365,14 @@ def hsic_test(
     Returns
     -------
     Result
-        It unpacks as ``statistic, pvalue``. The statistic is tr(KHLH) / n² on the scaled columns.
+        It unpacks as ``statistic, pvalue``. The statistic is tr(KHLH) / n².
 
     Raises
     ------
     ValueError
         If an option is out of range, if `x` and `y` differ in length, if a value is missing under
-        ``nan_policy="raise"``, or if there are more than 50,000 rows.
+        ``nan_policy="raise"``, if there are more than 50,000 rows, or if a kernel is not symmetric
+        or returns the wrong shape or a NaN.
 
     Warns
     -----
@@ -255,16 +383,16 @@ def hsic_test(
 
     See Also
     --------
-    hsic_statistic : The statistic alone, with your own kernels.
+    hsic_statistic : The statistic alone, which can be differentiated.
     nystrom_hsic_test : An approximation in about linear time, from a few random rows.
     fourier_hsic_test : An approximation in about linear time, from random frequencies.
     nfsic_test : A test in linear time that also says where the dependence is.
 
     Notes
     -----
-    HSIC is the Hilbert–Schmidt independence criterion. K and L hold a Gaussian kernel's values
-    on all pairs of rows of `x` and of `y`, and H centres them. The columns are scaled as in
-    `nfsic_test`, and each kernel's width is the median distance between rows.
+    HSIC is the Hilbert–Schmidt independence criterion. K and L hold each kernel's values on all
+    pairs of rows of `x` and of `y`, and H centres them. Kernels that were chosen by looking at how
+    these rows are paired make the p-value too small.
 
     The permutations are cyclic shifts of rows in a random order, so n of them cost about as much
     as a few statistics.
@@ -282,4 +410,5 @@ def hsic_test(
     """
     options = check_options(alpha, n_resamples, "permutation", rng, progress)
     test = partial(_test, whole_orbits=n_resamples is None)
-    return run_baseline(Baseline("QHSIC", test, MOST_ROWS), x, y, nan_policy, options)
+    baseline = Baseline("QHSIC", test, MOST_ROWS, partial(_prepare, kernels))
+    return run_baseline(baseline, x, y, nan_policy, options)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['nystrom_hsic_test']
 
-# %% ../../nbs/api/baselines/3_nystrom.ipynb #3b5e6cee
+# %% ../../nbs/api/baselines/3_nystrom.ipynb #1fe195e1
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fsic_nb.baselines.common import Baseline, Verdict, centred_features, rows_allowed, run_baseline
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.gaussian import Gaussian, feature_map
 from fsic_nb.kernels.scaling import Scaled
 from fsic_nb.resampling.block_shifts import ShiftedProducts, block_shift_pvalue
 from fsic_nb.resampling.chi2 import SMALLEST_PVALUE, asymptotic_null_holds
@@ -127,7 +127,7 @@ def low_rank_test(
     )
     return Verdict(statistic, pvalue, "permutation")
 
-# %% ../../nbs/api/baselines/3_nystrom.ipynb #1da3656a
+# %% ../../nbs/api/baselines/3_nystrom.ipynb #95e2d765
 _CANDIDATES = 2048  # rows to search for distinct landmarks; more would find rarer rows, more slowly
 
 
@@ -142,17 +142,13 @@ def _landmarks(side: Scaled, m: int, rng: np.random.Generator) -> Matrix:
     return candidates[np.sort(first_seen)[:m]]
 
 
-def _gram(landmarks: Matrix, z: Matrix) -> Floats:
-    """Return the (landmarks, rows) values of the kernel exp(-‖z - landmark‖² / 2)."""
-    return np.exp(log_gaussian(z, landmarks, np.full(z.shape[1], 0.5)))
-
-
 def nystrom_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     """Return a side's centred Nyström features from `m` random landmarks, as (at most m, n)."""
     landmarks = _landmarks(side, m, rng)
     # WWᵀ is the pseudo-inverse of the landmarks' Gram matrix, and the features are Wᵀk(z).
-    W = principal_axes(_gram(landmarks, landmarks), relative=_RELATIVE_CUTOFF).whitener
-    return centred_features(side, lambda z: W.T @ _gram(landmarks, z), count=W.shape[1])
+    at_landmarks = feature_map(Gaussian(1.0), landmarks)
+    W = principal_axes(at_landmarks(landmarks, None), relative=_RELATIVE_CUTOFF).whitener
+    return centred_features(side, lambda z: W.T @ at_landmarks(z, None), count=W.shape[1])
 
 # %% ../../nbs/api/baselines/3_nystrom.ipynb #8bc2efb2
 def nystrom_hsic_test(

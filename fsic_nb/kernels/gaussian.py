@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Gaussian']
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #9f86c6b0
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #2c294ca0
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,12 +15,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsic_nb.kernels.radial import (
+    EXPANSION_RADIUS,
     Kernel,
     RadialKernel,
+    TracedKernelError,
     array_text,
     checked_width,
     filled,
     is_radial,
+    keeps_library,
     kernel_values,
     profile_at,
     real_array,
@@ -32,6 +35,7 @@ from fsic_nb.utils.namespaces import (
     Array,
     constant,
     is_traced,
+    known,
     like,
     model_of,
     namespace_of,
@@ -60,7 +64,7 @@ def _checked_matrix(matrix: ArrayLike) -> Array:
         raise ValueError("matrix must be positive definite: every eigenvalue above 0.") from None
     return array
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #65b99eb5
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #ebe966f3
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Gaussian(RadialKernel):
     """The Gaussian kernel, exp(-‖x - v‖² / (2·width²)) or exp(-(x - v)ᵀ·matrix·(x - v)).
@@ -122,6 +126,10 @@ class Gaussian(RadialKernel):
         return profile_at(self, _oblique_distances(x, v, self.matrix))
 
     @property
+    def _has_fast_path(self) -> bool:
+        return is_radial(self) and getattr(self.profile, "__func__", None) is Gaussian.profile
+
+    @property
     def _extent(self) -> Array:
         return self.width if self.matrix is None else self.matrix
 
@@ -129,7 +137,7 @@ class Gaussian(RadialKernel):
         keyword = "" if self.matrix is None else "matrix="
         return f"{type(self).__name__}({keyword}{array_text(self._extent)})"
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #ff5006f3
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #8a8573f9
 _FAR_APART = (
     1e4  # widths; whitening so far from the origin loses four digits, so each location is one
 )
@@ -154,6 +162,8 @@ def matrix_of(kernel: RadialKernel) -> Floats | None:
 
 def widths_of(kernel: RadialKernel, d: int) -> Floats:
     """Return the kernel's width along each of `d` columns, with the other columns held fixed."""
+    if is_traced(kernel._extent):
+        raise TracedKernelError
     if (matrix := matrix_of(kernel)) is not None:
         return np.asarray(1 / np.sqrt(2 * np.diag(matrix)))
     return np.broadcast_to(np.asarray(kernel.width), d)
@@ -207,23 +217,21 @@ def log_gaussian(x: Matrix, v: Matrix, a: Floats, out: Floats | None = None) -> 
     """
     return expanded_exponents(x, a, scale_columns(v, 2 * a), (v * v) @ a, out)
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #fabebf48
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #0b99a7b3
 FeatureMap: TypeAlias = Callable[[Matrix, Floats | None], Floats]
-
-_EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²
 
 
 def is_gaussian(kernel: object) -> TypeGuard[Gaussian]:
     """Return whether a kernel is a Gaussian whose formula no subclass has changed."""
-    return is_radial(kernel) and getattr(type(kernel), "profile", None) is Gaussian.profile
+    return isinstance(kernel, Gaussian) and kernel._has_fast_path
 
 
-def _expansion(widths: Floats, v: Floats) -> FeatureMap | None:
+def _expansion(widths: Floats, v: Matrix) -> FeatureMap | None:
     """Return the fast map to a Gaussian's features, or None if `v` is too far from the origin."""
     # k = 2^(-Σ a·(x - v)²), since exp2 is faster than exp.
     a = 0.5 / widths**2 / np.log(2)
-    v_weights, v_norms = v * (2 * a), (v * v) @ a
-    if not 2 * np.log(2) * v_norms.max() <= _EXPANSION_RADIUS**2:
+    v_weights, v_norms = scale_columns(v, 2 * a), (v * v) @ a
+    if not 2 * np.log(2) * v_norms.max() <= EXPANSION_RADIUS**2:
         return None
 
     def of_rows(x: Matrix, out: Floats | None) -> Floats:
@@ -241,7 +249,7 @@ def _moved_expansion(kernel: Gaussian, v: Floats) -> FeatureMap | None:
     return fast and (lambda x, out: fast(whiten(kernel, x - origin), out))
 
 
-def feature_map(kernel: Kernel, v: Floats) -> FeatureMap:
+def feature_map(kernel: Kernel, v: Matrix) -> FeatureMap:
     """Return the function `(x, out)` that gives the (J, n) features of rows at the locations `v`.
 
     It writes into `out` unless that is None, and raises `NotFiniteError` for a NaN or an infinity.
@@ -250,7 +258,7 @@ def feature_map(kernel: Kernel, v: Floats) -> FeatureMap:
     if is_gaussian(kernel):
         with np.errstate(all="ignore"):
             plain = _expansion(widths_of(kernel, v.shape[1]), v) if kernel.matrix is None else None
-            moved = None if plain else _moved_expansion(kernel, v)
+            moved = None if plain else _moved_expansion(kernel, dense(v))
 
     def of_rows(x: Matrix, out: Floats | None) -> Floats:
         """Return the features of `x`, by the fastest way that is accurate for it."""
@@ -262,14 +270,19 @@ def feature_map(kernel: Kernel, v: Floats) -> FeatureMap:
         if moved and isinstance(x, np.ndarray):
             with suppress(NotFiniteError), np.errstate(all="ignore"):
                 return moved(x, out)
+        values = kernel_values(kernel, x, dense(v))
+        if is_traced(values):
+            raise TracedKernelError
         if out is None:
-            out = np.empty((len(v), x.shape[0]))
-        out[:] = kernel_values(kernel, x, v).T
+            out = np.empty((v.shape[0], x.shape[0]))
+        out[:] = known(values).T
         return out
 
     return of_rows
 
 
-def features(kernel: Kernel, x: Matrix, v: Floats, out: Floats | None = None) -> Floats:
-    """Return the (J, n) array of k(x[i], v[j])."""
-    return feature_map(kernel, v)(x, out)
+def features(kernel: Kernel, x: Array, v: Array) -> Array:
+    """Return the (J, n) array of k(x[i], v[j]), which is traced if anything that it uses is."""
+    if is_gaussian(kernel) and not keeps_library(kernel, x, v):
+        return feature_map(kernel, known(v))(known(x), None)
+    return kernel_values(kernel, x, filled(v)).T

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RadialKernel', 'InverseMultiquadric', 'Matern']
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #3fd08171
+# %% ../../nbs/api/kernels/0_radial.ipynb #69e48acd
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from typing import Any, TypeAlias, TypeGuard, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsic_nb.inputs.sample import read_points, read_variable
+from fsic_nb.inputs.sample import Sample, read_points, read_variable
 from fsic_nb.utils.arrays import (
     Floats,
     Matrix,
@@ -28,6 +28,8 @@ from fsic_nb.utils.arrays import (
 )
 from fsic_nb.utils.namespaces import (
     Array,
+    constant,
+    is_single,
     is_traced,
     known,
     like,
@@ -58,7 +60,32 @@ def checked_width(width: ArrayLike) -> Array:
         return restored(width, array) if array.ndim else width
     return array if array.ndim else float(array)
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #f31510b4
+# %% ../../nbs/api/kernels/0_radial.ipynb #74cbe58a
+EXPANSION_RADIUS = 100  # widths from the origin; the expansion's error there is 1e-16 × 100²
+_FEW_COLUMNS = 2  # up to this many, differences are no slower than the expansion
+_ROUNDING = 1e-14  # of the expansion, relative to its terms
+
+
+def filled(x: Array) -> Array:
+    """Return a sparse table as an ordinary array, and an array of any library as it is."""
+    return dense(x) if namespace_of(x) is np else x
+
+
+def _traced_distances(x: Array, v: Array, width: Array) -> Array:
+    """Return the (n, J) array of ‖(x[i] - v[j]) / width‖², by steps that can be differentiated."""
+    if x.shape[1] > _FEW_COLUMNS and not is_single(x):
+        origin = constant(v).mean(axis=0)
+        places = (v - origin) / width
+        v_norms = (places * places).sum(axis=1)
+        if known(v_norms) is not None and known(v_norms).max() <= EXPANSION_RADIUS**2:
+            z = (x - origin) / width
+            norms = (z * z).sum(axis=1)[:, None] + v_norms
+            squares = norms - z @ (2 * places.T)
+            return squares * (constant(squares) > _ROUNDING * constant(norms))
+    differences = (x[:, None] - v) / width
+    return (differences * differences).sum(axis=2)
+
+
 def _sparse_distances(x: Matrix, v: Floats, widths: Floats) -> Floats:
     """Return the (n, J) array of ‖(x[i] - v[j]) / widths‖², without filling in the sparse `x`."""
     # Moving a column fills it, so only those that are half full are moved.
@@ -72,9 +99,7 @@ def squared_distances(x: Array, v: Array, width: Array) -> Array:
     """Return the (n, J) array of ‖(x[i] - v[j]) / width‖², in the library of the arguments."""
     if namespace_of(x, v, width) is not np:
         model = model_of(x, v, width)
-        x, v, width = (like(value, model) for value in (filled(x), v, width))
-        differences = (x[:, None] - v) / width
-        return (differences * differences).sum(axis=2)
+        return _traced_distances(*(like(value, model) for value in (filled(x), v, width)))
     widths = np.broadcast_to(width, x.shape[1])
     used = np.flatnonzero(np.isfinite(widths))
     x, v, widths = take_columns(x, used), v[:, used], widths[used]
@@ -86,11 +111,6 @@ def squared_distances(x: Array, v: Array, width: Array) -> Array:
         # Dividing by a power of 2 is exact, and leaves weights that cannot overflow.
         unit = np.exp2(np.round(np.log2(widths)))
         return cdist(x / unit, v / unit, "sqeuclidean", w=(unit / widths) ** 2)
-
-
-def filled(x: Array) -> Array:
-    """Return a sparse table as an ordinary array, and an array of any library as it is."""
-    return dense(x) if namespace_of(x) is np else x
 
 # %% ../../nbs/api/kernels/0_radial.ipynb #4dc9a551
 Kernel: TypeAlias = Callable[
@@ -116,7 +136,7 @@ def array_text(value: Array) -> str:
         return repr(value)
     return np.array2string(np.asarray(numbers), separator=", ", precision=4)
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #db84b47e
+# %% ../../nbs/api/kernels/0_radial.ipynb #ae55a4de
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class RadialKernel:
     """The kernel profile(s), of the squared distance s = ‖(x - v) / width‖².
@@ -191,7 +211,7 @@ class RadialKernel:
         variable = read_variable(stand_in(x), "x")
         check_kernel(self, len(variable.columns), "x")
         rows, points = variable.values, read_points(stand_in(v), variable, "v")
-        if is_traced(x, v, self._extent):
+        if keeps_library(self, x, v):
             rows, points = restored(x, rows), restored(v, points)
         return _checked_values(self, self._evaluate(rows, points), (rows.shape[0], len(points)))
 
@@ -217,6 +237,11 @@ class RadialKernel:
         return profile_at(self, squared_distances(x, v, self.width))
 
     @property
+    def _has_fast_path(self) -> bool:
+        """Whether the kernel is a Gaussian whose formula no subclass has changed."""
+        return False
+
+    @property
     def _extent(self) -> Array:
         """What distances are measured in: the width, unless a subclass has something else."""
         return self.width
@@ -237,10 +262,41 @@ class RadialKernel:
     def __hash__(self) -> int:
         return hash(_comparable(self._extent))
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #a1489704
+# %% ../../nbs/api/kernels/0_radial.ipynb #b2477e54
+def name_of(kernel: Kernel) -> str:
+    """Return what a message calls a kernel."""
+    return f"The kernel {getattr(kernel, '__name__', None) or repr(kernel)}"
+
+
+def keeps_library(kernel: Kernel, *arrays: Any) -> bool:
+    """Return whether a kernel must be evaluated in the library of `arrays`, and not by NumPy.
+
+    It must if anything is traced. A user's kernel may be written for that library in any case.
+    """
+    if isinstance(kernel, RadialKernel):
+        arrays = *arrays, kernel._extent
+        if kernel._has_fast_path:
+            return is_traced(*arrays)
+    return namespace_of(*arrays) is not np
+
+
+def _applied(function: Callable[..., Array], kernel: Kernel, *arrays: Array) -> Array:
+    """Call a kernel or its profile, and name the likely cause if it fails on traced arrays."""
+    try:
+        return function(*arrays)
+    except (TypeError, ValueError, RuntimeError, AttributeError) as error:
+        if not is_traced(*arrays):
+            raise
+        library = namespace_of(*arrays).__name__
+        raise TypeError(
+            f"{name_of(kernel)} failed on arrays that carry a gradient. Write it with arithmetic"
+            f" and the functions of {library}. It raised: {error}"
+        ) from error
+
+
 def profile_at(kernel: RadialKernel, s: Array) -> Array:
     """Return the kernel's values at the squared distances `s`, with a finite gradient at 0."""
-    return kernel.profile(namespace_of(s).clip(s, _NEAREST, _FARTHEST))
+    return _applied(kernel.profile, kernel, namespace_of(s).clip(s, _NEAREST, _FARTHEST))
 
 # %% ../../nbs/api/kernels/0_radial.ipynb #3963bacc
 class InverseMultiquadric(RadialKernel):
@@ -317,10 +373,20 @@ class Matern(RadialKernel):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({array_text(self.width)}, nu={self.nu})"
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #94fc96ea
+# %% ../../nbs/api/kernels/0_radial.ipynb #83141225
 def is_radial(kernel: object) -> TypeGuard[RadialKernel]:
     """Return whether a kernel is its profile of the distance, with no `__call__` of its own."""
     return isinstance(kernel, RadialKernel) and type(kernel).__call__ is RadialKernel.__call__
+
+
+class TracedKernelError(TypeError):
+    """A kernel carries a gradient, where only its numbers can be used."""
+
+    def __str__(self) -> str:
+        return (
+            "A kernel carries a gradient, which only nfsic_statistic and hsic_statistic can"
+            " follow. Give it plain numbers, or detach its parameters."
+        )
 
 
 def check_kernel(kernel: object, d: int, role: str) -> None:
@@ -337,14 +403,15 @@ def check_kernel(kernel: object, d: int, role: str) -> None:
             " one for each repeated label. Give one width, or one for each."
         )
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #b5080f1f
+
+def check_kernels(kernels: tuple[Kernel, Kernel], sample: Sample) -> None:
+    """Raise unless each of the two kernels fits its side of the sample."""
+    for kernel, variable in zip(kernels, (sample.x, sample.y), strict=True):
+        check_kernel(kernel, len(variable.columns), variable.role)
+
+# %% ../../nbs/api/kernels/0_radial.ipynb #0e9756f1
 _LARGEST_VALUE = 1e70  # Σ̂ holds fourth powers, and float64 ends near 1e308
 _REPEATABLE = 1e-3  # of the largest value; a kernel that works in float32 may round this badly
-
-
-def name_of(kernel: Kernel) -> str:
-    """Return what a message calls a kernel."""
-    return f"The kernel {getattr(kernel, '__name__', None) or repr(kernel)}"
 
 
 def _checked_values(kernel: Kernel, values: Any, shape: tuple[int, int]) -> Array:
@@ -372,8 +439,9 @@ def _called(kernel: Kernel, x: Array, v: Array) -> Array:
     if namespace_of(x, v) is np:
         x, v = dense(x).astype(float), v.copy()  # copies, which it is free to change
     else:
-        x, v = (like(value, model_of(x, v)) for value in (filled(x), v))
-    return _checked_values(kernel, kernel(x, v), (len(x), len(v)))
+        model = model_of(x, v)
+        x, v = like(filled(x), model), like(v, model)
+    return _checked_values(kernel, _applied(kernel, kernel, x, v), (len(x), len(v)))
 
 
 def kernel_values(kernel: Kernel, x: Array, v: Array) -> Array:
@@ -383,6 +451,9 @@ def kernel_values(kernel: Kernel, x: Array, v: Array) -> Array:
     """
     n, d = x.shape
     if is_radial(kernel):
+        if namespace_of(x, v, kernel._extent) is not np:  # in full precision, as for NumPy
+            model = model_of(x, v, kernel._extent, widest=True)
+            x, v = like(filled(x), model), like(v, model)
         return _checked_values(kernel, kernel._evaluate(x, v), (n, len(v)))
     if namespace_of(x) is np and not isinstance(x, np.ndarray):
         pieces = [_called(kernel, x[tile], v) for tile in tiles(n, d)]

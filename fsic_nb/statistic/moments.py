@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #24744278
+# %% ../../nbs/api/statistic/1_moments.ipynb #b81a000c
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -26,6 +26,7 @@ from fsic_nb.streaming.source import (
     read_chunk,
 )
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, row_size, tiles
+from fsic_nb.utils.namespaces import Array, constant, like, model_of, namespace_of
 from fsic_nb.utils.parallel import (
     blas_favours_small_products,
     limit_blas_threads,
@@ -33,7 +34,7 @@ from fsic_nb.utils.parallel import (
     thread_map,
 )
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #a2c3a427
+# %% ../../nbs/api/statistic/1_moments.ipynb #13629d6a
 @dataclass(frozen=True)
 class Moments:
     """All that NFSIC needs to know about some rows. `a + b` describes the rows of both.
@@ -42,18 +43,14 @@ class Moments:
     rough *pilot* mean is subtracted from them first, so that their sums of squares keep precision.
     """
 
-    gram: Floats  # (3J + 1, 3J + 1): the sum over rows of r·rᵀ, for r = [k, l, k∘l, 1]
-    pilot: Floats  # (2J,): what was subtracted from [k, l]
+    gram: Array  # (3J + 1, 3J + 1): the sum over rows of r·rᵀ, for r = [k, l, k∘l, 1]
+    pilot: Array  # (2J,): what was subtracted from [k, l]
+    n: int  # the number of rows
 
     def __add__(self, other: "Moments") -> "Moments":
         if not np.array_equal(self.pilot, other.pilot):
             raise ValueError("Moments can be merged only if they share one pilot mean.")
-        return Moments(self.gram + other.gram, self.pilot)
-
-    @property
-    def n(self) -> int:
-        """The number of rows."""
-        return int(self.gram[-1, -1])
+        return Moments(self.gram + other.gram, self.pilot, self.n + other.n)
 
     @property
     def J(self) -> int:
@@ -61,25 +58,25 @@ class Moments:
         return len(self.pilot) // 2
 
     @property
-    def _shifted_mean(self) -> Floats:
+    def _shifted_mean(self) -> Array:
         """The mean of [k, l], less the pilot."""
         return self.gram[-1, : 2 * self.J] / self.n
 
     @property
-    def mean(self) -> Floats:
+    def mean(self) -> Array:
         """The (2J,) mean of [k, l]."""
         return self.pilot + self._shifted_mean
 
     @property
-    def covariance(self) -> Floats:
+    def covariance(self) -> Array:
         """The (2J, 2J) covariance of [k, l], with divisor n."""
         m = self._shifted_mean
-        return self.gram[: len(m), : len(m)] / self.n - np.outer(m, m)
+        return self.gram[: len(m), : len(m)] / self.n - m[:, None] * m
 
     @property
-    def u(self) -> Floats:
+    def u(self) -> Array:
         """The witness û: the unbiased covariance of k with l at each of the J locations."""
-        return np.diag(self.covariance, self.J) * self.n / (self.n - 1)
+        return namespace_of(self.gram).diag(self.covariance, self.J) * self.n / (self.n - 1)
 
     @property
     def fsic2(self) -> float:
@@ -87,19 +84,31 @@ class Moments:
         return float(np.mean(self.u**2))
 
     @property
-    def sigma(self) -> Floats:
+    def sigma(self) -> Array:
         """Σ̂, the (J, J) covariance of the products g of the centred k and l."""
-        k_mean, l_mean = np.split(self._shifted_mean, 2)
+        xp, means = namespace_of(self.gram), self._shifted_mean
+        k_mean, l_mean, identity = means[: self.J], means[self.J :], like(np.eye(self.J), means)
         # g = k∘l - l_mean∘k - k_mean∘l + k_mean∘l_mean = T·r, so Σ g·gᵀ = T·gram·Tᵀ.
-        T = np.column_stack([-np.diag(l_mean), -np.diag(k_mean), np.eye(self.J), k_mean * l_mean])
+        blocks = [-xp.diag(l_mean), -xp.diag(k_mean), identity, (k_mean * l_mean)[:, None]]
+        T = xp.concatenate(blocks, axis=1)
         g_mean = T @ self.gram[-1] / self.n
-        return np.asarray(T @ self.gram @ T.T / self.n - np.outer(g_mean, g_mean))
+        return T @ self.gram @ T.T / self.n - g_mean[:, None] * g_mean
 
     @property
-    def sigma_0(self) -> Floats:
+    def sigma_0(self) -> Array:
         """Σ₀ = Cov(k) ∘ Cov(l), which is what Σ̂ estimates if x and y are independent."""
         J, covariance = self.J, self.covariance
         return covariance[:J, :J] * covariance[J:, J:]
+
+# %% ../../nbs/api/statistic/1_moments.ipynb #3adc8aac
+def traced_moments(k: Array, l: Array) -> Moments:
+    """Return the moments of two (J, n) arrays of features, in a form that can be differentiated."""
+    xp, model, n = namespace_of(k, l), model_of(k, l, widest=True), k.shape[1]
+    k, l = like(k, model), like(l, model)
+    pilots = constant(k).mean(axis=1), constant(l).mean(axis=1)
+    k, l = k - pilots[0][:, None], l - pilots[1][:, None]
+    r = xp.concatenate([k, l, k * l, like(np.ones((1, n)), model)])
+    return Moments(r @ r.T, xp.concatenate(pilots), n)
 
 # %% ../../nbs/api/statistic/1_moments.ipynb #f2f942c0
 # The shape of a block, and the sizes of r for which blocks are used. They affect only the speed.
@@ -126,7 +135,7 @@ def _gram(r: Floats) -> Floats:
     fits = _SMALLEST_BLOCKED <= len(r) <= _LARGEST_BLOCKED and r.shape[1] % _BLOCK_COLUMNS == 0
     return _gram_in_blocks(r) if fits and blas_favours_small_products() else np.asarray(r @ r.T)
 
-# %% ../../nbs/api/statistic/1_moments.ipynb #213aa4cc
+# %% ../../nbs/api/statistic/1_moments.ipynb #61165421
 # Writes [k, l] for a slice of the rows into a (2J, rows) array.
 Fill: TypeAlias = Callable[[slice, Floats], object]
 
@@ -153,7 +162,7 @@ def moments_of_tiles(fill: Fill, pieces: list[slice], pilot: Floats) -> Moments:
         r[: 2 * J] -= pilot[:, None]
         np.multiply(r[:J], r[J : 2 * J], out=r[2 * J : 3 * J])
         gram += _gram(r)
-    return Moments(gram[:size, :size], pilot)
+    return Moments(gram[:size, :size], pilot, n=int(gram[-1, -1]))
 
 
 def _tiles_for(n: int, J: int, width: int) -> list[slice]:

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['nfsic_statistic']
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #7ed865e0
+# %% ../../nbs/api/statistic/2_normalised.ipynb #b03afe61
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,25 +14,40 @@ from typing import Any
 import numpy as np
 
 from fsic_nb.inputs.sample import LITERAL_SCHEME, Sample, read_literally, read_points
-from fsic_nb.kernels.gaussian import NotFiniteError, feature_map
-from fsic_nb.kernels.radial import Kernel, check_kernel
-from fsic_nb.statistic.moments import Data, FeaturePair, Moments, read_stream
+from fsic_nb.kernels.gaussian import NotFiniteError, feature_map, features
+from fsic_nb.kernels.radial import Kernel, TracedKernelError, check_kernels, keeps_library
+from fsic_nb.statistic.moments import Data, FeaturePair, Moments, read_stream, traced_moments
 from fsic_nb.streaming.source import open_stream
 from fsic_nb.utils.arrays import Floats, Indices, tiles
-from fsic_nb.utils.linalg import principal_axes
+from fsic_nb.utils.linalg import principal_axes, traced_whitener
+from fsic_nb.utils.namespaces import (
+    Array,
+    as_result,
+    constant,
+    is_single,
+    is_traced,
+    known,
+    like,
+    namespace_of,
+    restored,
+    stand_in,
+)
 from fsic_nb.utils.validation import check_count, warn
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #9a581ce5
+# %% ../../nbs/api/statistic/2_normalised.ipynb #55b75c01
 _RANK_TOLERANCE = 1e-10  # of the largest eigenvalue; the inverse keeps five digits above it
 _ROUNDING_SD = 1e-11  # of a feature's mean; the kernel itself is accurate to little better
 _UNDERFLOWING_SD = 1e-70  # Σ̂ holds fourth powers, and float64 ends near 1e-308
+_SINGLE_TOLERANCE = (
+    1e-5  # stands for each of those in float32, which is all that JAX has by default
+)
 
 
 @dataclass(frozen=True)
 class WhiteningBasis:
     """Combinations of the J products k∘l in which a covariance, usually Σ₀, is the identity."""
 
-    W: Floats  # (J, df), one combination a column
+    W: Array  # (J, df), one combination a column; if it is traced, (J, J) with some columns of 0
     condition: float  # that matrix's condition number, by which W magnifies rounding errors
 
     @property
@@ -40,21 +56,33 @@ class WhiteningBasis:
         return int(self.W.shape[1])
 
 
-def unit_scales(moments: Moments) -> Floats:
+def _at_precision(tolerance: float, array: Array) -> float:
+    """Return a tolerance that was chosen for float64, or the one for float32 if `array` is that."""
+    return _SINGLE_TOLERANCE if is_single(array) else tolerance
+
+
+def unit_scales(moments: Moments) -> Array:
     """Return 1 / sd of each of the J products under the null, or 0 if a feature does not vary."""
-    sd = np.sqrt(np.maximum(np.diag(moments.covariance), 0))
-    varies = sd > np.maximum(_ROUNDING_SD * np.abs(moments.mean), _UNDERFLOWING_SD)
-    sd_k, sd_l = np.split(np.where(varies, sd, np.inf), 2)
-    return np.asarray(1 / (sd_k * sd_l))
+    xp = namespace_of(moments.gram)
+    variances = xp.diag(moments.covariance)
+    rounding = _at_precision(_ROUNDING_SD, variances) * abs(moments.mean)
+    underflow = _at_precision(_UNDERFLOWING_SD, variances)
+    varies = (variances > rounding**2) & (variances > underflow**2)
+    inverse_sd = varies / xp.sqrt(xp.where(varies, variances, 1.0))
+    return inverse_sd[: moments.J] * inverse_sd[moments.J :]
 
 
-def _whitening_basis(matrix: Floats, scales: Floats, tolerance: float) -> WhiteningBasis:
+def _whitening_basis(matrix: Array, scales: Array, tolerance: float) -> WhiteningBasis:
     """Return a basis in which `matrix` is the identity.
 
     Its rows and columns are first multiplied by `scales`. Axes whose variance is then under
     `tolerance` times the largest are dropped.
     """
-    kept = principal_axes(scales[:, None] * matrix * scales, relative=tolerance)
+    scaled = scales[:, None] * matrix * scales
+    if namespace_of(scaled) is not np:
+        whitener = traced_whitener(scaled, _at_precision(tolerance, scaled))
+        return WhiteningBasis(scales[:, None] * whitener, condition=np.inf)
+    kept = principal_axes(scaled, relative=tolerance)
     condition = kept.variances[-1] / kept.variances[0] if len(kept.variances) else 1.0
     return WhiteningBasis(scales[:, None] * kept.whitener, float(condition))
 
@@ -63,48 +91,66 @@ def null_basis(moments: Moments) -> WhiteningBasis:
     """Return the basis in which Σ₀, the covariance of the products under the null, is I."""
     return _whitening_basis(moments.sigma_0, unit_scales(moments), _RANK_TOLERANCE)
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #f0604ee6
+# %% ../../nbs/api/statistic/2_normalised.ipynb #1ab1e6bf
 _VARIANCE_FLOOR = 0.5  # of Σ₀; Σ̂ collapses in a permutation where no two rare values coincide
 _NULL_ONLY_ROWS = 30  # up to here Σ̂ has a relative error of about √(8/n) > 1/2, so Σ₀ replaces it
 
 
-def studentised(u: Floats, sigma: Floats, n: int) -> Floats:
+def _floor_slopes(eigenvalues: Array) -> Array:
+    """Return the slope of max(e, floor) between each two of the eigenvalues e."""
+    xp = namespace_of(eigenvalues)
+    above, floored = eigenvalues > _VARIANCE_FLOOR, xp.clip(eigenvalues, _VARIANCE_FLOOR, None)
+    across = above != above[:, None]
+    gaps = xp.where(across, eigenvalues - eigenvalues[:, None], 1.0)
+    return xp.where(across, (floored - floored[:, None]) / gaps, 1.0 * above)
+
+
+def studentised(u: Array, sigma: Array, n: int) -> Array:
     """Return NFSIC from û (..., df) and Σ̂ (..., df, df), in the basis where Σ₀ is the identity.
 
     The eigenvalues of Σ̂ have a floor. For few rows they are also blended with 1: Σ̂ has no weight
-    up to `_NULL_ONLY_ROWS`, and all of it from twice as many.
+    up to `_NULL_ONLY_ROWS`, and all of it from twice as many. If traced, there is only one û.
     """
-    eigenvalues, eigenvectors = np.linalg.eigh(sigma)
-    weight = np.clip(n / _NULL_ONLY_ROWS - 1, 0, 1)
-    variances = weight * np.maximum(eigenvalues, _VARIANCE_FLOOR) + (1 - weight)
+    xp = namespace_of(u, sigma)
+    eigenvalues, eigenvectors = xp.linalg.eigh(constant(sigma))
+    weight = min(max(n / _NULL_ONLY_ROWS - 1, 0), 1)
+    variances = weight * xp.clip(eigenvalues, _VARIANCE_FLOOR, None) + (1 - weight)
     # λ̂ = n·Σⱼ zⱼ² / varianceⱼ, where z is û along the eigenvectors.
-    z = np.einsum("...j,...jk->...k", u, eigenvectors)
-    return np.asarray(n * (z**2 / variances).sum(axis=-1))
+    z = xp.einsum("...j,...jk->...k", u, eigenvectors)
+    terms = z**2 / variances
+    if is_traced(sigma):
+        # Add 0, with its gradient: (V + C)⁻¹ ≈ V⁻¹ - V⁻¹CV⁻¹ + V⁻¹CV⁻¹CV⁻¹, for the variances V.
+        change = eigenvectors.T @ (sigma - constant(sigma)) @ eigenvectors
+        moved = (weight * _floor_slopes(eigenvalues) * change) @ (z / variances)
+        terms = terms + moved * (moved - z) / variances
+    return n * terms.sum(axis=-1)
 
 
-def nfsic_of(moments: Moments, basis: WhiteningBasis) -> float:
-    """Return NFSIC with the default regulariser, given the `null_basis` of the moments."""
+def nfsic_of(moments: Moments, basis: WhiteningBasis) -> Any:
+    """Return NFSIC with the default regulariser, given the `null_basis` of the moments.
+
+    It is a float, unless the moments are traced.
+    """
     W = basis.W
-    return float(studentised(moments.u @ W, W.T @ moments.sigma @ W, moments.n))
+    return as_result(studentised(moments.u @ W, W.T @ moments.sigma @ W, moments.n))
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #2aaa8cb4
+# %% ../../nbs/api/statistic/2_normalised.ipynb #23b21555
 _ZERO_VARIANCE = 1e-12  # of Σ₀; Σ̂ is a difference of sums, so less than this is their rounding
 _SINGULAR = 1e-15  # of the largest eigenvalue: a few rounding errors in float64
 
 
-def _nfsic_with_ridge(moments: Moments, gamma: float) -> float:
+def _nfsic_with_ridge(moments: Moments, gamma: float) -> Array:
     """Return n·ûᵀ(Σ̂ + γI)⁻¹û, in which locations that repeat others count once."""
-    scales = unit_scales(moments)
-    varies = scales > 0
-    sigma = moments.sigma + gamma * np.eye(len(scales))
-    relative_to_null = np.diag(sigma) * scales**2
-    if (relative_to_null[varies] < _ZERO_VARIANCE).any():
+    xp, scales = namespace_of(moments.gram), constant(unit_scales(moments))
+    sigma = moments.sigma + like(gamma * np.eye(moments.J), scales)
+    variances, varies = xp.diag(sigma), scales > 0
+    if known((varies & (variances * scales**2 < _ZERO_VARIANCE)).any()):
         raise ValueError(f"Σ̂ is zero here, so λ̂ is infinite at reg={gamma:g}. Use reg=None.")
-    inverse_sd = 1 / np.sqrt(np.where(varies, np.diag(sigma), np.inf))
+    inverse_sd = varies / xp.sqrt(xp.where(varies, variances, 1.0))
     W = _whitening_basis(sigma, inverse_sd, _SINGULAR).W
-    return float(moments.n * np.sum((moments.u @ W) ** 2))
+    return moments.n * ((moments.u @ W) ** 2).sum()
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #3cd927f0
+# %% ../../nbs/api/statistic/2_normalised.ipynb #e3c3e694
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -125,21 +171,16 @@ def warn_constant_features() -> None:
     )
 
 
-def sample_moments(
-    x: Any,
-    y: Any,
-    locations: tuple[Any, Any],
-    kernels: tuple[Kernel, Kernel],
-    progress: bool = False,
+def _moments_by_tiles(
+    x: Any, y: Any, locations: tuple[Any, Any], kernels: tuple[Kernel, Kernel], progress: bool
 ) -> Moments:
-    """Return the moments behind `nfsic_statistic`, which hold û, Σ̂ and FSIC²."""
+    """Return the moments of rows in memory or streamed, in one pass, with no gradient."""
     x, y, stream = open_stream(x, y, progress)
     if stream:
         data = read_stream(stream, "raise", np.random.default_rng(0), LITERAL_SCHEME)
     else:
         data = Data(read_literally(x, y, scan=False))
-    check_kernel(kernels[0], len(data.sample.x.columns), "x")
-    check_kernel(kernels[1], len(data.sample.y.columns), "y")
+    check_kernels(kernels, data.sample)
     v, w = read_locations(data.sample, *locations)
     pair = FeaturePair(feature_map(kernels[0], v), feature_map(kernels[1], w), len(v))
     try:
@@ -150,7 +191,27 @@ def sample_moments(
         read_literally(x, y)  # scans, and names the column at fault
     raise unexplained
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #3e4865ef
+
+def sample_moments(
+    x: Any,
+    y: Any,
+    locations: tuple[Any, Any],
+    kernels: tuple[Kernel, Kernel],
+    progress: bool = False,
+) -> Moments:
+    """Return the moments behind `nfsic_statistic`, which hold û, Σ̂ and FSIC²."""
+    (v, w), (kernel_x, kernel_y) = locations, kernels
+    if not (keeps_library(kernel_x, x, v) or keeps_library(kernel_y, y, w)):
+        with suppress(TracedKernelError):
+            return _moments_by_tiles(x, y, locations, kernels, progress)
+    sample = read_literally(stand_in(x), stand_in(y))
+    check_kernels(kernels, sample)
+    v_read, w_read = read_locations(sample, stand_in(v), stand_in(w))
+    k = features(kernel_x, restored(x, sample.x.values), restored(v, v_read))
+    l = features(kernel_y, restored(y, sample.y.values), restored(w, w_read))
+    return traced_moments(k, l)
+
+# %% ../../nbs/api/statistic/2_normalised.ipynb #1c989ace
 def nfsic_statistic(
     x: Any,
     y: Any,
@@ -161,7 +222,7 @@ def nfsic_statistic(
     reg: float | None = None,
     *,
     progress: bool = True,
-) -> float:
+) -> Any:
     """Compute NFSIC, n·ûᵀ(Σ̂ + γI)⁻¹û, on the numbers given, with no scaling and no splitting.
 
     Entry j of û is the sample covariance of ``kernel_x(x, v[j])`` with ``kernel_y(y, w[j])``, and
@@ -186,13 +247,14 @@ def nfsic_statistic(
     -------
     float
         The statistic, about χ²(J) for many rows if `x` and `y` are independent. It is 0, with a
-        warning, if no location has features that vary on both sides.
+        warning, if no location has features that vary on both sides. If an argument or a kernel
+        carries a gradient, it is a scalar of that library, which does too.
 
     Raises
     ------
     ValueError
-        If a value is missing or infinite, the locations or kernels do not fit the columns, or
-        `reg` is negative or leaves Σ̂ + γI at zero.
+        If a value is missing or infinite, the locations or kernels do not fit the columns, a
+        kernel returns the wrong shape or a NaN, or `reg` is negative or leaves Σ̂ + γI at zero.
     TypeError
         If a kernel is not callable.
 
@@ -205,6 +267,10 @@ def nfsic_statistic(
     -----
     It makes one pass over the rows, and holds no n × J array. Locations that repeat others count
     once. The statistic grows with n under dependence, so it is not an effect size.
+
+    autograd, PyTorch and JAX can differentiate it in the data, the locations, the widths and any
+    parameter of your own kernel. It then holds the features of all rows. Second derivatives are
+    right only while the bound on Σ̂ is idle and no location is redundant.
 
     References
     ----------
@@ -221,14 +287,13 @@ def nfsic_statistic(
     if reg is not None and not (isinstance(reg, Real) and 0 <= reg < np.inf):
         raise ValueError(f"reg must be None or a finite number, at least 0; got {reg!r}.")
     moments = sample_moments(x, y, (v, w), (kernel_x, kernel_y), progress)
-    if not unit_scales(moments).any():
+    if known((unit_scales(moments) == 0).all()):
         warn_constant_features()
-        return 0.0
     if reg is None:
-        return nfsic_of(moments, null_basis(moments))
-    return _nfsic_with_ridge(moments, reg)
+        return as_result(nfsic_of(moments, null_basis(moments)), x, y, v, w)
+    return as_result(_nfsic_with_ridge(moments, reg), x, y, v, w)
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #853e5968
+# %% ../../nbs/api/statistic/2_normalised.ipynb #4c8783aa
 def permuted_nfsic(k: Floats, l: Floats, basis: WhiteningBasis, orders: Indices) -> Floats:
     """Return NFSIC for each of the (B, n) permutations `orders` of the rows of `l`.
 
@@ -246,7 +311,7 @@ def permuted_nfsic(k: Floats, l: Floats, basis: WhiteningBasis, orders: Indices)
     W = basis.W
     mean = sums @ W / n
     sigma = W.T @ squares @ W / n - mean[:, :, None] * mean[:, None, :]
-    return studentised(mean * n / (n - 1), sigma, n)
+    return np.asarray(studentised(mean * n / (n - 1), sigma, n))
 
 # %% ../../nbs/api/statistic/2_normalised.ipynb #5c0eec1d
 def markov_pvalue(moments: Moments, W: Floats) -> float:

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/4_linalg.ipynb #b12101a8
+# %% ../../nbs/api/utils/4_linalg.ipynb #0e887308
 from typing import NamedTuple
 
 import numpy as np
 
 from fsic_nb.utils.arrays import Floats
+from fsic_nb.utils.namespaces import Array, constant, namespace_of
 
 # %% ../../nbs/api/utils/4_linalg.ipynb #8576e9f6
 class PrincipalAxes(NamedTuple):
@@ -37,6 +38,22 @@ def principal_axes(covariance: Floats, relative: float = 0, absolute: float = 0)
     variances, axes = np.linalg.eigh(covariance)
     keep = variances > max(relative * variances.max(initial=0), absolute)
     return PrincipalAxes(variances[keep], axes[:, keep])
+
+# %% ../../nbs/api/utils/4_linalg.ipynb #1e6e15c9
+def traced_whitener(covariance: Array, relative: float) -> Array:
+    """Return the (d, d) whitener of a traced covariance, with 0 for each axis that is dropped.
+
+    An axis is kept if its variance is above `relative` times the largest.
+    """
+    xp, fixed = namespace_of(covariance), constant(covariance)
+    variances, axes = xp.linalg.eigh(fixed)
+    keep = variances > relative * variances[-1]
+    inverse_sd = keep / xp.sqrt(xp.where(keep, variances, 1.0))
+    change = axes.T @ (covariance - fixed) @ axes
+    gaps = xp.where(keep & ~keep[:, None], variances - variances[:, None], np.inf)
+    W = (axes + axes @ (change / gaps)) * inverse_sd
+    D = inverse_sd[:, None] * change * inverse_sd
+    return W - W @ D / 2 + 3 / 8 * W @ D @ D
 
 # %% ../../nbs/api/utils/4_linalg.ipynb #7004437b
 def ridge_cutoff(ridge: float, least_weight: float) -> float:

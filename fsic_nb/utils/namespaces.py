@@ -5,17 +5,22 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #d7b98a56
+# %% ../../nbs/api/utils/5_namespaces.ipynb #e1596570
 import sys
+from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.builtins import isinstance as holds
+from autograd import builtins, checkpoint
 from autograd.extend import Box, notrace_primitive
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #dae38c62
+# %% ../../nbs/api/utils/5_namespaces.ipynb #7c449cda
 Array: TypeAlias = Any  # of NumPy, autograd, PyTorch or JAX
+
+
+_SEARCHED = 16  # items of a list; a longer one is data, and searching it all would slow every call
 
 
 def _is_a(value: object, module: str, kind: str) -> bool:
@@ -23,39 +28,32 @@ def _is_a(value: object, module: str, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
+def _library(value: object) -> str | None:
+    """Return the name of the namespace of an array of autograd, PyTorch or JAX; or else None."""
+    if isinstance(value, Box):
+        return "autograd.numpy"
+    if _is_a(value, "torch", "Tensor"):
+        return "torch"
+    return "jax.numpy" if _is_a(value, "jax", "Array") else None
+
+
 def _arrays_in(values: Any) -> list[Array]:
     """Return the arrays of autograd, PyTorch and JAX among `values`, and in lists among them."""
     found = []
     for value in values:
-        if holds(value, list | tuple):
+        if isinstance(value, list | tuple):
             found += _arrays_in(value[:_SEARCHED])
-        elif (
-            isinstance(value, Box)
-            or _is_a(value, "torch", "Tensor")
-            or _is_a(value, "jax", "Array")
-        ):
+        elif not isinstance(value, np.ndarray | float) and _library(value):
             found.append(value)
     return found
 
 
-_SEARCHED = 32  # items of a list; a longer one is data, and searching it all would slow every call
-
-
 def namespace_of(*values: Any) -> Any:
     """Return the module of array functions that suits `values`: NumPy, unless one needs another."""
-    names = {
-        "autograd.numpy"
-        if isinstance(array, Box)
-        else "torch"
-        if _is_a(array, "torch", "Tensor")
-        else "jax.numpy"
-        for array in _arrays_in(values)
-    }
+    names = sorted({str(_library(array)) for array in _arrays_in(values)})
     if len(names) > 1:
-        raise TypeError(
-            f"Arrays of {' and '.join(sorted(names))} cannot be mixed. Use one of them."
-        )
-    return sys.modules[names.pop()] if names else np
+        raise TypeError(f"Arrays of {' and '.join(names)} cannot be mixed. Use one library.")
+    return sys.modules[names[0]] if names else np
 
 
 def is_traced(*values: Any) -> bool:
@@ -67,7 +65,7 @@ def is_traced(*values: Any) -> bool:
         for array in _arrays_in(values)
     )
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #cc532c75
+# %% ../../nbs/api/utils/5_namespaces.ipynb #70254506
 _unboxed = notrace_primitive(lambda value: value)
 
 
@@ -83,7 +81,7 @@ def constant(array: Array) -> Array:
 def like(value: Any, model: Array) -> Array:
     """Return `value` with the library, precision and device of `model`, and its own gradient."""
     xp = namespace_of(value, model)
-    if holds(value, list | tuple) and _arrays_in(value):
+    if builtins.isinstance(value, list | tuple) and _arrays_in(value):
         return xp.stack([like(item, model) for item in value])
     if _is_a(model, "torch", "Tensor"):
         # PyTorch warns of an array that is read-only, so it is given a copy.
@@ -91,6 +89,11 @@ def like(value: Any, model: Array) -> Array:
     if isinstance(value, Box):
         return value if value.dtype == model.dtype else anp.array(value).astype(model.dtype)
     return (np if xp is anp else xp).asarray(value, dtype=model.dtype)
+
+
+def is_single(array: Array) -> bool:
+    """Return whether an array of floats has less precision than float64."""
+    return bool(array.dtype.itemsize < 8)
 
 
 def model_of(*values: Any, widest: bool = False) -> Array:
@@ -106,6 +109,14 @@ def model_of(*values: Any, widest: bool = False) -> Array:
     floats = [array for array in arrays if "float" in str(array.dtype)]
     dtype = floats[0].dtype if floats and not widest else float  # which is each library's widest
     return xp.zeros_like(arrays[0], dtype=dtype).sum()
+
+
+def as_result(value: Array, *arguments: Any) -> Array:
+    """Return a statistic as a float; or if it is traced, in the precision of the arguments."""
+    if not is_traced(value):
+        return float(value)
+    model = model_of(*arguments, value)
+    return like(value, model) if model.dtype.itemsize >= 4 else value  # float16 would overflow
 
 
 def known(value: Any) -> Any:
@@ -132,3 +143,23 @@ def stand_in(value: Any) -> Any:
 def restored(value: Any, read: Array) -> Array:
     """Return `read`, which was made from the stand-in for `value`, in the library of `value`."""
     return like(value, model_of(value)).reshape(read.shape) if _arrays_in([value]) else read
+
+# %% ../../nbs/api/utils/5_namespaces.ipynb #d09be111
+def checkpointed(function: Callable[..., Array], *arrays: Any) -> Array:
+    """Return `function(*arrays)`, whose intermediate arrays are not kept for the gradient."""
+    xp = namespace_of(*arrays)
+    if xp is np or not is_traced(*arrays):
+        return function(*arrays)
+    traced = [index for index, array in enumerate(arrays) if is_traced(array)]
+
+    def of_traced(packed: Any) -> Array:
+        replaced = dict(zip(traced, packed, strict=True))
+        return function(*(replaced.get(index, array) for index, array in enumerate(arrays)))
+
+    packed = [arrays[index] for index in traced]  # as one argument, so that it is rerun only once
+    if xp is anp:
+        return checkpoint(of_traced)(builtins.tuple(packed))
+    if xp.__name__ == "torch":
+        rerun = import_module("torch.utils.checkpoint").checkpoint
+        return rerun(of_traced, packed, use_reentrant=False)
+    return sys.modules["jax"].checkpoint(of_traced)(packed)
