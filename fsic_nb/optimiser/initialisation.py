@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #ac301aaa
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #7c8927f8
 from itertools import product
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from fsic_nb.optimiser.candidates import (
     build_candidates,
     propose_subsets,
 )
+from fsic_nb.optimiser.neighbours import agreement, climb, witness_at_peaks
 from fsic_nb.utils.arrays import Floats, Matrix, dense, take_columns
 
 # %% ../../nbs/api/optimiser/2_initialisation.ipynb #92658d64
@@ -151,7 +152,7 @@ def _select_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[
     J = _best_count(gains)
     return rows[:J], columns[:J]
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #e0c6e6b3
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #d9b80f38
 def _parameters(choice: _Choice, picks: list[int], d: int) -> Parameters:
     """Return the picked candidates in all `d` columns, with infinite widths outside the subset."""
     locations = np.zeros((len(picks), d))
@@ -160,7 +161,33 @@ def _parameters(choice: _Choice, picks: list[int], d: int) -> Parameters:
     widths[choice.subset.columns] = choice.candidates.width
     return Parameters(locations, widths)
 
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #827591df
+_AMPLE_EXCESS = 4  # candidates with this much give a test nearly full power, so nothing is sought
+_CLEAR_EXCESS = 2  # of neighbours; under 1 independent sample in 100 has as much
+_LEAD = 1  # of the neighbours' excess over the candidates', whose wider features win a close call
+_FINE_WIDTH = 0.18  # of the median distance; in six columns a feature then covers 1% of the rows
+_ROWS_A_CELL = 8  # on average, when each column is cut in two; with fewer no neighbour is near
 
+
+def _from_neighbours(
+    x: Matrix, own: list[_Choice], others: list[_Choice], *, d_other: int, most: int, bar: float
+) -> tuple[Parameters, Parameters] | None:
+    """Return a start for the side `x` and for the other, if the neighbours' excess passes `bar`."""
+    n, d = x.shape
+    if not 1 < d <= np.log2(n / _ROWS_A_CELL):
+        return None
+    width = _FINE_WIDTH * own[0].candidates.width  # the first choice has the median width
+    x = dense(x).astype(np.float32)
+    found = agreement(x, width / np.sqrt(2), [choice.candidates for choice in others])
+    if found is None or found.excess < bar:
+        return None
+    peaks, other = climb(x, width, found), others[found.other]
+    witness, covariance = witness_at_peaks(x, peaks, width, found.variate, other.candidates)
+    rows, columns = _select_pairs(witness, covariance, other.candidates.covariance, most)
+    start = Parameters(peaks[rows].astype(float), np.full(d, width))
+    return start, _parameters(other, columns, d_other)
+
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #233af7bd
 def initialise(
     x: Matrix, y: Matrix, most: int, rng: np.random.Generator, width: float | None = None
 ) -> tuple[Parameters, Parameters] | None:
@@ -174,10 +201,16 @@ def initialise(
         subsets_x, subsets_y = [ColumnSubset(np.arange(dx))], [ColumnSubset(np.arange(dy))]
     else:
         subsets_x, subsets_y = propose_subsets(x, y)
-    pairs = product(_choices(x, subsets_x, width, rng), _choices(y, subsets_y, width, rng))
-    best = max(pairs, key=_excess_over_null, default=None)
+    for_x, for_y = _choices(x, subsets_x, width, rng), _choices(y, subsets_y, width, rng)
+    best = max(product(for_x, for_y), key=_excess_over_null, default=None)
     if best is None:
         return None
+    if not width and (excess := _excess_over_null(best)) < _AMPLE_EXCESS:
+        bar = max(_CLEAR_EXCESS, excess + _LEAD)
+        if start := _from_neighbours(x, for_x, for_y, d_other=dy, most=most, bar=bar):
+            return start
+        if start := _from_neighbours(y, for_y, for_x, d_other=dx, most=most, bar=bar):
+            return start[1], start[0]
 
     a, b = best
     variate_x, variate_y = _canonical_variates(a.candidates, b.candidates)
