@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['nfsic_test']
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #ca7ba082
+# %% ../../nbs/api/inference/1_nfsic.ipynb #3dfbb1eb
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from fsic_nb.inputs.sample import FEWEST_ROWS, Sample, warn_of_rows
-from fsic_nb.kernels.gaussian import Gaussian, feature_map
+from fsic_nb.kernels.gaussian import feature_map
+from fsic_nb.kernels.radial import Kernel, is_radial
 from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.optimiser.tuning import (
     MOST_TRAINING_ROWS,
@@ -62,11 +63,11 @@ def _training_rows(n: int, train_fraction: float, rng: np.random.Generator) -> I
         )
     return rng.permutation(n)[:n_train]
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #64f952cd
+# %% ../../nbs/api/inference/1_nfsic.ipynb #6ef4a65d
 def _feature_function(side: TunableSide, parameters: Parameters) -> FeatureFunction:
     """Return the function that scales a side's rows, and gives their features."""
     scaler = side.scaled.scaler
-    of_rows = feature_map(Gaussian(parameters.widths), parameters.locations)
+    of_rows = feature_map(side.kernel_at(parameters.widths), parameters.locations)
     return lambda rows, out: of_rows(scaler.transform(rows), out)
 
 
@@ -164,7 +165,7 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _E
     pvalue = _permutation_pvalue(k, l, basis, options.resampling)
     return _Evidence(moments, basis, pvalue, "permutation")
 
-# %% ../../nbs/api/inference/1_nfsic.ipynb #1bf2f8ea
+# %% ../../nbs/api/inference/1_nfsic.ipynb #86784d97
 def nfsic_test(
     x: Any,
     y: Any,
@@ -173,7 +174,7 @@ def nfsic_test(
     optimise: bool = True,
     train_fraction: float = 0.5,
     null: Literal["auto", "permutation", "chi2"] = "auto",
-    kernels: tuple[Gaussian, Gaussian] | None = None,
+    kernels: tuple[Kernel, Kernel] | None = None,
     locations: tuple[Any, Any] | None = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
@@ -200,8 +201,11 @@ def nfsic_test(
     null : {"auto", "permutation", "chi2"}, default "auto"
         "permutation" is exact. "chi2" is the asymptotic null, with no check. "auto" takes χ² only
         if these data pass a check of it, and `n_resamples` is not given.
-    kernels : tuple of Gaussian, optional
-        Your own kernel for x and for y, in the data's own units. Tuning starts from them.
+    kernels : tuple of callable, optional
+        Your own kernel for x and for y, in the data's own units. Tuning keeps the profile of a
+        `RadialKernel`, such as `Gaussian` or `Matern`, and learns its widths, starting from a few
+        multiples of yours. Any other function ``k(x, v)`` must return an (n, J) array for n rows
+        and J locations. With one of those nothing is tuned, as if `optimise` were False.
     locations : tuple of array_like, optional
         Your own locations for x and for y, each written like rows of that side. Tuning starts
         from them, and they override `n_locations`.
@@ -255,12 +259,13 @@ def nfsic_test(
 
     data = read_data(x, y, nan_policy, rng, progress, **exact_options(null, n_resamples))
     sample, train = data.sample, np.arange(0)
+    sides = scale_sides(sample, kernels, locations, rng)
+    optimise = optimise and (kernels is None or all(map(is_radial, kernels)))
     untuned_name = "NFSIC-med" if kernels is None else "NFSIC"
     method = "NFSIC-opt" if optimise else untuned_name
     result_of = partial(
         NFSICResult, alpha=options.alpha, method=method, columns=column_titles(sample)
     )
-    sides = scale_sides(sample, kernels, locations, rng)
     if sides is None:
         n = data.count_complete()
         return result_of(

@@ -5,53 +5,61 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #b80d29cc
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #88684a5a
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from autograd import value_and_grad
-from autograd.extend import defvjp, defvjp_argnums, primitive
+from autograd import make_vjp
 from autograd.misc.optimizers import adam
 
-from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.gaussian import Gaussian, log_gaussian
+from fsic_nb.kernels.radial import RadialKernel, name_of, profile_at
 from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.utils.arrays import Floats, Matrix, subsample, take_columns
 
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #ad1bf215
-_LOWEST_EXPONENT = -100  # as good as 0, yet a product of four features does not underflow
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #b457e312
+Kernels: TypeAlias = tuple[RadialKernel, RadialKernel]  # for x and y; only their profiles are used
+_GAUSSIANS = Gaussian(1), Gaussian(1)
 
 
-def _precisions(theta: Floats) -> Floats:
-    """Return a = 1 / 2σ² for each column, from the log-widths in the last row of `theta`."""
-    return np.asarray(0.5 * np.exp(-2 * theta[-1]))
+def _untunable(kernel: RadialKernel, cause: str) -> ValueError:
+    """Return the error for a profile whose gradient cannot be had."""
+    return ValueError(
+        f"{name_of(kernel)} cannot be tuned, as {cause}. Write its profile with autograd.numpy, so"
+        " that it and its slope are finite at every distance; or pass optimise=False."
+    )
 
 
-def _features(theta: Floats, x: Matrix) -> Floats:
-    """Return the (J, n) features of `x`. `theta` holds J locations, then a row of log-widths."""
-    exponents = log_gaussian(x, theta[:-1], _precisions(theta))
-    return np.exp(np.clip(exponents, _LOWEST_EXPONENT, 0))
+def _features(
+    kernel: RadialKernel, theta: Floats, x: Matrix
+) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Return the (J, n) features of `x`, and the map from a gradient in them to one in `theta`.
 
-
-def _features_vjp(k: Floats, theta: Floats, x: Matrix) -> Callable[[Floats], Floats]:
-    """Return the function that turns a gradient in the features `k` into one in `theta`."""
+    `theta` holds J locations, then a row of log-widths.
+    """
+    v, a = theta[:-1], np.exp(-2 * theta[-1])
+    s = -log_gaussian(x, v, a)  # which is Σ a·(x - v)², by matrix products
+    try:
+        through_profile, k = make_vjp(lambda s: profile_at(kernel, s))(s)
+    except (TypeError, AttributeError, NotImplementedError) as error:
+        raise _untunable(kernel, "autograd cannot differentiate it") from error
+    if np.shape(k) != s.shape or not np.isfinite(k).all():
+        raise _untunable(kernel, "it returned NaN, an infinity or the wrong shape")
 
     def pull_back(upstream: Floats) -> Floats:
-        """Return 2a·Σᵢ G·(x - v) for each location, and 2a·Σᵢⱼ G·(x - v)² for the log-widths."""
-        v = theta[:-1]
-        G = upstream * k
+        """Return -2a·Σᵢ G·(x - v) for each location, and -2a·Σᵢⱼ G·(x - v)² for the log-widths."""
+        G = through_profile(upstream)  # the gradient in s
+        if not np.isfinite(G).all():
+            raise _untunable(kernel, "its slope is NaN or infinite")
         Gx = G @ x
         Gv = G.sum(axis=1, keepdims=True) * v
         by_width = G.sum(axis=0) @ (x * x) + (v * (Gv - 2 * Gx)).sum(axis=0)
-        return np.asarray(2 * _precisions(theta) * np.vstack([Gx - Gv, by_width]))
+        return np.asarray(-2 * a * np.vstack([Gx - Gv, by_width]))
 
-    return pull_back
+    return k, pull_back
 
-
-differentiable_features = primitive(_features)
-defvjp(differentiable_features, _features_vjp)
-
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #57d571ad
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #3a93cfa3
 _SHRINKAGE = 0.5  # of Σ̂ towards Σ₀; so M ≥ Σ₀ / 2, the floor that the test's statistic has too
 _RIDGE = 0.01  # of each product's variance under the null; M stays invertible as locations meet
 _JITTER = 1e-20  # M stays invertible when a feature is constant, and the other terms are all 0
@@ -61,7 +69,7 @@ def _centred(k: Floats) -> Floats:
     return np.asarray(k - k.sum(axis=1, keepdims=True) / k.shape[1])
 
 
-class _Objective:
+class Objective:
     """The objective uᵀM⁻¹u of two (J, n) arrays of features, and its gradients.
 
     u is the covariance of k with l at each location. M is a regularised covariance of their
@@ -94,26 +102,6 @@ class _Objective:
         through_products = np.outer(self.a, row_weights) * other
         through_sigma_0 = (np.outer(self.a, self.a) * self.null_weights * C_other) @ own
         return _centred(2 * (through_products - through_sigma_0) / own.shape[1])
-
-
-def _objective_vjp(
-    sides: Sequence[int], _value: float, features: tuple[Floats, Floats], _keywords: object
-) -> Callable[[float], list[Floats]]:
-    """Return the function that gives autograd the objective's gradient for each of `sides`."""
-    at_features = _Objective(*features)
-    return lambda upstream: [upstream * at_features.gradient(side) for side in sides]
-
-
-objective = primitive(lambda k, l: _Objective(k, l).value)
-defvjp_argnums(objective, _objective_vjp)
-
-
-def objective_at(theta_x: Floats, theta_y: Floats, x: Matrix, y: Matrix) -> float:
-    """Return the objective, about NFSIC / n, in a form that autograd can differentiate."""
-    k = differentiable_features(theta_x, x)
-    l = differentiable_features(theta_y, y)
-    value: float = objective(k, l)
-    return value
 
 # %% ../../nbs/api/optimiser/3_ascent.ipynb #fdae6276
 STEPS = 40  # the ascent's time is proportional to this
@@ -160,7 +148,7 @@ class _Parametrisation:
         widths[self.columns] = np.exp(theta[-1])
         return Parameters(locations, widths)
 
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #957cb6fa
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #06bcb404
 def _step_size(n: int, n_parameters: int) -> float:
     """Return Adam's step size, which shrinks as √n when there are few rows for each parameter."""
     enough_rows = _FULL_STEP_ROWS + _ROWS_A_PARAMETER * n_parameters
@@ -172,28 +160,33 @@ def ascend(
     y: Matrix,
     start: tuple[Parameters, Parameters],
     rng: np.random.Generator,
+    *,
+    kernels: Kernels | None = None,
     every: int = 1,
 ) -> list[Iterate]:
     """Maximise the objective on scaled rows by Adam, and return every `every`-th iterate.
 
     The first is `start`. `every` must divide STEPS, so that the last is the final one.
+    The kernels are Gaussian by default.
     """
     n = x.shape[0]
     a, b = _Parametrisation(start[0]), _Parametrisation(start[1])
     x, y = take_columns(x, a.columns), take_columns(y, b.columns)
-    value_and_gradients = value_and_grad(objective_at, (0, 1))
+    kernel_x, kernel_y = kernels or _GAUSSIANS
     iterates: list[Iterate] = []
 
     def loss_gradient(displacement: Floats, step: int) -> Floats:
         """Record the iterate, and return minus the gradient on a new batch, as Adam minimises."""
         rows = subsample(n, BATCH_ROWS, rng)
-        batch = x[rows].astype(float), y[rows].astype(float)
         displacement_x, displacement_y = np.hsplit(displacement, [len(a.columns)])
         theta_x, theta_y = a.theta(displacement_x), b.theta(displacement_y)
-        value, (gradient_x, gradient_y) = value_and_gradients(theta_x, theta_y, *batch)
+        k, pull_back_x = _features(kernel_x, theta_x, x[rows].astype(float))
+        l, pull_back_y = _features(kernel_y, theta_y, y[rows].astype(float))
+        at = Objective(k, l)
+        gradient_x, gradient_y = pull_back_x(at.gradient(0)), pull_back_y(at.gradient(1))
         if step % every == 0:
             parameters = a.parameters(theta_x), b.parameters(theta_y)
-            iterates.append(Iterate(step, float(value), parameters))
+            iterates.append(Iterate(step, at.value, parameters))
         return -np.hstack([gradient_x * a.units, gradient_y * b.units])
 
     at_start = np.zeros((len(a.origin), len(a.columns) + len(b.columns)))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #995ade23
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #726117b5
 from dataclasses import dataclass, replace
 from itertools import product
 from math import isqrt
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsic_nb.kernels.gaussian import Gaussian, is_gaussian
 from fsic_nb.kernels.median_heuristic import (
     MOST_LOCATIONS,
     SCALES,
@@ -21,6 +22,7 @@ from fsic_nb.kernels.median_heuristic import (
     features_at_width,
     own_row_cap,
 )
+from fsic_nb.kernels.radial import RadialKernel, name_of, profile_at
 from fsic_nb.kernels.scaling import typical_width
 from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.utils.arrays import (
@@ -36,7 +38,20 @@ from fsic_nb.utils.arrays import (
 from fsic_nb.utils.linalg import orthonormalise, principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #abcd9fac
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #17532c1b
+def _features(kernel: RadialKernel, exponents: Floats, width: float) -> Floats:
+    """Return the kernel's features at another width, from what `exponents_at` gave."""
+    if is_gaussian(kernel):
+        return features_at_width(exponents, width)
+    values = np.asarray(profile_at(kernel, exponents.astype(float) * (-2 / width**2)), np.float32)
+    if values.shape != exponents.shape or not np.isfinite(values).all():
+        raise ValueError(
+            f"{name_of(kernel)} returned NaN, an infinity or the wrong shape. Its profile must give"
+            " a finite value for each squared distance, however small or large."
+        )
+    return values
+
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #068a9d7a
 _LEAST_AXIS_VARIANCE = 0.02  # after whitening; an axis with less costs time and adds little to df
 _ROUNDING_VARIANCE = 1e-10  # a spread of 1e-5, which is only about 100 rounding errors in float32
 
@@ -46,14 +61,17 @@ class Candidates:
     """The features of one side's n rows, at m candidate locations and one width."""
 
     locations: Matrix  # (m, d)
-    width: float  # of the Gaussian kernel, in every column
+    kernel: RadialKernel  # whose profile gives the features
+    width: float  # at which it does, in every column
     covariance: Floats  # (m, m), of the features
     whitened: Floats  # (r, n): centred, uncorrelated combinations of them, of variance at most 1
     loadings: Floats  # (m, r), the covariance of the features with the whitened ones
     df: float  # the effective number of features: the total variance of the whitened ones
 
 
-def _whiten(K: Floats, locations: Matrix, width: float, ridge: float) -> Candidates | None:
+def _whiten(
+    K: Floats, locations: Matrix, kernel: RadialKernel, width: float, ridge: float
+) -> Candidates | None:
     """Centre the (m, n) features `K` in place and whiten them; return None if they do not vary."""
     K -= K.mean(axis=1, keepdims=True)
     covariance = K @ K.T / K.shape[1]
@@ -66,6 +84,7 @@ def _whiten(K: Floats, locations: Matrix, width: float, ridge: float) -> Candida
     whitener = axes * np.sqrt(gains)
     return Candidates(
         locations,
+        kernel,
         width,
         covariance,
         whitened=whitener.T @ K,
@@ -73,7 +92,7 @@ def _whiten(K: Floats, locations: Matrix, width: float, ridge: float) -> Candida
         df=float((variances * gains).sum()),
     )
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #a9596507
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #01a325c3
 # Each is a multiple of the median distance, and a ridge. experiments/power/tuning varies both.
 _ONE_COLUMN_SCALES = (
     Scale(3, ridge=1.0),  # about one effective feature, nearly linear, for a trend
@@ -106,10 +125,11 @@ def _candidate_rows(x: Matrix, rng: np.random.Generator) -> Indices:
 
 
 def build_candidates(
-    x: Matrix, rng: np.random.Generator, width: float | None = None
+    x: Matrix, rng: np.random.Generator, kernel: RadialKernel | None = None
 ) -> list[Candidates]:
-    """Return the candidates for scaled rows at each of several widths, or at the one given.
+    """Return the candidates for scaled rows at each of several widths.
 
+    Those are multiples of 1 if a `kernel` is given, and of the median distance for the Gaussian.
     A width whose features do not vary is left out, so the list is empty if `x` is constant.
     """
     one_column = x.shape[1] == 1
@@ -118,23 +138,21 @@ def build_candidates(
     exponents = exponents_at(x, locations)
     if not one_column:
         np.minimum(exponents, own_row_cap(exponents), out=exponents)
-    if width:
-        unit, scales = width, [SCALES["wide"]]
-    else:
-        unit, scales = median, list(_ONE_COLUMN_SCALES if one_column else _SEVERAL_COLUMN_SCALES)
+    scales = _ONE_COLUMN_SCALES if one_column else _SEVERAL_COLUMN_SCALES
+    unit, used = (1.0, kernel) if kernel else (median, Gaussian(1))
 
     def at_scale(scale: Scale) -> Candidates | None:
         sigma = unit * scale.multiple
-        return _whiten(features_at_width(exponents, sigma), locations, sigma, scale.ridge)
+        return _whiten(_features(used, exponents, sigma), locations, used, sigma, scale.ridge)
 
     each_width = map(at_scale, scales) if one_column else thread_map(at_scale, scales)
     return [candidates for candidates in each_width if candidates]
 
-# %% ../../nbs/api/optimiser/1_candidates.ipynb #68c2ba5e
+# %% ../../nbs/api/optimiser/1_candidates.ipynb #2fa2c74b
 def add_locations(candidates: Candidates, x: Matrix, extra: Floats) -> Candidates:
     """Return the `candidates` that were built on `x`, with the `extra` locations after theirs."""
     n = x.shape[0]
-    K = features_at_width(exponents_at(x, extra), candidates.width)
+    K = _features(candidates.kernel, exponents_at(x, extra), candidates.width)
     K -= K.mean(axis=1, keepdims=True)
     loadings = K @ candidates.whitened.T / n
     # Cov(new, old) = Cov(new, A)·Var(A)⁻¹·Cov(A, old), for the whitened features A.

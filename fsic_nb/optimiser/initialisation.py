@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #7c8927f8
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #2192f239
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from fsic_nb.kernels.radial import RadialKernel
 from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.optimiser.candidates import (
     Candidates,
@@ -22,7 +23,7 @@ from fsic_nb.optimiser.candidates import (
 from fsic_nb.optimiser.neighbours import agreement, climb, witness_at_peaks
 from fsic_nb.utils.arrays import Floats, Matrix, dense, take_columns
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #92658d64
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #f5200f8f
 _POWER_ITERATIONS = 12  # each cuts the error by (s₂ / s₁)², which is small if a pattern stands out
 _USUAL_SD = 1.2  # of a product of canonical variates: at most 1 under independence, and some slack
 
@@ -40,13 +41,13 @@ class _Choice(NamedTuple):
 
 
 def _choices(
-    x: Matrix, subsets: list[ColumnSubset], width: float | None, rng: np.random.Generator
+    x: Matrix, subsets: list[ColumnSubset], kernel: RadialKernel | None, rng: np.random.Generator
 ) -> list[_Choice]:
-    """Return each subset of the columns of `x` at each width, or at the one given."""
+    """Return each subset of the columns of `x` at each width of the kernel."""
     return [
         _Choice(subset, candidates)
         for subset in subsets
-        for candidates in build_candidates(take_columns(x, subset.columns), rng, width)
+        for candidates in build_candidates(take_columns(x, subset.columns), rng, kernel)
     ]
 
 
@@ -187,25 +188,30 @@ def _from_neighbours(
     start = Parameters(peaks[rows].astype(float), np.full(d, width))
     return start, _parameters(other, columns, d_other)
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #233af7bd
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #11e8d537
 def initialise(
-    x: Matrix, y: Matrix, most: int, rng: np.random.Generator, width: float | None = None
+    x: Matrix,
+    y: Matrix,
+    most: int,
+    rng: np.random.Generator,
+    kernels: tuple[RadialKernel, RadialKernel] | None = None,
 ) -> tuple[Parameters, Parameters] | None:
     """Return starting parameters for scaled rows, with at most `most` locations.
 
-    Given a `width`, all columns are used at that width, and only the locations are chosen.
+    Given `kernels`, whose widths the scaling has made 1, all columns are used.
     Returns None if a side has no features that vary.
     """
     dx, dy = x.shape[1], y.shape[1]
-    if width:
+    kernel_x, kernel_y = kernels or (None, None)
+    if kernels:
         subsets_x, subsets_y = [ColumnSubset(np.arange(dx))], [ColumnSubset(np.arange(dy))]
     else:
         subsets_x, subsets_y = propose_subsets(x, y)
-    for_x, for_y = _choices(x, subsets_x, width, rng), _choices(y, subsets_y, width, rng)
+    for_x, for_y = _choices(x, subsets_x, kernel_x, rng), _choices(y, subsets_y, kernel_y, rng)
     best = max(product(for_x, for_y), key=_excess_over_null, default=None)
     if best is None:
         return None
-    if not width and (excess := _excess_over_null(best)) < _AMPLE_EXCESS:
+    if not kernels and (excess := _excess_over_null(best)) < _AMPLE_EXCESS:
         bar = max(_CLEAR_EXCESS, excess + _LEAD)
         if start := _from_neighbours(x, for_x, for_y, d_other=dy, most=most, bar=bar):
             return start

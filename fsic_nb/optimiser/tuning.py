@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Step', 'Tuning', 'tune']
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #d1eb2fac
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #5e7ac196
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -13,8 +13,16 @@ import numpy as np
 
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample
-from fsic_nb.kernels.gaussian import Gaussian, check_kernel, widths_of
-from fsic_nb.kernels.scaling import Parameters, Scaled, fit_scaler, scale_variable, typical_width
+from fsic_nb.kernels.gaussian import Gaussian, matrix_of, widths_of
+from fsic_nb.kernels.radial import Kernel, RadialKernel, check_kernel, is_radial
+from fsic_nb.kernels.scaling import (
+    Parameters,
+    Scaled,
+    Scaler,
+    fit_scaler,
+    scale_variable,
+    typical_width,
+)
 from fsic_nb.optimiser.ascent import BATCH_ROWS, STEPS, Iterate, ascend
 from fsic_nb.optimiser.candidates import MOST_SCORED_COLUMNS
 from fsic_nb.optimiser.initialisation import initialise
@@ -34,15 +42,30 @@ from fsic_nb.utils.arrays import (
 from fsic_nb.utils.parallel import limit_blas_threads, thread_map
 from fsic_nb.utils.validation import check_choice, check_count
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #ecd141d9
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #4c9fd11c
 @dataclass(frozen=True)
 class TunableSide:
     """One variable, its scaling, and any kernel and locations that the user chose for it."""
 
     variable: Variable  # its encoded values, and the names of its columns
     scaled: Scaled  # the same values, with their scaler
-    kernel: Gaussian | None = None  # if given, it is Gaussian(1) in the scaled coordinates
+    kernel: Kernel | None = None  # if it is radial, its width is 1 in the scaled coordinates
     locations: Floats | None = None  # (J, d), in the data's own units
+
+    @property
+    def fixed_kernel(self) -> Kernel | None:
+        """The user's kernel, if it is not radial and so cannot be tuned."""
+        return None if is_radial(self.kernel) else self.kernel
+
+    def kernel_at(self, widths: Floats) -> Kernel:
+        """Return the kernel for the scaled rows, at these widths unless it is fixed."""
+        fixed = self.fixed_kernel
+        return self.scaled.scaler.unit.with_width(widths) if fixed is None else fixed
+
+    def in_own_units(self, parameters: Parameters) -> tuple[Floats, Kernel]:
+        """Return the locations and the kernel that scaled parameters stand for."""
+        locations, kernel = self.scaled.scaler.inverse_transform(parameters)
+        return read_only(locations), kernel if self.fixed_kernel is None else self.fixed_kernel
 
     def training_rows(self, rows: Indices) -> Matrix:
         """Return scaled rows in float32, so that a change of units cannot tip a close choice."""
@@ -53,13 +76,15 @@ class TunableSide:
     def untuned(self, J: int, rng: np.random.Generator) -> Parameters:
         """Return the user's choices, completed by the median width and J random locations."""
         z = self.scaled.typical_rows(rng)
-        width = 1.0 if self.kernel else typical_width(z, rng)
-        if self.locations is None:
+        width = typical_width(z, rng) if self.kernel is None else 1.0
+        if self.locations is not None:
+            locations = dense(self.scaled.scaler.transform(self.locations))
+        elif self.fixed_kernel is not None:
+            locations = dense(z[rng.choice(z.shape[0], J, replace=z.shape[0] < J)])
+        else:
             mean = z.mean(axis=0)
             sd = np.sqrt(np.maximum((z * z).mean(axis=0) - mean**2, 0))
             locations = mean + sd * rng.standard_normal((J, z.shape[1]))
-        else:
-            locations = dense(self.scaled.scaler.transform(self.locations))
         return Parameters(locations, np.full(z.shape[1], width))
 
 
@@ -98,7 +123,7 @@ class FittedPair(tuple[Any, Any]):
         pair.layouts = ColumnLayout.of(sample.x), ColumnLayout.of(sample.y)
         return pair
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #10f000cb
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #0e73eb77
 def _unlabelled(columns: list[tuple[int, Any]]) -> set[int]:
     """Return the positions of the user's columns that hold numbers or times, and not labels."""
     return {source for source, label in columns if label is None}
@@ -130,18 +155,25 @@ def _match_locations(locations: tuple[Any, Any], sample: Sample) -> tuple[Any, A
     return v, w
 
 
-def _matched_kernel(kernel: Gaussian, layout: ColumnLayout, variable: Variable) -> Gaussian:
+def _matched_kernel(kernel: RadialKernel, layout: ColumnLayout, variable: Variable) -> RadialKernel:
     """Return a tuned kernel in the variable's columns, ignoring labels that tuning never saw."""
+    if matrix_of(kernel) is not None:
+        if layout.renumbered(variable.names) == ColumnLayout.of(variable).columns:
+            return kernel
+        raise ValueError(
+            f"A kernel with a matrix needs the columns and labels of {variable.role} in the order"
+            " in which it was tuned. Put them in that order, or tune a kernel that has widths."
+        )
     widths = _rearranged(widths_of(kernel, len(layout.columns)), layout, variable, fill=np.inf)
     if np.isinf(widths).all():
         raise ValueError(
             f"{variable.role} repeats none of the labels that the tuned kernel looks at."
             " Test more rows, or check that the labels are spelled alike."
         )
-    return Gaussian(widths)
+    return kernel.with_width(widths)
 
 
-def _match_kernels(kernels: tuple[Gaussian, Gaussian], sample: Sample) -> tuple[Gaussian, Gaussian]:
+def _match_kernels(kernels: tuple[Any, Any], sample: Sample) -> tuple[Kernel, Kernel]:
     """Return tuned kernels in the columns of `sample`, and any others as they are."""
     if not isinstance(kernels, FittedPair):
         return kernels
@@ -149,40 +181,51 @@ def _match_kernels(kernels: tuple[Gaussian, Gaussian], sample: Sample) -> tuple[
     kernel_y = _matched_kernel(kernels[1], kernels.layouts[1], sample.y)
     return kernel_x, kernel_y
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #a9b563ac
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #74c5b327
 def _check_pair(name: str, value: object, example: str) -> None:
     """Raise unless the argument `name` holds one thing for x and one for y."""
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError(f"{name} must be a pair, one for x and one for y, as in {name}={example}.")
 
 
+def _checked_kernels(
+    kernels: tuple[Kernel, Kernel] | None, sample: Sample
+) -> tuple[Kernel, Kernel] | tuple[None, None]:
+    """Return the user's kernels in the columns of `sample`, or raise if they do not fit those."""
+    if kernels is None:
+        return None, None
+    _check_pair("kernels", kernels, "(Gaussian(1), Gaussian(2))")
+    kernels = _match_kernels(kernels, sample)
+    for kernel, variable in zip(kernels, (sample.x, sample.y), strict=True):
+        check_kernel(kernel, len(variable.columns), variable.role)
+    return kernels
+
+
 def scale_sides(
     sample: Sample,
-    kernels: tuple[Gaussian, Gaussian] | None,
+    kernels: tuple[Kernel, Kernel] | None,
     locations: tuple[Any, Any] | None,
     rng: np.random.Generator,
 ) -> Sides | None:
     """Check the user's choices and return both sides scaled; or warn, if one is constant."""
-    if kernels is not None:
-        _check_pair("kernels", kernels, "(Gaussian(1), Gaussian(2))")
-        kernels = _match_kernels(kernels, sample)
+    checked = _checked_kernels(kernels, sample)
     if locations is not None:
         _check_pair("locations", locations, "(v, w)")
         locations = read_locations(sample, *_match_locations(locations, sample))
 
     sides = []
     for index, variable in enumerate((sample.x, sample.y)):
-        kernel = kernels[index] if kernels else None
-        points = locations[index] if locations else None
-        if kernels:
-            check_kernel(kernel, len(variable.columns), variable.role)
-        scaled = scale_variable(variable, rng, kernel, clip=points is None)
+        kernel, points = checked[index], locations[index] if locations else None
+        radial = kernel if is_radial(kernel) else None
+        scaled = scale_variable(variable, rng, radial, clip=points is None)
         if scaled is None:
             return None
+        if kernel is not radial:  # a fixed kernel sees the values as they are
+            scaled = Scaled(variable.values, Scaler(np.zeros(len(variable.columns)), Gaussian(1)))
         sides.append(TunableSide(variable, scaled, kernel, points))
     return sides[0], sides[1]
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #abd2feec
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #7441736e
 MOST_TRAINING_ROWS = STEPS * BATCH_ROWS  # the ascent cannot read more
 ROWS_A_LOCATION = 5  # with fewer, the J × J covariance is mostly noise
 # The initialisation holds six polynomials of each value, so it reads fewer rows of a wide table.
@@ -206,17 +249,18 @@ def tune_sides(sides: Sides, train: Indices, J: int, rng: np.random.Generator) -
     """
     a, b = sides
     x, y = a.training_rows(train), b.training_rows(train)
+    kernels = None if a.kernel is None else (a.scaled.scaler.unit, b.scaled.scaler.unit)
     start = None
     if a.locations is None:
         rows = _start_rows(x, y)
-        width = 1.0 if a.kernel else None  # a user's kernel is Gaussian(1) once scaled
-        start = initialise(x[rows].astype(float), y[rows].astype(float), J, rng, width)
+        start = initialise(x[rows].astype(float), y[rows].astype(float), J, rng, kernels)
     if start is None:
         start = a.untuned(J, rng), b.untuned(J, rng)
     n_values = len(start[0].locations) * (len(a.variable.columns) + len(b.variable.columns))
-    return ascend(x, y, start, rng, every=1 if n_values <= _MOST_TRACED_VALUES else STEPS)
+    every = 1 if n_values <= _MOST_TRACED_VALUES else STEPS
+    return ascend(x, y, start, rng, kernels=kernels, every=every)
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #2a22e816
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #7a9861d0
 class Step(NamedTuple):
     """One step of the ascent, in the data's own units.
 
@@ -228,7 +272,7 @@ class Step(NamedTuple):
         The tuning objective on this step's batch of rows. It is about NFSIC per row.
     locations : tuple of ndarray
         The (J, d) locations for x, and those for y.
-    kernels : tuple of Gaussian
+    kernels : tuple of RadialKernel
         The kernel for x, and that for y.
 
     See Also
@@ -245,23 +289,22 @@ class Step(NamedTuple):
     step: int
     objective: float
     locations: tuple[Floats, Floats]
-    kernels: tuple[Gaussian, Gaussian]
+    kernels: tuple[Kernel, Kernel]
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #2f5b5d9c
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #d35ddaa7
 def in_own_units(
     sides: Sides, parameters: tuple[Parameters, Parameters]
-) -> tuple[tuple[Floats, Floats], tuple[Gaussian, Gaussian]]:
+) -> tuple[tuple[Floats, Floats], tuple[Kernel, Kernel]]:
     """Return the pair of locations and the pair of kernels that scaled parameters stand for."""
-    v, kernel_x = sides[0].scaled.scaler.inverse_transform(parameters[0])
-    w, kernel_y = sides[1].scaled.scaler.inverse_transform(parameters[1])
-    return (read_only(v), read_only(w)), (kernel_x, kernel_y)
+    (v, kernel_x), (w, kernel_y) = map(TunableSide.in_own_units, sides, parameters)
+    return (v, w), (kernel_x, kernel_y)
 
 
 def steps_of(sides: Sides, iterates: list[Iterate]) -> tuple[Step, ...]:
     """Return the iterates of an ascent in the data's own units."""
     return tuple(Step(step, value, *in_own_units(sides, at)) for step, value, at in iterates)
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #61fe1c7b
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #f82078bd
 class Tuning(NamedTuple):
     """The locations and kernels that `tune` learned, in the data's own units.
 
@@ -270,7 +313,7 @@ class Tuning(NamedTuple):
     locations : tuple of ndarray
         The (J, d) locations for x, and those for y. Each label has a 0/1 column of its own. Times
         are in seconds, and dates count from 1970 UTC.
-    kernels : tuple of Gaussian
+    kernels : tuple of RadialKernel
         The kernel for x, and that for y. A column of width `inf` is not used.
     trace : tuple of Step
         The steps of the ascent; only the first and the last if the tables are very wide.
@@ -289,7 +332,7 @@ class Tuning(NamedTuple):
     """
 
     locations: tuple[Floats, Floats]
-    kernels: tuple[Gaussian, Gaussian]
+    kernels: tuple[Kernel, Kernel]
     trace: tuple[Step, ...]
     columns: tuple[tuple[str, ...], tuple[str, ...]]
 
@@ -305,6 +348,7 @@ def tune(
     y: Any,
     *,
     n_locations: int = 10,
+    kernels: tuple[RadialKernel, RadialKernel] | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
     rng: Seed = None,
     progress: bool = True,
@@ -321,6 +365,8 @@ def tune(
         rows are read.
     n_locations : int, default 10
         The most locations to return, up to 2,000. Fewer are kept if more would cost power.
+    kernels : tuple of RadialKernel, optional
+        The kernel for x and that for y, whose widths are tuned. By default they are Gaussian.
     nan_policy : {"raise", "omit"}, default "raise"
         Whether to refuse a missing value, or to leave its row out.
     rng : int or numpy.random.Generator, optional
@@ -337,6 +383,8 @@ def tune(
     ------
     ValueError
         If a side is constant, the data cannot be read, or an option is out of range.
+    TypeError
+        If a kernel is not radial, and so has no width to tune.
 
     See Also
     --------
@@ -368,14 +416,14 @@ def tune(
     check_choice("progress", progress, True, False)
     rng = np.random.default_rng(rng)
     sample = read_data(x, y, nan_policy, rng, progress).sample
-    sides = _varying_side(sample.x, rng), _varying_side(sample.y, rng)
+    kernel_x, kernel_y = _checked_kernels(kernels, sample)
+    sides = _varying_side(sample.x, kernel_x, rng), _varying_side(sample.y, kernel_y, rng)
     train = rng.permutation(sample.n)[:MOST_TRAINING_ROWS]
     with limit_blas_threads():
         iterates = tune_sides(sides, train, min(J, sample.n // ROWS_A_LOCATION), rng)
     trace = steps_of(sides, iterates)
     locations = FittedPair.on(sample, trace[-1].locations)
-    kernels = FittedPair.on(sample, trace[-1].kernels)
-    return Tuning(locations, kernels, trace, column_titles(sample))
+    return Tuning(locations, FittedPair.on(sample, trace[-1].kernels), trace, column_titles(sample))
 
 # %% ../../nbs/api/optimiser/4_tuning.ipynb #597ee581
 _FORMAT = 2  # the version of a pickled tuning's layout
@@ -387,19 +435,26 @@ def _restore_tuning(kind: type[Tuning], version: int, fields: dict[str, Any]) ->
         raise ValueError("This tuning was saved by a newer fsic_nb. Upgrade to open it.")
     return kind(**fields)
 
-# %% ../../nbs/api/optimiser/4_tuning.ipynb #ad5e35c4
-def _varying_side(variable: Variable, rng: np.random.Generator) -> TunableSide:
-    """Return a side that is ready to be tuned, or raise if it is constant.
+# %% ../../nbs/api/optimiser/4_tuning.ipynb #c1b90617
+def _varying_side(
+    variable: Variable, kernel: Kernel | None, rng: np.random.Generator
+) -> TunableSide:
+    """Return a side that is ready to be tuned, or raise if it is constant or its kernel fixed.
 
     It is not clipped, because a test at given locations sees the values unclipped too.
     """
-    scaler = fit_scaler(variable.values, rng, clip=False)
+    if kernel is not None and not is_radial(kernel):
+        raise TypeError(
+            f"The kernel for {variable.role} has no width to tune. Write it as a RadialKernel, with"
+            " no __call__ of its own; or give it to nfsic_test, which uses it as it is."
+        )
+    scaler = fit_scaler(variable.values, rng, kernel, clip=False)
     if scaler is None:
         raise ValueError(
             f"{variable.role} is constant, so no location is better than another."
             " Tune on rows in which it varies."
         )
-    return TunableSide(variable, Scaled(variable.values, scaler))
+    return TunableSide(variable, Scaled(variable.values, scaler), kernel)
 
 
 def column_titles(sample: Sample) -> tuple[tuple[str, ...], tuple[str, ...]]:

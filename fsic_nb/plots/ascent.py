@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_ascent', 'plot_objective', 'plot_null']
 
-# %% ../../nbs/api/plots/5_ascent.ipynb #e5ee86bd
+# %% ../../nbs/api/plots/5_ascent.ipynb #c645550f
 from functools import partial
 from numbers import Integral
 from typing import Any, Literal
@@ -16,8 +16,9 @@ from scipy import special
 
 from fsic_nb.inference.nfsic import nfsic_test
 from fsic_nb.inputs.sample import Sample, read_sample
-from fsic_nb.kernels.gaussian import Gaussian, feature_map, widths_of
-from fsic_nb.optimiser.ascent import objective
+from fsic_nb.kernels.gaussian import feature_map, widths_of
+from fsic_nb.kernels.radial import Kernel, is_radial
+from fsic_nb.optimiser.ascent import Objective
 from fsic_nb.optimiser.tuning import Step
 from fsic_nb.plots.columns import check_behind
 from fsic_nb.plots.points import (
@@ -41,7 +42,7 @@ from fsic_nb.statistic.normalised import null_basis, permuted_nfsic
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense, subsample, tiles
 from fsic_nb.utils.validation import check_count, check_fraction
 
-# %% ../../nbs/api/plots/5_ascent.ipynb #ddc7c7d8
+# %% ../../nbs/api/plots/5_ascent.ipynb #17bdbc22
 _LABEL_RADIUS = 0.4  # labels stand 1 apart, so a ring of this radius stays on its own label
 
 
@@ -50,7 +51,7 @@ def _steps_up_to(result: NFSICResult, step: int | None) -> int:
     if not isinstance(result, NFSICResult) or not result.trace:
         raise ValueError(
             "result has no ascent to draw. Pass what nfsic_test returned, with optimise=True, for"
-            " two sides that vary."
+            " two sides that vary, and radial kernels."
         )
     last = result.trace[-1].step
     if step is not None and not (isinstance(step, Integral) and 0 <= step <= last):
@@ -58,10 +59,11 @@ def _steps_up_to(result: NFSICResult, step: int | None) -> int:
     return sum(step is None or entry.step <= step for entry in result.trace)
 
 
-def _radius(axis: Axis, kernel: Gaussian, locations: Floats, unit: float) -> float:
+def _radius(axis: Axis, kernel: Kernel, locations: Floats, unit: float) -> float:
     """Return a kernel's width along an axis, in the `unit` in which that axis is drawn."""
     if axis.kind == "label":
         return _LABEL_RADIUS
+    assert is_radial(kernel)  # as it was tuned
     widths = widths_of(kernel, locations.shape[1])
     return float(widths[axis._columns[0]] / unit)
 
@@ -127,7 +129,7 @@ def _features_at(sample: Sample, at: NFSICResult | Step, result: NFSICResult) ->
         sides.append(np.hstack([features_of(rows, None) for rows in clipped]))
     return sides
 
-# %% ../../nbs/api/plots/5_ascent.ipynb #a44e6f20
+# %% ../../nbs/api/plots/5_ascent.ipynb #672e906b
 _MOST_ROWS = 2000  # of each part; more would steady the curves, but each step reads them all
 _LEGEND_ROOM = 1.35  # the axis runs to this multiple of the highest value, to fit the legend
 
@@ -146,7 +148,7 @@ def objectives_of(result: NFSICResult, x: Any, y: Any) -> Floats:
         """Return the objective at each step, on some of these rows."""
         rows = rows[subsample(len(rows), _MOST_ROWS, rng)]
         subset = sample.take(rows, rows)
-        return [objective(*_features_at(subset, entry, result)) for entry in result.trace]
+        return [Objective(*_features_at(subset, entry, result)).value for entry in result.trace]
 
     held_out = np.setdiff1d(np.arange(sample.n), result.train_rows)
     return np.array([curve(result.train_rows), curve(held_out)])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_witness']
 
-# %% ../../nbs/api/plots/4_witness.ipynb #8b44b5ac
+# %% ../../nbs/api/plots/4_witness.ipynb #6e2d0fec
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Literal, cast
@@ -17,8 +17,9 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from fsic_nb.inputs.sample import read_sample
-from fsic_nb.kernels.gaussian import Gaussian, features
+from fsic_nb.kernels.gaussian import Gaussian, features, widths_of
 from fsic_nb.kernels.median_heuristic import median_width
+from fsic_nb.kernels.radial import Kernel, check_kernel, is_radial
 from fsic_nb.plots.points import (
     SIGNED,
     VERMILION,
@@ -101,19 +102,36 @@ def _check_pair(name: str, pair: object, *, positive: bool) -> None:
             f"{name} must be two {kind} numbers, for x and y (seconds, for times); got {pair!r}."
         )
 
-# %% ../../nbs/api/plots/4_witness.ipynb #80e33123
+# %% ../../nbs/api/plots/4_witness.ipynb #4d9111f5
+def plane_kernels(plane: Scatter, kernels: Sequence[Kernel] | None, rng: Seed) -> list[Kernel]:
+    """Return the user's kernels for x and y after checking them, or the default ones."""
+    if kernels is None:
+        return [Gaussian(median_width(column, rng=rng)) for column in plane.points.T]
+    if not isinstance(kernels, tuple | list) or len(kernels) != 2:
+        raise TypeError("kernels must be a pair, one for x and one for y.")
+    for kernel, role in zip(kernels, "xy", strict=True):
+        check_kernel(kernel, 1, role)
+    return list(kernels)
+
+
+def at_width(kernel: Kernel, width: float) -> Kernel:
+    """Return a radial kernel at another width, and raise for any other kernel."""
+    if not is_radial(kernel):
+        raise ValueError("widths apply only to radial kernels. Leave them out for this one.")
+    return kernel.with_width(width)
+
+# %% ../../nbs/api/plots/4_witness.ipynb #a06d3cf4
 def _colours(found: dict[str, Floats], surface: str) -> tuple[str, Normalize]:
     """Return the colour map of one of the surfaces that were `found`, and its scale."""
     if surface == "witness":
         return SIGNED, CenteredNorm()
-    top = found[surface].max()
-    if surface in ("joint", "product"):  # they share a scale, so that their difference shows
-        top = max(found["joint"].max(), found["product"].max())
-    return "YlGn", Normalize(0, _COLOUR_HEADROOM * top or 1)
+    shared = surface in ("joint", "product")  # one scale, so that their difference shows
+    values = np.array([found["joint"], found["product"]]) if shared else found[surface]
+    return "YlGn", Normalize(min(values.min(), 0), _COLOUR_HEADROOM * max(values.max(), 0) or 1)
 
 
 def _finish(
-    colours: Collection, units: Units, location: Sequence[float] | None, widths: Sequence[float]
+    colours: Collection, units: Units, location: Sequence[float] | None, kernels: Sequence[Kernel]
 ) -> None:
     """Add a slim colour bar, and a star at any test location with a ring one kernel width away."""
     ax = cast(Axes, colours.axes)
@@ -122,16 +140,19 @@ def _finish(
     for ruler in rulers_of(ax):  # ticks take most of the time of a redraw
         if isinstance(locator := ruler.get_major_locator(), MaxNLocator):
             locator.set_params(nbins=4)
-    if location is not None:
+    if location is None:
+        return
+    widths = [widths_of(kernel, 1)[0] for kernel in kernels if is_radial(kernel)]
+    if len(widths) == 2:
         angles = np.linspace(0, 2 * np.pi, num=80)
         ring = (np.column_stack([np.cos(angles), np.sin(angles)]) * widths + location) / units
         ax.plot(*ring.T, c=VERMILION, lw=1.5, zorder=3)
-        ax.plot(*np.divide(location, units), "*", c=VERMILION, mec="white", ms=15, zorder=4)
+    ax.plot(*np.divide(location, units), "*", c=VERMILION, mec="white", ms=15, zorder=4)
 
 
-def _features(plane: Scatter, places: Floats, widths: Sequence[float]) -> list[Floats]:
+def _features(plane: Scatter, places: Floats, kernels: Sequence[Kernel]) -> list[Floats]:
     """Return the (places, n) features of x and of y, at some (places, 2) test locations."""
-    return [features(Gaussian(widths[j]), plane.points[:, [j]], places[:, [j]]) for j in (0, 1)]
+    return [features(kernels[j], plane.points[:, [j]], places[:, [j]]) for j in (0, 1)]
 
 
 def draw_witness(
@@ -139,7 +160,7 @@ def draw_witness(
     surface: str,
     *,
     location: Sequence[float] | None,
-    widths: Sequence[float],
+    kernels: Sequence[Kernel],
     ax: Axes | None,
 ) -> Axes:
     """Draw one of the `surfaces` under the rows of `plane`, and return the axes.
@@ -150,28 +171,28 @@ def draw_witness(
     grid = np.column_stack([along(ruler, np.linspace(0, 1, _GRID)) for ruler in rulers_of(ax)])
     # One more location follows the grid: the one to mark, or else any row.
     places = np.vstack([grid * units, plane.points[0] if location is None else location])
-    found = surfaces(*_features(plane, places, widths))
+    found = surfaces(*_features(plane, places, kernels))
     on_grid, at_location = found[surface][:-1, :-1], found[surface][-1, -1]
     cmap, norm = _colours(found, surface)
     mesh = ax.pcolormesh(*grid.T, on_grid.T, zorder=1, cmap=cmap, norm=norm)
-    _finish(mesh, units, location, widths)
+    _finish(mesh, units, location, kernels)
     return set_title(ax, _TITLES[surface] + ("" if location is None else f": {at_location:.3g}"))
 
-# %% ../../nbs/api/plots/4_witness.ipynb #8caf5edf
+# %% ../../nbs/api/plots/4_witness.ipynb #7c9107ea
 def draw_products(
-    plane: Scatter, location: Sequence[float], widths: Sequence[float], ax: Axes
+    plane: Scatter, location: Sequence[float], kernels: Sequence[Kernel], ax: Axes
 ) -> None:
     """Colour each row by the product of its centred features, whose mean is the witness."""
     ax, units = draw_points(plane, ax)
-    (k,), (l,) = _features(plane, np.array([location]), widths)
+    (k,), (l,) = _features(plane, np.array([location]), kernels)
     products = (k - k.mean()) * (l - l.mean())
     style: dict[str, Any] = {"s": 14, "ec": "0.6", "lw": 0.3, "zorder": 2.5}
     across, up = (plane.points / units).T
     dots = ax.scatter(across, up, c=products, cmap=SIGNED, norm=CenteredNorm(), **style)
-    _finish(dots, units, location, widths)
+    _finish(dots, units, location, kernels)
     set_title(ax, "each row's part in the witness")
 
-# %% ../../nbs/api/plots/4_witness.ipynb #6d0f425e
+# %% ../../nbs/api/plots/4_witness.ipynb #60fb0845
 def plot_witness(
     x: Any,
     y: Any,
@@ -179,6 +200,7 @@ def plot_witness(
     surface: Literal["joint", "product", "witness", "variance", "statistic"] = "witness",
     location: tuple[float, float] | None = None,
     widths: tuple[float, float] | None = None,
+    kernels: tuple[Kernel, Kernel] | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
     rng: Seed = 0,
     ax: Axes | None = None,
@@ -196,7 +218,10 @@ def plot_witness(
     location : pair of float, optional
         A test location (v, w) to mark, with a ring one width away and its value in the title.
     widths : pair of float, optional
-        The widths of the kernels on x and y, by default the median distances. Times are in seconds.
+        The widths of the kernels on x and y, in place of their own. Times are in seconds.
+    kernels : pair of callable, optional
+        The kernels on x and y, of any kind that `nfsic_test` takes. By default they are Gaussian,
+        and as wide as the median distances.
     nan_policy : {"raise", "omit"}, default "raise"
         Whether to refuse a missing value, or to leave its row out.
     rng : int or numpy.random.Generator, default 0
@@ -232,8 +257,10 @@ def plot_witness(
     """
     check_choice("surface", surface, *_TITLES)
     plane = read_plane(x, y, nan_policy, rng)
-    chosen = [median_width(p, rng=rng) for p in plane.points.T] if widths is None else widths
-    _check_pair("widths", chosen, positive=True)
+    chosen = plane_kernels(plane, kernels, rng)
+    if widths is not None:
+        _check_pair("widths", widths, positive=True)
+        chosen = list(map(at_width, chosen, widths))
     if location is not None:
         _check_pair("location", location, positive=False)
-    return draw_witness(plane, surface, location=location, widths=chosen, ax=ax)
+    return draw_witness(plane, surface, location=location, kernels=chosen, ax=ax)

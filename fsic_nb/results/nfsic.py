@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['NFSICResult']
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #b4697f2b
+# %% ../../nbs/api/results/3_nfsic.ipynb #943b69fb
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fsic_nb.inputs.encoding import Variable
-from fsic_nb.kernels.gaussian import Gaussian, widths_of
+from fsic_nb.kernels.gaussian import widths_of
+from fsic_nb.kernels.radial import Kernel, is_radial
 from fsic_nb.kernels.scaling import Parameters, Scaler
 from fsic_nb.optimiser.ascent import Iterate
 from fsic_nb.optimiser.tuning import Sides, Step, in_own_units, steps_of
@@ -23,7 +24,7 @@ from fsic_nb.utils.arrays import Floats, Indices, dense, read_only
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #eb7adadd
+# %% ../../nbs/api/results/3_nfsic.ipynb #81636648
 @dataclass(frozen=True, repr=False, eq=False)
 class NFSICResult(Result):
     """The outcome of `nfsic_test`: a `Result`, and where the test looked.
@@ -37,8 +38,9 @@ class NFSICResult(Result):
     locations : pair of ndarray of shape (J, d)
         The test locations, in the data's own units. Times are in seconds, and dates count from
         1970 UTC.
-    kernels : pair of Gaussian
-        The kernels, in the same units. A column of width inf was not used.
+    kernels : pair of callable
+        The kernels, in the same units: Gaussians, or your own at their tuned widths. A column of
+        width inf was not used.
     bounds : pair of ndarray of shape (2, d)
         The lower and upper values at which each column was clipped.
     scores : ndarray of shape (J,)
@@ -79,7 +81,7 @@ class NFSICResult(Result):
     scores: Floats
     train_rows: Indices
     locations: tuple[Floats, Floats] | None = None
-    kernels: tuple[Gaussian, Gaussian] | None = None
+    kernels: tuple[Kernel, Kernel] | None = None
     bounds: tuple[Floats, Floats] | None = None
     where: str = ""
     df: int = 0
@@ -131,7 +133,7 @@ class NFSICResult(Result):
             lines["strongest"] = self.where
         return lines
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #70d52b4e
+# %% ../../nbs/api/results/3_nfsic.ipynb #b93433a1
 _MOST_NAMED = 3  # columns of a side, so that the phrase fits on a line
 
 
@@ -141,19 +143,24 @@ class _SideLocation(NamedTuple):
     variable: Variable  # that side's data
     scaler: Scaler  # the centre and scale of its columns
     location: Floats  # (d,), in the data's own units
-    kernel: Gaussian  # in the same units
+    kernel: Kernel  # in the same units
 
-    def ranked_columns(self) -> dict[int, list[int]]:
-        """Return the encoded columns behind each of the user's, from the one that matters most."""
+    def _by_relevance(self) -> Indices:
+        """Return the encoded columns that the kernel uses, from the one that matters most."""
         d = len(self.location)
+        if not is_radial(self.kernel):
+            return np.arange(d)
         widths = widths_of(self.kernel, d)
         used = np.flatnonzero(np.isfinite(widths))
         # relevance = (scale + |location - centre|) / width
         scales = widths_of(self.scaler.unit, d)[used]
         distances = np.abs(self.location - self.scaler.centre)[used]
-        relevance = (scales + distances) / widths[used]
+        return used[np.argsort(-(scales + distances) / widths[used], kind="stable")]
+
+    def ranked_columns(self) -> dict[int, list[int]]:
+        """Return the encoded columns behind each of the user's, from the one that matters most."""
         by_source: dict[int, list[int]] = {}
-        for j in used[np.argsort(-relevance, kind="stable")]:
+        for j in self._by_relevance():
             by_source.setdefault(self.variable.columns[j].source, []).append(j)
         return by_source
 
@@ -174,7 +181,7 @@ class _SideLocation(NamedTuple):
         n_others = len(by_source) - len(phrases)
         return ", ".join(phrases) + (f" (and {n_others:,} more)" if n_others else "")
 
-# %% ../../nbs/api/results/3_nfsic.ipynb #29a0a247
+# %% ../../nbs/api/results/3_nfsic.ipynb #08b71cb2
 def with_locations(
     result: NFSICResult,
     sides: Sides,
@@ -189,7 +196,7 @@ def with_locations(
     """
     a, b = sides
     locations, kernels = in_own_units(sides, parameters)
-    if not iterates and a.kernel and b.kernel:  # hand back what was given, as it was given
+    if not iterates and a.kernel is not None and b.kernel is not None:  # as they were given
         kernels = a.kernel, b.kernel
     if not iterates and a.locations is not None and b.locations is not None:
         locations = read_only(a.locations), read_only(b.locations)

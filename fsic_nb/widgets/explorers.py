@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['witness_explorer', 'optimiser_replay', 'null_explorer', 'result_explorer', 'problem_playground']
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #2eb48d8d
+# %% ../../nbs/api/widgets/2_explorers.ipynb #1a777bbe
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -18,11 +18,12 @@ from fsic_nb.inference.independence import independence_test
 from fsic_nb.inference.nfsic import nfsic_test
 from fsic_nb.inputs.column_types import Kind, as_text
 from fsic_nb.inputs.sample import read_sample
-from fsic_nb.kernels.median_heuristic import median_width
+from fsic_nb.kernels.gaussian import widths_of
+from fsic_nb.kernels.radial import Kernel, is_radial
 from fsic_nb.optimiser.ascent import STEPS
 from fsic_nb.plots.ascent import draw_null, draw_objectives, null_draws, objectives_of, plot_ascent
 from fsic_nb.plots.columns import Tested, draw_columns
-from fsic_nb.plots.witness import draw_products, draw_witness, read_plane
+from fsic_nb.plots.witness import at_width, draw_products, draw_witness, plane_kernels, read_plane
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.base import Result
 from fsic_nb.results.nfsic import NFSICResult
@@ -40,12 +41,12 @@ from fsic_nb.widgets.panel import (
     slider,
 )
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #875cb1cc
+# %% ../../nbs/api/widgets/2_explorers.ipynb #2f094ace
 _QUANTILES = np.linspace(0.01, 0.99, 41)  # at which a location can stand
 _START = 7 / 8  # of the way along them, which on the toy's falling line is far from any row
 _LABEL_STEPS = 200  # a slider's labels are written to this fraction of its range
-_WIDTH_FACTORS = 2 ** (np.arange(-10, 5) / 2)  # of the median distance: 1/32 to 4, in steps of √2
-_START_WIDTH = 9  # the index of the factor 1/√2
+_WIDTH_FACTORS = 2 ** (np.arange(-10, 5) / 2)  # of the kernel's width: 1/32 to 4, in steps of √2
+_OWN_WIDTH = 10  # the index of the factor 1; the default kernels start a step below, to show more
 
 
 def _location_slider(name: str, axis: Axis, column: Floats) -> ui.SelectionSlider:
@@ -58,15 +59,20 @@ def _location_slider(name: str, axis: Axis, column: Floats) -> ui.SelectionSlide
     return slider(name, options, index=int(len(values) * _START))
 
 
-def _width_slider(name: str, axis: Axis, column: Floats, rng: Seed) -> ui.SelectionSlider:
-    """Return a slider for the width of the kernel on a column."""
-    widths = median_width(column, rng=rng) * _WIDTH_FACTORS
+def _width_slider(name: str, axis: Axis, width: float, index: int) -> ui.SelectionSlider:
+    """Return a slider over multiples of a kernel's width, which starts at the `index`-th."""
+    widths = width * _WIDTH_FACTORS
     kind: Kind = "number" if axis.kind == "number" else "duration"
-    return slider(name, [(as_text(kind, width), width) for width in widths], index=_START_WIDTH)
+    return slider(name, [(as_text(kind, each), each) for each in widths], index=index)
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #ddc4b6fc
+# %% ../../nbs/api/widgets/2_explorers.ipynb #a21016cb
 def witness_explorer(
-    x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
+    x: Any = None,
+    y: Any = None,
+    *,
+    kernels: tuple[Kernel, Kernel] | None = None,
+    nan_policy: Literal["raise", "omit"] = "raise",
+    rng: Seed = 0,
 ) -> Panel:
     """Move one location (v, w) and both widths over the surfaces that make up NFSIC.
 
@@ -74,6 +80,8 @@ def witness_explorer(
     ----------
     x, y : array_like, optional
         One column each, of numbers or times. By default, the paper's noisy line.
+    kernels : pair of callable, optional
+        The kernels on x and y, by default Gaussian. One that is not radial has no width to move.
     nan_policy : {"raise", "omit"}, default "raise"
         Whether to refuse a missing value, or to leave its row out.
     rng : int or numpy.random.Generator, default 0
@@ -101,9 +109,11 @@ def witness_explorer(
     x, y = (x, y) if data_given(x, y) else problems.negative_linear(500, rng=rng)
     plane = read_plane(x, y, nan_policy, rng)
     x_values, y_values = plane.points.T
+    given = dict(zip(("width_x", "width_y"), plane_kernels(plane, kernels, rng), strict=True))
 
-    def draw(figure: Figure, v: float, w: float, width_x: float, width_y: float) -> None:
+    def draw(figure: Figure, v: float, w: float, **widths: float) -> None:
         """Draw the five surfaces and the rows' products, with the location marked on each."""
+        chosen = [at_width(k, widths[name]) if name in widths else k for name, k in given.items()]
         figure.subplots_adjust(
             left=0.07, bottom=0.09, right=0.93, top=0.95, wspace=0.4, hspace=0.18
         )
@@ -111,17 +121,20 @@ def witness_explorer(
         surfaces = "joint", "product", "witness", None, "variance", "statistic"
         for ax, surface in zip(axes, surfaces, strict=True):
             if surface:
-                draw_witness(plane, surface, location=(v, w), widths=(width_x, width_y), ax=ax)
+                draw_witness(plane, surface, location=(v, w), kernels=chosen, ax=ax)
             else:
-                draw_products(plane, (v, w), (width_x, width_y), ax)
+                draw_products(plane, (v, w), chosen, ax)
             ax.label_outer(remove_inner_ticks=True)
 
     controls = {
         "v": _location_slider("v", plane.x, x_values),
         "w": _location_slider("w", plane.y, y_values),
-        "width_x": _width_slider("width in x", plane.x, x_values, rng),
-        "width_y": _width_slider("width in y", plane.y, y_values, rng),
     }
+    start = _OWN_WIDTH if kernels else _OWN_WIDTH - 1
+    for (name, kernel), axis in zip(given.items(), (plane.x, plane.y), strict=True):
+        if is_radial(kernel):
+            title = name.replace("_", " in ")
+            controls[name] = _width_slider(title, axis, widths_of(kernel, 1)[0], start)
     note = f"{len(plane.points):,} rows. Titles give the value at the star."
     return Panel(draw, controls, size=(10.5, 5.6), note=note)
 
@@ -129,7 +142,7 @@ def witness_explorer(
 _POOR_GUESS = [0.4, -2.8], [0.3, 0.6]  # two locations for the toy problems: their v, and their w
 _FRAME_MILLISECONDS = 250  # between steps in play, which leaves time for a redraw
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #89f3d456
+# %% ../../nbs/api/widgets/2_explorers.ipynb #235b8295
 def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: Any) -> Panel:
     """Play or scrub the tuning of `nfsic_test`, beside its training and held-out objectives.
 
@@ -140,7 +153,7 @@ def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: 
     rng : int or numpy.random.Generator, default 0
         The source of the random draws: the samples and the test.
     **options
-        Passed to `nfsic_test`, such as `nan_policy`, or `n_locations`, which is 3 here.
+        Passed to `nfsic_test`, such as `kernels`, `nan_policy`, or `n_locations`, which is 3 here.
 
     Returns
     -------

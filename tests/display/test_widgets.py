@@ -139,3 +139,25 @@ def test_the_plots_name_what_is_wrong():
         with pytest.raises(ValueError, match=message):
             call()
     assert plt.get_fignums() == figures
+
+
+def test_the_witness_of_other_kernels():
+    x, y = fs.problems.sinusoid(200, rng=0)
+    kernels = fs.InverseMultiquadric(0.4), lambda rows, places: np.cos(rows - places.T)
+    title = plots.plot_witness(x, y, surface="statistic", location=(1, 2), kernels=kernels).title
+    assert title.get_text() == f"statistic: {fs.nfsic_statistic(x, y, [1], [2], *kernels):.3g}"
+    with pytest.raises(ValueError, match="only to radial"):
+        plots.plot_witness(x, y, widths=(1, 1), kernels=kernels)
+
+    panel = widgets.witness_explorer(x, y, kernels=kernels)
+    first = picture(panel)
+    assert list(panel.controls) == ["v", "w", "width_x"]
+    assert panel.controls["width_x"].value == 0.4
+    panel.controls["width_x"].index += 2
+    assert picture(panel) != first
+
+
+def test_the_replay_of_other_kernels():
+    x, y = fs.problems.sinusoid(200, rng=0)
+    assert picture(widgets.optimiser_replay(x, y, kernels=[fs.Matern(1)] * 2))
+    assert "radial" in widgets.optimiser_replay(x, y, kernels=[np.inner] * 2).message
