@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['hsic_statistic', 'hsic_test']
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #91d7ed65
+# %% ../../nbs/api/baselines/2_hsic.ipynb #714b2c31
 from functools import partial
 from typing import Any, Literal, NamedTuple, cast
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.baselines.common import Baseline, Verdict, check_rows, in_median_widths, run_baseline
 from fsic_nb.inputs.sample import Sample, read_literally
-from fsic_nb.kernels.gaussian import Gaussian, feature_map, features, is_gaussian
+from fsic_nb.kernels.gaussian import Gaussian, feature_map, features
 from fsic_nb.kernels.radial import (
     Kernel,
     RadialKernel,
@@ -77,7 +77,7 @@ def _check_symmetric(kernel: Kernel, x: Array) -> None:
             " two, or use NFSIC, which does not need it."
         )
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #c639a748
+# %% ../../nbs/api/baselines/2_hsic.ipynb #958c698f
 _KEPT_BYTES = 100  # for each pair of rows, when a gradient keeps every strip: a dozen float64s
 
 
@@ -120,7 +120,7 @@ def _sums_by_row(kernels: tuple[Kernel, Kernel], x: Array, y: Array) -> Array:
         check_memory(_KEPT_BYTES * n * n, job, "Use fewer rows, or transform the rows instead.")
         return xp.concatenate([sums(rows) for rows in strips], axis=1)
     pieces = [checkpointed(partial(_strip_sums, kernels, rows), *arrays) for rows in strips]
-    return xp.concatenate(pieces, axis=1)
+    return namespace_of(*pieces).concatenate(pieces, axis=1)
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #439c6db7
 def hsic_statistic(x: Any, y: Any, kernel_x: Kernel, kernel_y: Kernel) -> Any:
@@ -283,7 +283,7 @@ def _shifted_hsic(
     r_dot_c = by_shift(spectrum(r).conj() * spectrum(c), n)
     return np.asarray(_hsic(entrywise, r_dot_c, r, c)[shifts])
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #ae61cb7a
+# %% ../../nbs/api/baselines/2_hsic.ipynb #92c52dc1
 def _prepare(
     kernels: tuple[Kernel, Kernel] | None, sample: Sample, rng: np.random.Generator
 ) -> list[_Side] | None:
@@ -300,12 +300,19 @@ def _prepare(
     return sides
 
 
-def _largest_value(side: _Side) -> float:
-    """Return the kernel's largest size between a row and itself or the next."""
-    if is_gaussian(side.kernel):
+def _size_of_terms(x: _Side, y: _Side) -> float:
+    """Return about the largest KᵢⱼLᵢⱼ, and warn if its rounding would hide all else."""
+    if isinstance(x.values, Scaled):  # the default kernels
         return 1.0
-    z = side.rows(np.arange(side.n + 1) % side.n)
-    return float(np.abs(_diagonals(side.kernel, z, side.n, range(2))).max())
+    rows = np.arange(x.n + 1) % x.n
+    K, L = (_diagonals(side.kernel, side.rows(rows), x.n, range(2)) for side in (x, y))
+    size = float(np.abs(K).max() * np.abs(L).max())
+    if np.ptp(K) * np.ptp(L) <= _TOLERANCE * size:
+        warn(
+            "A kernel hardly varies over the rows, so nothing can be detected. Kernels see the data"
+            " in their own units: narrow the widths, or centre the data."
+        )
+    return size
 
 
 def _test(x: _Side, y: _Side, options: Options, *, whole_orbits: bool) -> Verdict:
@@ -315,13 +322,8 @@ def _test(x: _Side, y: _Side, options: Options, *, whole_orbits: bool) -> Verdic
         n_orbits = resampling.n_resamples // n + 1
         resampling = resampling._replace(n_resamples=n_orbits * n - 1)
     statistics = partial(_shifted_hsic, x, y, progress=options.progress)
-    size = _largest_value(x) * _largest_value(y)
+    size = _size_of_terms(x, y)
     statistic, pvalue = shift_pvalue(statistics, n, resampling, tolerance=_TOLERANCE, summand=size)
-    if abs(statistic) <= _TOLERANCE * size and not isinstance(x.values, Scaled):
-        warn(
-            "HSIC is 0 to within rounding, perhaps because a kernel hardly varies over the rows."
-            " Kernels see the data in their own units: check the widths, or centre the data."
-        )
     return Verdict(statistic, pvalue, "permutation", resampling.n_resamples)
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #b4d44a11

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Gaussian']
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #2c294ca0
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #0a21cd66
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -29,7 +29,6 @@ from fsic_nb.kernels.radial import (
     real_array,
     squared_distances,
 )
-from fsic_nb.kernels.radial import check_kernel as check_kernel
 from fsic_nb.utils.arrays import Floats, Matrix, dense, scale_columns, stored, take_columns
 from fsic_nb.utils.namespaces import (
     Array,

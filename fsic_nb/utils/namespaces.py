@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #e1596570
+# %% ../../nbs/api/utils/5_namespaces.ipynb #9a44271e
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 
 import autograd.numpy as anp
 import numpy as np
-from autograd import builtins, checkpoint
-from autograd.extend import Box, notrace_primitive
+from autograd import builtins, make_vjp
+from autograd.extend import Box, defvjp, notrace_primitive, primitive
 
 # %% ../../nbs/api/utils/5_namespaces.ipynb #7c449cda
 Array: TypeAlias = Any  # of NumPy, autograd, PyTorch or JAX
@@ -144,7 +144,12 @@ def restored(value: Any, read: Array) -> Array:
     """Return `read`, which was made from the stand-in for `value`, in the library of `value`."""
     return like(value, model_of(value)).reshape(read.shape) if _arrays_in([value]) else read
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #d09be111
+# %% ../../nbs/api/utils/5_namespaces.ipynb #b5cefd3d
+# autograd's own `checkpoint` reruns the function at once, and so keeps its arrays after all.
+_rerun = primitive(lambda packed, function: function(packed))
+defvjp(_rerun, lambda _, packed, function: lambda slope: make_vjp(function)(packed)[0](slope))
+
+
 def checkpointed(function: Callable[..., Array], *arrays: Any) -> Array:
     """Return `function(*arrays)`, whose intermediate arrays are not kept for the gradient."""
     xp = namespace_of(*arrays)
@@ -158,7 +163,7 @@ def checkpointed(function: Callable[..., Array], *arrays: Any) -> Array:
 
     packed = [arrays[index] for index in traced]  # as one argument, so that it is rerun only once
     if xp is anp:
-        return checkpoint(of_traced)(builtins.tuple(packed))
+        return _rerun(builtins.tuple(packed), of_traced)
     if xp.__name__ == "torch":
         rerun = import_module("torch.utils.checkpoint").checkpoint
         return rerun(of_traced, packed, use_reentrant=False)
