@@ -1779,6 +1779,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'fsic_nb/kernels/radial.py'),
                                         'fsic_nb.kernels.radial._sparse_distances': ( 'api/kernels/radial.html#_sparse_distances',
                                                                                       'fsic_nb/kernels/radial.py'),
+                                        'fsic_nb.kernels.radial._takes_two_arguments': ( 'api/kernels/radial.html#_takes_two_arguments',
+                                                                                         'fsic_nb/kernels/radial.py'),
                                         'fsic_nb.kernels.radial._traced_distances': ( 'api/kernels/radial.html#_traced_distances',
                                                                                       'fsic_nb/kernels/radial.py'),
                                         'fsic_nb.kernels.radial.array_text': ( 'api/kernels/radial.html#array_text',

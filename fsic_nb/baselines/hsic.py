@@ -122,7 +122,7 @@ def _sums_by_row(kernels: tuple[Kernel, Kernel], x: Array, y: Array) -> Array:
     pieces = [checkpointed(partial(_strip_sums, kernels, rows), *arrays) for rows in strips]
     return namespace_of(*pieces).concatenate(pieces, axis=1)
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #439c6db7
+# %% ../../nbs/api/baselines/2_hsic.ipynb #938dcbbe
 def hsic_statistic(x: Any, y: Any, kernel_x: Kernel, kernel_y: Kernel) -> Any:
     """Compute the Hilbert–Schmidt independence criterion on the numbers given, with no scaling.
 
@@ -163,7 +163,8 @@ def hsic_statistic(x: Any, y: Any, kernel_x: Kernel, kernel_y: Kernel) -> Any:
     centres them. Time is quadratic in n, and memory is linear.
 
     autograd, PyTorch and JAX can differentiate it in the data, the widths and any parameter of
-    your own kernel. Only for the last, and only in autograd, is the memory quadratic.
+    your own kernel. The memory stays linear, except for such a parameter in autograd, and under
+    ``jax.jit``.
 
     References
     ----------

@@ -5,8 +5,10 @@
 # %% auto #0
 __all__ = ['RadialKernel', 'InverseMultiquadric', 'Matern']
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #69e48acd
+# %% ../../nbs/api/kernels/0_radial.ipynb #85ed6c6b
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeGuard, TypeVar
@@ -136,7 +138,7 @@ def array_text(value: Array) -> str:
         return repr(value)
     return np.array2string(np.asarray(numbers), separator=", ", precision=4)
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #ae55a4de
+# %% ../../nbs/api/kernels/0_radial.ipynb #c392ae0d
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class RadialKernel:
     """The kernel profile(s), of the squared distance s = ‖(x - v) / width‖².
@@ -177,7 +179,7 @@ class RadialKernel:
     [[1.0], [0.5]]
     """
 
-    width: Array  # a number, or (d,)
+    width: Array = None  # a number, or (d,)
 
     def __init__(self, profile: Callable[[Array], Array], width: ArrayLike) -> None:
         """Check the arguments, and keep a read-only copy of the width."""
@@ -373,7 +375,7 @@ class Matern(RadialKernel):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({array_text(self.width)}, nu={self.nu})"
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #83141225
+# %% ../../nbs/api/kernels/0_radial.ipynb #d600cebf
 def is_radial(kernel: object) -> TypeGuard[RadialKernel]:
     """Return whether a kernel is its profile of the distance, with no `__call__` of its own."""
     return isinstance(kernel, RadialKernel) and type(kernel).__call__ is RadialKernel.__call__
@@ -389,12 +391,22 @@ class TracedKernelError(TypeError):
         )
 
 
+def _takes_two_arguments(function: Any) -> bool:
+    """Return whether `function` is no class, and can be called as `function(x, v)`."""
+    try:
+        with suppress(ValueError):  # a compiled function may not show its signature
+            inspect.signature(function).bind("x", "v")
+    except TypeError:
+        return False
+    return not isinstance(function, type)
+
+
 def check_kernel(kernel: object, d: int, role: str) -> None:
     """Raise unless `kernel` is a kernel that fits the `d` columns of the side named `role`."""
-    if not callable(kernel) or isinstance(kernel, type):
+    if not (is_radial(kernel) or _takes_two_arguments(kernel)):
         raise TypeError(
-            f"The kernel for {role} must be a Gaussian(width), another RadialKernel, or a function"
-            f" k(x, v) of rows and locations; got {kernel!r}."
+            f"The kernel for {role} must be a Gaussian(width), a RadialKernel(profile, width),"
+            f" or a function k(x, v) of rows and locations; got {kernel!r}."
         )
     shape = np.shape(stand_in(kernel._extent)) if isinstance(kernel, RadialKernel) else ()
     if shape and shape[0] != d:
@@ -409,7 +421,7 @@ def check_kernels(kernels: tuple[Kernel, Kernel], sample: Sample) -> None:
     for kernel, variable in zip(kernels, (sample.x, sample.y), strict=True):
         check_kernel(kernel, len(variable.columns), variable.role)
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #0e9756f1
+# %% ../../nbs/api/kernels/0_radial.ipynb #31fe19ec
 _LARGEST_VALUE = 1e70  # Σ̂ holds fourth powers, and float64 ends near 1e308
 _REPEATABLE = 1e-3  # of the largest value; a kernel that works in float32 may round this badly
 
@@ -418,10 +430,10 @@ def _checked_values(kernel: Kernel, values: Any, shape: tuple[int, int]) -> Arra
     """Return what a kernel gave, or raise unless it is finite real numbers of this shape."""
     numbers = np.asarray(stand_in(values))
     if numbers.shape != shape:
-        got = f"an array of shape {numbers.shape}" if numbers.ndim else repr(values)
+        got = f"an array of shape {numbers.shape}" if numbers.ndim else f"a {type(values).__name__}"
         raise ValueError(
             f"{name_of(kernel)} returned {got} for {shape[0]} row(s) and {shape[1]} location(s)."
-            f" It must return shape {shape}: a value for each row, at each location."
+            f" It must return a dense array of shape {shape}: a value for each row and location."
         )
     if numbers.dtype.kind not in "biuf":
         raise ValueError(f"{name_of(kernel)} must return real numbers; got {numbers.dtype}.")

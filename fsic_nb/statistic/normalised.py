@@ -150,7 +150,7 @@ def _nfsic_with_ridge(moments: Moments, gamma: float) -> Array:
     W = _whitening_basis(sigma, inverse_sd, _SINGULAR).W
     return moments.n * ((moments.u @ W) ** 2).sum()
 
-# %% ../../nbs/api/statistic/2_normalised.ipynb #e3c3e694
+# %% ../../nbs/api/statistic/2_normalised.ipynb #6aa06167
 MOST_LOCATIONS = 2000  # the Gram matrix then takes 288 MB
 
 
@@ -204,7 +204,8 @@ def sample_moments(
     if not (keeps_library(kernel_x, x, v) or keeps_library(kernel_y, y, w)):
         with suppress(TracedKernelError):
             return _moments_by_tiles(x, y, locations, kernels, progress)
-    sample = read_literally(stand_in(x), stand_in(y))
+    x_read, y_read, _ = open_stream(stand_in(x), stand_in(y), progress, **{"a gradient": True})
+    sample = read_literally(x_read, y_read)
     check_kernels(kernels, sample)
     v_read, w_read = read_locations(sample, stand_in(v), stand_in(w))
     k = features(kernel_x, restored(x, sample.x.values), restored(v, v_read))

@@ -65,7 +65,7 @@ def is_traced(*values: Any) -> bool:
         for array in _arrays_in(values)
     )
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #70254506
+# %% ../../nbs/api/utils/5_namespaces.ipynb #7520ef09
 _unboxed = notrace_primitive(lambda value: value)
 
 
@@ -87,7 +87,8 @@ def like(value: Any, model: Array) -> Array:
         # PyTorch warns of an array that is read-only, so it is given a copy.
         return (value if xp.is_tensor(value) else xp.as_tensor(np.array(value))).to(model)
     if isinstance(value, Box):
-        return value if value.dtype == model.dtype else anp.array(value).astype(model.dtype)
+        dtype = anp.result_type(model)  # in autograd 1.7, a traced float has no `dtype`
+        return value if anp.result_type(value) == dtype else anp.array(value).astype(dtype)
     return (np if xp is anp else xp).asarray(value, dtype=model.dtype)
 
 
@@ -129,7 +130,7 @@ def known(value: Any) -> Any:
     numbers = constant(like(value, model_of(value, widest=True)))
     if _is_a(numbers, "jax.core", "Tracer"):
         return None
-    return np.asarray(numbers.cpu() if _is_a(numbers, "torch", "Tensor") else numbers)
+    return np.asarray(numbers.cpu() if _is_a(numbers, "torch", "Tensor") else numbers)[()]
 
 # %% ../../nbs/api/utils/5_namespaces.ipynb #2d9b1fe7
 def stand_in(value: Any) -> Any:

@@ -85,16 +85,20 @@ def test_an_indefinite_kernel_may_give_a_negative_hsic():
     ("kernel", "message"),
     [
         (fs.Gaussian, "must be a Gaussian"),
+        (cauchy, r"RadialKernel\(profile, width\)"),
         (fs.Matern([1, 2, 3]), "for 3 column.*x has 2"),
-        (lambda x, v: np.ones(len(x)), r"returned an array of shape \(\d+,\).*must return shape"),
-        (lambda x, v: laplace(v, x), "must return shape"),
-        (lambda x, v: None, "returned None"),
+        (
+            lambda x, v: np.ones(len(x)),
+            r"returned an array of shape \(\d+,\).*must return a dense array",
+        ),
+        (lambda x, v: laplace(v, x), "must return a dense array"),
+        (lambda x, v: None, "returned a NoneType"),
         (lambda x, v: 1j * laplace(x, v), "real numbers"),
         (lambda x, v: np.where(laplace(x, v) < 0.01, np.nan, 1), "returned NaN"),
         (lambda x, v: 1e200 * laplace(x, v), "beyond"),
         (lambda x, v: laplace(x - x.mean(0), v - x.mean(0) / 2), "alone than among"),
         (fs.RadialKernel(lambda s: np.where(s > 9, np.nan, 1), 1), "returned NaN"),
-        (fs.RadialKernel(np.sum, 1), "must return shape"),
+        (fs.RadialKernel(np.sum, 1), "must return a dense array"),
     ],
 )
 def test_a_faulty_kernel_is_refused(call, kernel, message):

@@ -105,6 +105,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
     [
         "README.md",
         "docs/nfsic.md",
+        "docs/kernels.md",
         "docs/reading.md",
         "docs/given.md",
         "docs/inputs.md",
