@@ -77,7 +77,7 @@ def _check_symmetric(kernel: Kernel, x: Array) -> None:
             " two, or use NFSIC, which does not need it."
         )
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #958c698f
+# %% ../../nbs/api/baselines/2_hsic.ipynb #c20ddcda
 _KEPT_BYTES = 100  # for each pair of rows, when a gradient keeps every strip: a dozen float64s
 
 
@@ -99,11 +99,8 @@ def _sums_by_row(kernels: tuple[Kernel, Kernel], x: Array, y: Array) -> Array:
     """Return `_strip_sums` for all n rows, in a form that can be differentiated."""
     n = x.shape[0]
     strips = tiles(n, width=n)
-    arrays = (
-        x,
-        y,
-        *(k.width if isinstance(k, RadialKernel) and is_traced(k.width) else None for k in kernels),
-    )
+    widths = (getattr(k, "width", None) if isinstance(k, RadialKernel) else None for k in kernels)
+    arrays = x, y, *(width if is_traced(width) else None for width in widths)
 
     def sums(rows: slice) -> Array:
         return _strip_sums(kernels, rows, *arrays)
@@ -115,11 +112,15 @@ def _sums_by_row(kernels: tuple[Kernel, Kernel], x: Array, y: Array) -> Array:
     xp = namespace_of(first, *arrays)
     if xp is np:
         return np.hstack(list(thread_map(sums, strips)))
+    can_rerun = is_traced(first, *arrays)
     if is_traced(first) and xp.__name__ == "autograd.numpy":
         job = f"The gradient of HSIC in a kernel's own parameter, on {n:,} rows,"
         check_memory(_KEPT_BYTES * n * n, job, "Use fewer rows, or transform the rows instead.")
-        return xp.concatenate([sums(rows) for rows in strips], axis=1)
-    pieces = [checkpointed(partial(_strip_sums, kernels, rows), *arrays) for rows in strips]
+        can_rerun = False
+    pieces = [
+        checkpointed(xp, partial(_strip_sums, kernels, rows), *arrays) if can_rerun else sums(rows)
+        for rows in strips
+    ]
     return namespace_of(*pieces).concatenate(pieces, axis=1)
 
 # %% ../../nbs/api/baselines/2_hsic.ipynb #938dcbbe

@@ -63,7 +63,7 @@ def _checked_matrix(matrix: ArrayLike) -> Array:
         raise ValueError("matrix must be positive definite: every eigenvalue above 0.") from None
     return array
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #ebe966f3
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #454acc66
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Gaussian(RadialKernel):
     """The Gaussian kernel, exp(-‖x - v‖² / (2·width²)) or exp(-(x - v)ᵀ·matrix·(x - v)).
@@ -100,7 +100,7 @@ class Gaussian(RadialKernel):
     [[1.0], [0.607]]
     """
 
-    matrix: Array = None  # (d, d), and then `width` is None
+    matrix: Array  # (d, d), and then `width` is None; or else None
 
     def __init__(self, width: ArrayLike | None = None, *, matrix: ArrayLike | None = None) -> None:
         """Check the argument, and keep a read-only copy of it."""
@@ -130,10 +130,11 @@ class Gaussian(RadialKernel):
 
     @property
     def _extent(self) -> Array:
-        return self.width if self.matrix is None else self.matrix
+        matrix = vars(self).get("matrix")
+        return super()._extent if matrix is None else matrix
 
     def __repr__(self) -> str:
-        keyword = "" if self.matrix is None else "matrix="
+        keyword = "" if vars(self).get("matrix") is None else "matrix="
         return f"{type(self).__name__}({keyword}{array_text(self._extent)})"
 
 # %% ../../nbs/api/kernels/1_gaussian.ipynb #8a8573f9

@@ -138,7 +138,7 @@ def array_text(value: Array) -> str:
         return repr(value)
     return np.array2string(np.asarray(numbers), separator=", ", precision=4)
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #c392ae0d
+# %% ../../nbs/api/kernels/0_radial.ipynb #bd516016
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class RadialKernel:
     """The kernel profile(s), of the squared distance s = ‖(x - v) / width‖².
@@ -179,7 +179,7 @@ class RadialKernel:
     [[1.0], [0.5]]
     """
 
-    width: Array = None  # a number, or (d,)
+    width: Array  # a number, or (d,)
 
     def __init__(self, profile: Callable[[Array], Array], width: ArrayLike) -> None:
         """Check the arguments, and keep a read-only copy of the width."""
@@ -246,7 +246,7 @@ class RadialKernel:
     @property
     def _extent(self) -> Array:
         """What distances are measured in: the width, unless a subclass has something else."""
-        return self.width
+        return vars(self).get("width")  # a subclass with its own `__call__` need not have one
 
     def __repr__(self) -> str:
         """Write the kernel as a call of its class."""

@@ -145,17 +145,14 @@ def restored(value: Any, read: Array) -> Array:
     """Return `read`, which was made from the stand-in for `value`, in the library of `value`."""
     return like(value, model_of(value)).reshape(read.shape) if _arrays_in([value]) else read
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #b5cefd3d
+# %% ../../nbs/api/utils/5_namespaces.ipynb #57c12e01
 # autograd's own `checkpoint` reruns the function at once, and so keeps its arrays after all.
 _rerun = primitive(lambda packed, function: function(packed))
 defvjp(_rerun, lambda _, packed, function: lambda slope: make_vjp(function)(packed)[0](slope))
 
 
-def checkpointed(function: Callable[..., Array], *arrays: Any) -> Array:
-    """Return `function(*arrays)`, whose intermediate arrays are not kept for the gradient."""
-    xp = namespace_of(*arrays)
-    if xp is np or not is_traced(*arrays):
-        return function(*arrays)
+def checkpointed(xp: Any, function: Callable[..., Array], *arrays: Any) -> Array:
+    """Return `function(*arrays)`, whose intermediate arrays the library `xp` will not keep."""
     traced = [index for index, array in enumerate(arrays) if is_traced(array)]
 
     def of_traced(packed: Any) -> Array:

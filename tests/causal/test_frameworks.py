@@ -148,6 +148,16 @@ def test_a_network_inside_a_kernel_gets_its_gradient():
             assert statistic(x, y, *places, deep, UNIT) == pytest.approx(inside.item())
 
 
+def test_jax_follows_a_parameter_inside_a_kernel():
+    x, y, *_ = sample(600)
+
+    def at_power(power):
+        return fs.hsic_statistic(x, y, lambda a, b: power ** (a @ b.T), UNIT)
+
+    slope = (at_power(1.2001) - at_power(1.1999)) / 2e-4
+    assert jax.jit(jax.grad(at_power))(1.2) == pytest.approx(slope, rel=1e-3)
+
+
 def test_clear_errors():
     x, y, *_ = sample()
     tensor = torch.tensor(x, requires_grad=True)
