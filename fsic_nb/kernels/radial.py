@@ -375,7 +375,7 @@ class Matern(RadialKernel):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({array_text(self.width)}, nu={self.nu})"
 
-# %% ../../nbs/api/kernels/0_radial.ipynb #d600cebf
+# %% ../../nbs/api/kernels/0_radial.ipynb #7fa5e8e6
 def is_radial(kernel: object) -> TypeGuard[RadialKernel]:
     """Return whether a kernel is its profile of the distance, with no `__call__` of its own."""
     return isinstance(kernel, RadialKernel) and type(kernel).__call__ is RadialKernel.__call__
@@ -385,6 +385,7 @@ class TracedKernelError(TypeError):
     """A kernel carries a gradient, where only its numbers can be used."""
 
     def __str__(self) -> str:
+        """Name the cause and the fix."""
         return (
             "A kernel carries a gradient, which only nfsic_statistic and hsic_statistic can"
             " follow. Give it plain numbers, or detach its parameters."
