@@ -137,10 +137,9 @@ class Gaussian(RadialKernel):
         keyword = "" if vars(self).get("matrix") is None else "matrix="
         return f"{type(self).__name__}({keyword}{array_text(self._extent)})"
 
-# %% ../../nbs/api/kernels/1_gaussian.ipynb #8a8573f9
-_FAR_APART = (
-    1e4  # widths; whitening so far from the origin loses four digits, so each location is one
-)
+# %% ../../nbs/api/kernels/1_gaussian.ipynb #7eb7d294
+# In widths. Whitening this far from the origin loses four digits, so beyond it we take differences.
+_FAR_APART = 1e4
 
 
 def _oblique_distances(x: Array, v: Array, matrix: Array) -> Array:
