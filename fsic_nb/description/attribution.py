@@ -73,7 +73,7 @@ def _marginal_scores(side: SideScores) -> dict[int, float]:
             by_column.setdefault(j, []).append(q)
     return {j: side.pooled(feature_sets) for j, feature_sets in by_column.items()}
 
-# %% ../../nbs/api/description/1_attribution.ipynb #b09ab627
+# %% ../../nbs/api/description/1_attribution.ipynb #b76dfd8a
 _REFIT_ROWS = 6000  # more would show fainter patterns, but each column costs a refit on them
 _LEAST_VISIBLE = 10  # the -log p expected in those rows, below which a refit is mostly chance
 _NO_COLUMN = -1  # to leave out, for the signal of all the columns
@@ -107,7 +107,7 @@ def _fractions_lost(
         """Return the signal of the kernel when it is refitted without one of the user's columns."""
         kept = side.sources != source
         rest = Ranks(ranks.offsets[:, kept], ranks.origin[kept], ranks.columns[kept])
-        rest = replace(rest, places=ranks.places)
+        rest = replace(rest, bin_means=ranks.bin_means)
         if not np.ptp(rest.offsets, axis=0).any():
             return 0.0
         same_rng = np.random.default_rng(seed)

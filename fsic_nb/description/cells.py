@@ -132,7 +132,7 @@ def bins_of(
     cuts = np.union1d(cuts, [0, int(in_order.searchsorted(np.inf)), n])
     return Bins(in_order[cuts[:-1]], in_order[cuts[1:] - 1], np.diff(cuts) / n, ordered=True)
 
-# %% ../../nbs/api/description/5_cells.ipynb #69fa88b0
+# %% ../../nbs/api/description/5_cells.ipynb #b666b64e
 @dataclass(frozen=True)
 class ContingencyTable:
     """The counts of rows in the cells that two axes' bins make. No strata count as one."""
@@ -154,25 +154,30 @@ class ContingencyTable:
         return self.x_margins.T @ (self.y_margins / self.stratum_sizes)
 
 
-def _cross_counts(first: Indices, second: Indices, shape: tuple[int, int]) -> Floats:
+def _cross_counts(
+    first: Indices, second: Indices, shape: tuple[int, int], counts: Floats | None = None
+) -> Floats:
     """Return an array of this shape whose entry (i, j) counts the rows with those two indices."""
-    flat = np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1])
+    flat = np.bincount(first * shape[1] + second, counts, shape[0] * shape[1])
     return flat.reshape(shape).astype(float)
 
 
 def tabulate(
-    bins: tuple[Bins, Bins], located: tuple[Indices, Indices], strata: Indices
+    bins: tuple[Bins, Bins],
+    located: tuple[Indices, Indices],
+    strata: Indices,
+    counts: Floats | None = None,
 ) -> ContingencyTable:
-    """Return the table of rows, given each row's bin on the two axes and its stratum."""
+    """Return the table of rows, given each one's two bins, its stratum, and any count of people."""
     x, y = bins
     in_x, in_y = located
     n_strata = int(strata.max()) + 1
     return ContingencyTable(
         x,
         y,
-        counts=_cross_counts(in_x, in_y, (len(x.low), len(y.low))),
-        x_margins=_cross_counts(strata, in_x, (n_strata, len(x.low))),
-        y_margins=_cross_counts(strata, in_y, (n_strata, len(y.low))),
+        counts=_cross_counts(in_x, in_y, (len(x.low), len(y.low)), counts).round(),
+        x_margins=_cross_counts(strata, in_x, (n_strata, len(x.low)), counts),
+        y_margins=_cross_counts(strata, in_y, (n_strata, len(y.low)), counts),
     )
 
 # %% ../../nbs/api/description/5_cells.ipynb #2ea52085

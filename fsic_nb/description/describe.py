@@ -37,7 +37,7 @@ from fsic_nb.results.independence import (
 )
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.sparse_kernels.plan import Plan
-from fsic_nb.utils.arrays import Indices, read_only
+from fsic_nb.utils.arrays import Floats, Indices, read_only
 
 # %% ../../nbs/api/description/7_describe.ipynb #a38d1cba
 def no_dependence(alpha: float, n: int, n_dropped: int) -> IndependenceResult:
@@ -91,7 +91,7 @@ def _placed(
         favoured = list(dict.fromkeys(telling_rows.nonzero()[1].tolist())) + favoured
     return [place_column(variable, source, favoured) for source in sources[: 1 + _MOST_SPLITS]]
 
-# %% ../../nbs/api/description/7_describe.ipynb #c929916d
+# %% ../../nbs/api/description/7_describe.ipynb #b6eddc3c
 class Clustering(NamedTuple):
     """What a description must know of rows that come in clusters."""
 
@@ -110,13 +110,14 @@ def with_description(
     finding: Finding | None = None,
     count_cells: CellCounter | None = None,
     clustering: Clustering | None = None,
+    counts: Floats | None = None,
 ) -> IndependenceResult:
     """Return `result` with the fields that say how strong the dependence is, and where.
 
     `pair` holds the features and sums that gave the grid's statistic, and `plan` the same sides.
     `serial` says whether the rows are a time series, and `finding` describes any sparse component
     that beat the grid. If `sample` is only a stream's pilot sample, `count_cells` counts all rows
-    into the map.
+    into the map; and if each of its rows stands for some people, `counts` has their numbers.
     """
     rejected = result.reject
     x, y = side_scores(sample.x, sample.y, pair)
@@ -149,6 +150,7 @@ def with_description(
         rate=_FAINT_RATE if is_faint else FALSE_DISCOVERY_RATE,
         n_slices=FINE_SLICES if is_fine and len(others) == 1 else 2,
         strata=pair.a.ranks.strata,
+        counts=counts,
         inflation=clustering.inflation if clustering else inflation,
         count_cells=count_cells,
     )

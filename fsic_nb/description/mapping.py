@@ -305,13 +305,15 @@ def _subgroups(columns: Sequence[PlacedColumn], n_slices: int) -> Iterator[_Subg
         if subgroup.rows.sum() >= _FEWEST_ROWS:
             yield subgroup
 
-# %% ../../nbs/api/description/6_mapping.ipynb #7ed7a038
+# %% ../../nbs/api/description/6_mapping.ipynb #59e36890
 def _table_of(
     columns: tuple[PlacedColumn, PlacedColumn],
     foci: tuple[Focus, Focus],
     rows: NDArray[np.bool_],
     strata: Indices,
-    count_cells: CellCounter | None,
+    counts: Floats | None,
+    *,
+    count_cells: CellCounter | None = None,
 ) -> ContingencyTable:
     """Bin some `rows` of two columns, and return their table, or that of `count_cells`."""
 
@@ -325,7 +327,7 @@ def _table_of(
     if count_cells:
         axes = columns[0].axis, columns[1].axis
         return count_cells(axes, (x, y)).as_table((x, y))
-    return tabulate((x, y), (in_x, in_y), strata[rows])
+    return tabulate((x, y), (in_x, in_y), strata[rows], None if counts is None else counts[rows])
 
 # %% ../../nbs/api/description/6_mapping.ipynb #8fd6b54d
 _USUAL_FOCI = Focus(), Focus()
@@ -346,7 +348,7 @@ def _with_points_marked(cells: CellScores, x: Floats, y: Floats) -> CellScores:
     best = cells.scores[cells.table.x.locate(x), cells.table.y.locate(y)].max(initial=0)
     return cells._replace(threshold=min(cells.threshold, best)) if best > _LEAST_MARK else cells
 
-# %% ../../nbs/api/description/6_mapping.ipynb #9c9dfedf
+# %% ../../nbs/api/description/6_mapping.ipynb #9da59201
 def build_map(
     x: PlacedColumn,
     y: PlacedColumn,
@@ -355,6 +357,7 @@ def build_map(
     rejected: bool,
     others: Sequence[PlacedColumn] = (),
     strata: Indices | None = None,
+    counts: Floats | None = None,
     inflation: float = 1.0,
     count_cells: CellCounter | None = None,
     foci: tuple[Focus, Focus] = _USUAL_FOCI,
@@ -375,8 +378,10 @@ def build_map(
         More columns that matter. The map may be of a subgroup of the rows that they define.
     strata
         Each row's stratum, if the null hypothesis is independence within strata.
+    counts
+        The people that each row stands for, if they are not one.
     inflation
-        The factor by which autocorrelation multiplies the variance of a count.
+        The factor by which the design multiplies the variance of a count.
     count_cells
         Counts all rows of a stream, if `x` and `y` hold only its pilot sample. It needs a pass
         over the stream, so it is called only after a rejection. It cannot go with `others`.
@@ -391,14 +396,16 @@ def build_map(
     strata = np.zeros(n, np.intp) if strata is None else strata
     stretches = [_between(c, *f.stretch) for c, f in zip((x, y), foci, strict=True) if f.stretch]
     mapped, widths = _all_of(stretches, n), (foci[0].widths, foci[1].widths)
-    table = _table_of((x, y), foci, mapped.rows, strata, count_cells if rejected else None)
+    table = _table_of(
+        (x, y), foci, mapped.rows, strata, counts, count_cells=count_cells if rejected else None
+    )
     cells = score_cells(table, widths=widths, inflation=inflation, rate=rate)
     cells = _with_points_marked(cells, foci[0].points, foci[1].points)
 
     if rejected and others:
         to_beat, n_tables = cells.peak + _CLEAR_GAIN, n_slices ** len(others)
         for subgroup in _subgroups(others, n_slices):
-            table = _table_of((x, y), foci, subgroup.rows, strata, count_cells=None)
+            table = _table_of((x, y), foci, subgroup.rows, strata, counts)
             tried = score_cells(table, widths=widths, inflation=inflation, rate=rate / n_tables)
             if tried.peak > max(to_beat, tried.threshold):
                 mapped, cells = subgroup, tried
@@ -422,6 +429,7 @@ def build_map(
         among=mapped.text,
         counts=read_only(cells.table.counts),
         expected=read_only(cells.table.expected),
+        _inflation=inflation,
         _ratios=read_only(cells.ratios.astype(np.float32)),
         _ranges=(read_only([x_bins.low, x_bins.high]), read_only([y_bins.low, y_bins.high])),
     )

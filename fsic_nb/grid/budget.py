@@ -314,22 +314,22 @@ def allocate(budget: int, d: int) -> Allocation:
         has_products=d * (d - 1) // 2 <= min(budget // 8, _MOST_PRODUCTS),
     )
 
-# %% ../../nbs/api/grid/3_budget.ipynb #058f6eb9
+# %% ../../nbs/api/grid/3_budget.ipynb #ac12de5e
 _FARTHEST = 4  # standard deviations, at which a coordinate is clipped so that no one row rules it
 
 
-def _places(variable: Variable, ranks: Ranks) -> Floats:
+def _bin_means(variable: Variable, ranks: Ranks) -> Floats:
     """Return where each rank bin of each column lies, for a side of coordinates."""
-    places = np.zeros((len(variable.columns), RANK_BINS))
+    table = np.zeros((len(variable.columns), RANK_BINS))
     for k, j in enumerate(ranks.columns):
         values, bins = dense(variable.values[:, [j]])[:, 0], ranks.bins(np.array([k]))[:, 0]
         values = values / np.abs(values).max()  # so that no square overflows
         scores = np.clip((values - values.mean()) / values.std(), -_FARTHEST, _FARTHEST)
         means = np.bincount(bins, scores, RANK_BINS) / np.bincount(bins, None, RANK_BINS).clip(1)
-        places[j] = means * variable.scales[variable.columns[j].source]
-    return places
+        table[j] = means * variable.scales[variable.columns[j].source]
+    return table
 
-# %% ../../nbs/api/grid/3_budget.ipynb #ab423674
+# %% ../../nbs/api/grid/3_budget.ipynb #178dbf2b
 MOST_LABELS = 64  # of one column; it is also the most that are stored as a dense matrix
 
 
@@ -340,8 +340,8 @@ def rank_side(variable: Variable, rng: np.random.Generator) -> Ranks:
     is_one_label = len(variable.names) == 1 and all(c.is_indicator for c in variable.columns)
     if not len(crowded):
         ranks = rank_table(variable.values, rng, is_one_label=is_one_label)
-        has_places = variable.scales and len(ranks.columns) > 1
-        return replace(ranks, places=_places(variable, ranks)) if has_places else ranks
+        has_scales = variable.scales and len(ranks.columns) > 1
+        return replace(ranks, bin_means=_bin_means(variable, ranks)) if has_scales else ranks
     counts, is_kept = count_nonzeros(variable.values), np.ones(len(sources), dtype=bool)
     for source in crowded:
         # Labels are in order of first appearance, which must not decide among equal counts.
@@ -366,7 +366,7 @@ def _draw_subsample(ranks: Ranks, rng: np.random.Generator) -> Ranks:
         rows = np.append(rows, rng.choice(differing_rows))
     return ranks.take(rng.permutation(rows))
 
-# %% ../../nbs/api/grid/3_budget.ipynb #51e73550
+# %% ../../nbs/api/grid/3_budget.ipynb #5b5b894f
 _MANY_COLUMNS = 32  # the most that the usual budget can give all their waves
 _FEW_ROWS = 1000  # too few to find a wave in one of so many pairs of columns
 _ROWS_PER_COMPONENT = 10  # of a Gaussian grid on many columns
@@ -385,7 +385,7 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
         return fit_one_column(ranks)
     if ranks.is_one_label:
         return SideFeatures(ranks, [fit_label_block(ranks)])
-    if ranks.places is not None and d > _MANY_COLUMNS:
+    if ranks.bin_means is not None and d > _MANY_COLUMNS:
         budget = _COORDINATES_BUDGET
     allocation = allocate(budget, d)
     job, remedy = f"A side of {d:,} columns or labels", "Keep the commonest of them."

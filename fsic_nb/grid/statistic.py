@@ -237,7 +237,7 @@ class Aggregator:
                 start = stop
         return chunks
 
-# %% ../../nbs/api/grid/5_statistic.ipynb #24aa0c9e
+# %% ../../nbs/api/grid/5_statistic.ipynb #8125faae
 # T has a mean of about 1 over all permutations, and is computed in float32.
 _LEAST_SD = 1e-3  # a component that varies less is constant but for rounding, and is not used
 _LEAST_MEAN = 1e-4  # nor is one that a design keeps below this
@@ -247,7 +247,7 @@ _PERMANOVA_WEIGHT = 3  # beside a total of 1
 
 def _permanova_set(side: SideFeatures) -> int:
     """Return the feature set that PERMANOVA would use: the whitened one, or else the linear."""
-    return 0 if side.ranks.places is not None else int((side.families == "whitened").argmax())
+    return 0 if side.ranks.bin_means is not None else int((side.families == "whitened").argmax())
 
 
 def fit_aggregator(
@@ -278,7 +278,7 @@ def fit_aggregator(
     priors = np.outer(_side_priors(a, x), _side_priors(b, y)) * is_used
     priors *= _family_factors(a.families, b.families)
     priors[0, 0] += straight * priors.sum() * (priors[0, 0] > 0)
-    if a.ranks.places is not None or b.ranks.places is not None:
+    if a.ranks.bin_means is not None or b.ranks.bin_means is not None:
         usual = _permanova_set(a), _permanova_set(b)
         priors[usual] += _PERMANOVA_WEIGHT * priors.sum() * (priors[usual] > 0)
     priors /= max(priors.sum(), _TINY_PRIOR)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['independence_test']
 
-# %% ../../nbs/api/inference/5_independence.ipynb #e90775d5
+# %% ../../nbs/api/inference/5_independence.ipynb #c9c0eab7
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from fsic_nb.designs.study import read_pair
 from fsic_nb.inference.independence_streamed import run_streamed_test
 from fsic_nb.inference.single import run_test
 from fsic_nb.inputs.censored import split_censored
-from fsic_nb.inputs.coordinates import with_coordinates
+from fsic_nb.inputs.embedding import with_embeddings
 from fsic_nb.inputs.sample import warn_of_rows
 from fsic_nb.nulls.table import check_design
 from fsic_nb.resampling.permutation import check_options
@@ -24,7 +24,7 @@ from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/5_independence.ipynb #ce5be32d
+# %% ../../nbs/api/inference/5_independence.ipynb #15527c0c
 def independence_test(
     x: Any,
     y: Any,
@@ -159,7 +159,7 @@ def independence_test(
     if stream:
         with limit_blas_threads():
             return run_streamed_test(stream, nan_policy, options)
-    x, y = with_coordinates({"x": x, "y": y}, design, nan_policy, options.rng)
+    x, y = with_embeddings({"x": x, "y": y}, design, nan_policy, options.rng)
     sample, study = read_pair(x, y, design, nan_policy)
     result = run_test(sample, replace(study, timed_side=-1 if x_events is None else 0), options)
     if result.null != "constant":

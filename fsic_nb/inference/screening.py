@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/9_screening.ipynb #b9850c98
+# %% ../../nbs/api/inference/9_screening.ipynb #51a90997
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -21,8 +21,8 @@ from fsic_nb.inputs.columnwise import (
     complete_rows,
     was_tested,
 )
-from fsic_nb.inputs.coordinates import with_coordinates
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
+from fsic_nb.inputs.embedding import with_embeddings
 from fsic_nb.inputs.missing import describe_shared_codes, find_codes
 from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.resampling.multiple_testing import (
@@ -179,7 +179,7 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #10d7d86e
+# %% ../../nbs/api/inference/9_screening.ipynb #e92f71ae
 def _check_not_refused(tests: PairTests, tried: Indices) -> None:
     """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
     study, results = tests.table.study, [tests.results[k] for k in tried]
@@ -196,7 +196,7 @@ def run_screen(
     """Return the columns of the result, with the pairs in the table's order."""
     options = options.checked()
     alpha, method = options.alpha, options.method
-    (target,) = with_coordinates({"target": target}, {"table": table}, options.nan_policy, rng)
+    (target,) = with_embeddings({"target": target}, {"table": table}, options.nan_policy, rng)
     tests = PairTests(read_screen_table(table, target, design, options), options, rng)
     study, n_resamples = tests.table.study, tests.of_tests.resampling.n_resamples
     _warn_of_measurements(tests.table)
@@ -262,7 +262,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #c288ae1b
+# %% ../../nbs/api/inference/9_screening.ipynb #8cc783d5
 def screen(
     table: Any,
     target: Any = None,
@@ -289,7 +289,7 @@ def screen(
     ----------
     table : DataFrame, dict of columns, ndarray or sparse matrix
         The columns to test. One that cannot be tested gets a note, and does not stop the rest.
-    target : column name, list of names, array_like or Distances, optional
+    target : column name, list of names, array_like, Censored or Distances, optional
         What to test each column against. Several names form one variable, and data must have the
         table's rows. By default every pair of columns is tested. The columns that a `Censored`
         target was taken from are left out, if it has their names.

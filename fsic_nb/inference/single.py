@@ -33,7 +33,7 @@ from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/4_single.ipynb #eae2ec44
+# %% ../../nbs/api/inference/4_single.ipynb #e74043ae
 def is_partial(outcome: Outcome) -> bool:
     """Return whether an outcome is to be described by its residual features, and not by ranks."""
     study, residuals = outcome.x.study, outcome.null and outcome.null.residuals
@@ -60,7 +60,7 @@ def plain_view(outcome: Outcome) -> tuple[Sample, Study]:
         x_rows, y_rows = rows_at_lag(null.lags.present, null.test.lag)
     sample = Sample(x, y, np.ones(len(x_rows), dtype=bool)).take(x_rows, y_rows)
     strata = None if study.given else study.strata
-    return sample, Study.of(sample.n, strata=strata, serial=study.serial)
+    return sample, Study.of(sample.n, strata=strata, serial=study.serial, counts=study.counts)
 
 
 def _usual_description(
@@ -76,6 +76,7 @@ def _usual_description(
     plan, rng = null.plan, np.random.default_rng(seed)
     sample = Sample(plan.x.variable, plan.y.variable, np.ones(plan.n, dtype=bool))
     extras: dict[str, Any] = {"finding": finding, "clustering": clustering}
+    extras["counts"] = null.study.counts
     return with_description(
         result, sample, null.pair, plan, rng, serial=null.study.serial, **extras
     )

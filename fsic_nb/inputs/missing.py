@@ -17,7 +17,7 @@ from fsic_nb.inputs.column_types import Block, each_column, take_rows
 from fsic_nb.utils.arrays import Floats, stored, subsample
 from fsic_nb.utils.validation import MOST_NAMED
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #8ab2dc4e
+# %% ../../nbs/api/inputs/05_missing.ipynb #d33bfa37
 Mask: TypeAlias = NDArray[np.bool_]  # one truth value for each row
 
 
@@ -71,8 +71,9 @@ def rows_to_omit(blocks: list[Block], role: str, nan_policy: str) -> Mask:
     if nan_policy == "raise" and incomplete.any():
         raise ValueError(
             f"{role} has missing values: {count_missing(blocks)}. Fill them in or drop their rows;"
-            " a test drops them for you with nan_policy='omit'. In independence_test and"
-            " two_sample_test, nan_policy='include' treats them as a value of their own."
+            " a test drops them for you with nan_policy='omit'. In independence_test,"
+            " two_sample_test and joint_test, nan_policy='include' treats them as a value of their"
+            " own."
         )
     return incomplete
 

@@ -67,7 +67,7 @@ NORMAL_SCORES = np.array(
     [NormalDist().inv_cdf(0.5 + _CENTRAL_SHARE * q) for q in CENTRED_QUANTILES]
 )
 
-# %% ../../nbs/api/inputs/09_ranks.ipynb #02b8b79d
+# %% ../../nbs/api/inputs/09_ranks.ipynb #4dfcc55b
 MOST_DENSE = 64  # columns; up to this, a tile of sparse rows is small enough to be made dense
 
 
@@ -84,7 +84,7 @@ class Ranks:
     columns: Indices  # (d,) the columns' positions in the table that was ranked
     strata: Any = None  # (n,) each row's stratum, if there are strata
     is_one_label: bool = False  # whether the columns are the indicators of one column of labels
-    places: Floats | None = None  # (table's columns, RANK_BINS) the bins' places, for coordinates
+    bin_means: Floats | None = None  # (columns, RANK_BINS), if they are principal coordinates
 
     @property
     def n(self) -> int:
@@ -97,7 +97,7 @@ class Ranks:
         if len(self.columns) <= MOST_DENSE:
             offsets = dense(offsets)
         strata = None if self.strata is None else self.strata[rows]
-        return Ranks(offsets, self.origin, self.columns, strata, self.is_one_label, self.places)
+        return Ranks(offsets, self.origin, self.columns, strata, self.is_one_label, self.bin_means)
 
     def bins(self, columns: Indices) -> NDArray[np.intp]:
         """Return the rank bins of some columns, as a dense (n, len(columns)) array."""
@@ -116,10 +116,10 @@ class Ranks:
         return sparse.csr_array(entries, self.offsets.shape)
 
     def points(self, table: Floats) -> Matrix:
-        """Return the rows as points: at their `places` if they have any, or else by `look_up`."""
-        if self.places is None:
+        """Return the rows as points: at any `bin_means`, or else by `look_up`."""
+        if self.bin_means is None:
             return self.look_up(table)
-        return np.asarray(self.places[self.columns, self.offsets + self.origin], table.dtype)
+        return np.asarray(self.bin_means[self.columns, self.offsets + self.origin], table.dtype)
 
     def counts(self, columns: Indices) -> Floats:
         """Return how many rows fall in each rank bin, as a (len(columns), RANK_BINS) array."""

@@ -97,7 +97,8 @@ def read_variable(data: Any, role: str) -> Variable:
     warn_of_ids(blocks, role, LITERAL_SCHEME)
     return encode(blocks, role, LITERAL_SCHEME)
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #f4470316
+# %% ../../nbs/api/inputs/08_sample.ipynb #03a729b1
+_COUNTS_HINT = " If each row is a cell of a table, pass its frequency as counts=."
 _TRANSPOSE_HINT = " Rows must be observations: does one of them, or each, need a transpose (.T)?"
 
 
@@ -121,7 +122,9 @@ def read_sides(x: Any, y: Any) -> tuple[list[Block], list[Block]]:
     return x_blocks, y_blocks
 
 
-def _check_enough_rows(x: list[Block], y: list[Block], n_dropped: int, min_rows: int) -> None:
+def _check_enough_rows(
+    x: list[Block], y: list[Block], n_dropped: int, min_rows: int, advice: str = ""
+) -> None:
     """Raise if too few rows are left, naming the columns that lost them."""
     n, width = shape_of(x)
     if n - n_dropped >= min_rows:
@@ -133,9 +136,9 @@ def _check_enough_rows(x: list[Block], y: list[Block], n_dropped: int, min_rows:
             f" {count_missing(x + y)}. Leave out the emptiest columns, or fill them in."
         )
     hint = _TRANSPOSE_HINT if width == shape_of(y)[1] >= min_rows else ""
-    raise ValueError(f"{message}.{hint}")
+    raise ValueError(f"{message}.{hint or advice}")
 
-# %% ../../nbs/api/inputs/08_sample.ipynb #6dd1f61d
+# %% ../../nbs/api/inputs/08_sample.ipynb #d70f973f
 def check_nan_policy(nan_policy: str, scheme: Scheme) -> None:
     """Raise unless the policy is one that tests with this scheme offer."""
     offered = ("raise", "omit", "include") if scheme.use_order else ("raise", "omit")
@@ -174,7 +177,7 @@ def pair_sides(
     check_nan_policy(nan_policy, scheme)
     x_lost, y_lost = rows_to_omit(x, "x", nan_policy), rows_to_omit(y, "y", nan_policy)
     lost = x_lost | y_lost
-    _check_enough_rows(x, y, int(lost.sum()), min_rows)
+    _check_enough_rows(x, y, int(lost.sum()), min_rows, _COUNTS_HINT if scheme.use_order else "")
     sample = encode_sides(x, y, lost, scheme)
     return replace(sample, uneven_loss=describe_loss(x, y, x_lost, y_lost))
 

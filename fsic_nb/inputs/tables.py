@@ -140,9 +140,9 @@ def _as_sparse_matrix(frame: Any) -> Any:
         frame = frame.astype(sparse_dtype(np.float64, fill_value=0.0))
     return frame.sparse.to_coo()
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #d0e16bac
+# %% ../../nbs/api/inputs/02_tables.ipynb #749b9ece
 @dataclass(frozen=True)
-class Coordinates:
+class Embedding:
     """The columns that stand for a side of distances."""
 
     block: Block
@@ -161,7 +161,7 @@ def _is_data_array(data: Any) -> bool:
 
 def index_of(data: Any) -> Any:
     """Return the pandas Index that labels the rows of `data`, or None if they have no labels."""
-    if is_pandas(data) or isinstance(data, Coordinates):
+    if is_pandas(data) or isinstance(data, Embedding):
         return data.index
     if _is_data_array(data):
         return data.indexes.get(data.dims[0]) if data.ndim else None
@@ -277,7 +277,7 @@ def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:
         raise TypeError(f"{role} is a lazy table. Load it first, with .collect() or .compute().")
     return [(c.name, c) for c in table.iter_columns()] if isinstance(table, nw.DataFrame) else None
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #4b9f422b
+# %% ../../nbs/api/inputs/02_tables.ipynb #0a593d8a
 def check_lengths(lengths: list[tuple[Any, int]], role: str) -> None:
     """Raise unless all columns, given by their names and lengths, are equally long."""
     if len({length for _, length in lengths}) > 1:
@@ -291,7 +291,7 @@ def read_table(data: Any, role: str, name: str | None = None, labels: bool = Fal
     that have no name. `name` takes its place for a column that was taken from a table. With
     `labels`, every value is read as a label.
     """
-    if isinstance(data, Coordinates):
+    if isinstance(data, Embedding):
         return [data.block]
     if sparse.issparse(data):
         return _read_sparse(data, role)

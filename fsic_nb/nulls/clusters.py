@@ -86,7 +86,7 @@ def _of_fixed_side(fixed: Variable, strata: Groups) -> HeldFeatures:
     side = fit_features(rank_side(fixed, rng), FEATURE_BUDGET, rng)
     return _held(side, side.ranks, side.features(slice(None)), strata)
 
-# %% ../../nbs/api/nulls/06_clusters.ipynb #05c27105
+# %% ../../nbs/api/nulls/06_clusters.ipynb #829265ef
 @dataclass(frozen=True)
 class PermuteClusters(Null):
     """The null under which a side that is constant in each cluster may be permuted among them."""
@@ -101,6 +101,7 @@ class PermuteClusters(Null):
 
     @cached_property
     def pair(self) -> Pair:
+        """The sums over the clusters, with their aggregator."""
         a, b = self.sides
         sums = accumulate(a, b)
         means = strata_means(a, b, self.strata) if len(self.strata.sizes) > 1 else None

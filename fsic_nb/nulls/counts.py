@@ -76,7 +76,7 @@ class _Table(NamedTuple):
         Z = rng.standard_normal(shape) if E is None else (rng.poisson(E, shape) - E) / np.sqrt(E)
         return np.asarray(self.y.T @ Z @ self.x)
 
-# %% ../../nbs/api/nulls/08_counts.ipynb #1fab8acf
+# %% ../../nbs/api/nulls/08_counts.ipynb #c7a790a6
 _BATCH_CELLS = 2**22  # of the draws that are held at once: 34 MB
 _TINY = 1e-20
 
@@ -90,6 +90,7 @@ class Counted(Null):
 
     @cached_property
     def _values(self) -> tuple[_Values, _Values]:
+        """The values of x and of y."""
         strata, counts = self.plan.runs.of_row, self.study.counts
         assert counts is not None
         return _Values.of(self.plan.x.grid, strata, counts), _Values.of(

@@ -51,7 +51,7 @@ def check_behind(result: Result, sample: Sample) -> None:
                 " that were tested, in the same order."
             )
 
-# %% ../../nbs/api/plots/3_columns.ipynb #b715c858
+# %% ../../nbs/api/plots/3_columns.ipynb #72908702
 class Tested(NamedTuple):
     """A finished test, with its data arranged as its own map saw them."""
 
@@ -64,10 +64,12 @@ class Tested(NamedTuple):
         """Arrange the data that gave `result`, or raise if they cannot be the same."""
         if not isinstance(result, Result):
             raise TypeError(f"result must be what a test returned; got {type(result).__name__}.")
-        if getattr(result, "_given", ()) or getattr(result, "n_clusters", 0):
+        has_design = any(getattr(result, name, 0) for name in ("_given", "n_clusters", "_survival"))
+        if has_design or result.null in ("flip", "poisson"):
             raise ValueError(
-                "A map of other columns cannot allow for given or clusters. Test that pair of"
-                " columns alone, with the same options, and call the result's plot()."
+                "A map of other columns cannot allow for given or clusters, nor for weights,"
+                " counts, coordinates or censoring. Test that pair of columns alone, with the same"
+                " options, and call the result's plot()."
             )
         stratified = bool(getattr(result, "n_strata", 0))
         serial = result._is_serial

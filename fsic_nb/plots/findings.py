@@ -259,7 +259,7 @@ def _group_places(ax: Axes, bounds: Floats, x: Floats) -> Floats:
             places[k] = np.median(inside)
     return places
 
-# %% ../../nbs/api/plots/2_findings.ipynb #2023dcf2
+# %% ../../nbs/api/plots/2_findings.ipynb #42f1a11b
 def _plot_rates(picture: Map, ax: Axes | None) -> Axes:
     """Draw the rate of a binary y along x, with intervals, and return the axes."""
     ax, edges, x = _draw_rug(picture, ax)
@@ -281,7 +281,12 @@ def _plot_rates(picture: Map, ax: Axes | None) -> Axes:
 
     n_joined = len(places) - (picture.x.missing_at is not None and not discrete)
     ax.plot(places[:n_joined], rates[:n_joined], c="0.6", lw=0 if picture.x.kind == "label" else 1)
-    ax.vlines(places, *_wilson(counts[:, 1], totals), colors=colours.tolist(), zorder=3)
+    ax.vlines(
+        places,
+        *_wilson(counts[:, 1] / picture._inflation, totals / picture._inflation),
+        colors=colours.tolist(),
+        zorder=3,
+    )
     ax.scatter(places, rates, s=12 if len(places) > _LONG_LINE else 36, c=colours, zorder=3)
     ax.plot(places, null_rates, "--", c="0.4", lw=1)
     note: Any = {"textcoords": "offset points", "size": 8}

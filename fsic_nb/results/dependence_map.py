@@ -6,7 +6,7 @@
 __all__ = ['Region', 'Map']
 
 # %% ../../nbs/api/results/4_dependence_map.ipynb #95b22551
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +55,7 @@ class Region(NamedTuple):
     score: float
     text: str
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #cf152687
+# %% ../../nbs/api/results/4_dependence_map.ipynb #393dee4d
 @dataclass(frozen=True, eq=False)
 class Map(Scatter):
     """A `Scatter` of two columns, and the signed map of their dependence.
@@ -115,6 +115,7 @@ class Map(Scatter):
     expected: Floats | None = None
     _ratios: Floats | None = None  # observed over expected rows, smoothed as `scores` are
     _ranges: tuple[Floats, Floats] | None = None  # for each axis, its bins' (2, bins) extremes
+    _inflation: float = field(default=1.0, kw_only=True)  # of a count's variance, by the design
 
     @property
     def marks(self) -> Indices:

@@ -95,7 +95,7 @@ def check_memory(n_bytes: int, job: str, remedy: str) -> None:
             f" {limit / 1e9:,.1f} GB in all. {remedy}"
         )
 
-# %% ../../nbs/api/utils/2_validation.ipynb #bb207ce3
+# %% ../../nbs/api/utils/2_validation.ipynb #b52de57a
 class AssumptionWarning(UserWarning):
     """Warning that the rows are not what the test assumes, so its answer may mislead.
 
@@ -116,7 +116,9 @@ class AssumptionWarning(UserWarning):
     - a code for a missing value, such as -99, in the same rows of both sides;
     - a measurement that is typed as categorical, or labels that a search would read as a quantity;
     - a rejection that misfit of the `given` columns could explain;
-    - `given` columns or gaps that leave too few rows or clusters to test.
+    - `given` columns or gaps that leave too few rows or clusters to test;
+    - a few `weights` that rule the rest;
+    - a table without its `counts`, or times or distances without `Censored` or `Distances`.
 
     Examples
     --------

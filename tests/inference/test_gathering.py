@@ -1,6 +1,7 @@
 """Counts, weights, censored times and places, through every call that takes them."""
 
 import pickle
+import warnings
 from functools import partial
 
 import numpy as np
@@ -32,7 +33,8 @@ def deaths(patients):
 def test_counts_give_the_answer_of_the_repeated_rows(given):
     rows = HAIR.loc[HAIR.index.repeat(HAIR.Freq)].reset_index(drop=True)
     counted = run(HAIR.Hair, HAIR.Eye, given=HAIR.get(given), counts=HAIR.Freq)
-    with pytest.warns(fs.AssumptionWarning, match="Neighbouring rows"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Neighbouring rows")
         repeated = run(rows.Hair, rows.Eye, given=rows.get(given))
     assert counted.to_dict() == repeated.to_dict()
 

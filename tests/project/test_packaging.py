@@ -108,6 +108,8 @@ def test_importing_loads_nothing_heavy(tmp_path):
         "docs/kernels.md",
         "docs/reading.md",
         "docs/given.md",
+        "docs/gathering.md",
+        "docs/distances.md",
         "docs/inputs.md",
         "docs/power.md",
         "docs/questions.md",

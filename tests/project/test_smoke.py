@@ -16,6 +16,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from autograd import grad
 from IPython.core.formatters import DisplayFormatter
 from matplotlib.figure import Figure
 from scipy.io import savemat
@@ -65,6 +66,45 @@ def draws(plot, *arguments):
     ax = plot(*arguments, ax=figure.subplots())
     figure.savefig("plot.png")
     return ax.has_data()
+
+
+@checks("joint_test")
+def finds_a_link_of_three(test):
+    a, b = np.random.default_rng(0).normal(size=(2, 100))
+    assert test(a, b, a * b > 0, rng=0).involved == ("a", "b", "c")
+
+
+@checks("JointResult")
+def names_its_variables(kind):
+    result = pickle.loads(pickle.dumps(fs.joint_test(X, Y, Y + 1, rng=0)))
+    assert type(result) is kind
+    assert "involved" in result._repr_html_()
+
+
+@checks("Distances")
+def is_a_side(kind):
+    assert fs.independence_test(kind(X, metric="cityblock"), Y, rng=0).reject
+
+
+@checks("Censored")
+def goes_with_each_design(kind):
+    rng = np.random.default_rng(0)
+    times = kind(np.exp(TABLE.y), rng.random(200) < 0.8)
+    assert draws(fs.independence_test(X, times, weights=1 + rng.random(200), rng=0).plot)
+    assert fs.independence_test(X, Y, coordinates=rng.random((200, 2)), rng=0).reject
+    assert fs.independence_test(X > 0, Y > 0, counts=np.full(200, 10**6), rng=0).reject
+
+
+@checks("InverseMultiquadric", "Matern", "RadialKernel")
+def has_a_gradient(kind):
+    kernel = kind(lambda s: 1 / (1 + s), 1) if kind is fs.RadialKernel else kind(1)
+    x = np.linspace(-2, 2, 100)
+
+    def nfsic(width):
+        return fs.nfsic_statistic(x, x**2, x[[50]], [0], kernel.with_width(width), kernel)
+
+    assert grad(nfsic)(1.0) == pytest.approx((nfsic(1.0001) - nfsic(0.9999)) / 2e-4, rel=1e-4)
+    assert fs.hsic_test(x, x**2, kernels=(kernel, kernel), rng=0).reject
 
 
 @checks("hsic_test", "nystrom_hsic_test", "fourier_hsic_test", "rdc_test")
