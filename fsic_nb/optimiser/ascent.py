@@ -5,22 +5,21 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #88684a5a
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #567a57c6
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from autograd import make_vjp
 from autograd.misc.optimizers import adam
 
-from fsic_nb.kernels.gaussian import Gaussian, log_gaussian
+from fsic_nb.kernels.gaussian import Gaussian, is_gaussian, log_gaussian
 from fsic_nb.kernels.radial import RadialKernel, name_of, profile_at
 from fsic_nb.kernels.scaling import Parameters
 from fsic_nb.utils.arrays import Floats, Matrix, subsample, take_columns
 
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #b457e312
-Kernels: TypeAlias = tuple[RadialKernel, RadialKernel]  # for x and y; only their profiles are used
-_GAUSSIANS = Gaussian(1), Gaussian(1)
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #c5beea06
+_FARTHEST = 200  # squared widths; a Gaussian is as good as 0, yet its 4th power does not underflow
 
 
 def _untunable(kernel: RadialKernel, cause: str) -> ValueError:
@@ -31,6 +30,23 @@ def _untunable(kernel: RadialKernel, cause: str) -> ValueError:
     )
 
 
+def _profile_and_slope(kernel: RadialKernel, s: Floats) -> tuple[Floats, Floats]:
+    """Return the kernel's profile at each of the squared distances `s`, and its derivative."""
+    if is_gaussian(kernel):
+        k = kernel.profile(np.clip(s, 0, _FARTHEST))
+        return k, -0.5 * k
+    try:
+        pull_back, k = make_vjp(lambda s: profile_at(kernel, s))(s)
+        slope = pull_back(np.ones(np.shape(k)))
+    except (TypeError, AttributeError, NotImplementedError) as error:
+        raise _untunable(kernel, "autograd cannot differentiate it") from error
+    if np.shape(k) != s.shape or not np.isfinite(k).all():
+        raise _untunable(kernel, "it returned NaN, an infinity or the wrong shape")
+    if not np.isfinite(slope).all():
+        raise _untunable(kernel, "its slope is NaN or infinite")
+    return k, slope
+
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #e6c25d27
 def _features(
     kernel: RadialKernel, theta: Floats, x: Matrix
 ) -> tuple[Floats, Callable[[Floats], Floats]]:
@@ -40,18 +56,11 @@ def _features(
     """
     v, a = theta[:-1], np.exp(-2 * theta[-1])
     s = -log_gaussian(x, v, a)  # which is Σ a·(x - v)², by matrix products
-    try:
-        through_profile, k = make_vjp(lambda s: profile_at(kernel, s))(s)
-    except (TypeError, AttributeError, NotImplementedError) as error:
-        raise _untunable(kernel, "autograd cannot differentiate it") from error
-    if np.shape(k) != s.shape or not np.isfinite(k).all():
-        raise _untunable(kernel, "it returned NaN, an infinity or the wrong shape")
+    k, slope = _profile_and_slope(kernel, s)
 
     def pull_back(upstream: Floats) -> Floats:
         """Return -2a·Σᵢ G·(x - v) for each location, and -2a·Σᵢⱼ G·(x - v)² for the log-widths."""
-        G = through_profile(upstream)  # the gradient in s
-        if not np.isfinite(G).all():
-            raise _untunable(kernel, "its slope is NaN or infinite")
+        G = upstream * slope  # the gradient in s
         Gx = G @ x
         Gv = G.sum(axis=1, keepdims=True) * v
         by_width = G.sum(axis=0) @ (x * x) + (v * (Gv - 2 * Gx)).sum(axis=0)
@@ -148,7 +157,7 @@ class _Parametrisation:
         widths[self.columns] = np.exp(theta[-1])
         return Parameters(locations, widths)
 
-# %% ../../nbs/api/optimiser/3_ascent.ipynb #06bcb404
+# %% ../../nbs/api/optimiser/3_ascent.ipynb #344b57b1
 def _step_size(n: int, n_parameters: int) -> float:
     """Return Adam's step size, which shrinks as √n when there are few rows for each parameter."""
     enough_rows = _FULL_STEP_ROWS + _ROWS_A_PARAMETER * n_parameters
@@ -161,18 +170,18 @@ def ascend(
     start: tuple[Parameters, Parameters],
     rng: np.random.Generator,
     *,
-    kernels: Kernels | None = None,
+    kernels: tuple[RadialKernel, RadialKernel] | None = None,
     every: int = 1,
 ) -> list[Iterate]:
     """Maximise the objective on scaled rows by Adam, and return every `every`-th iterate.
 
     The first is `start`. `every` must divide STEPS, so that the last is the final one.
-    The kernels are Gaussian by default.
+    Only the profiles of `kernels` are used, and by default they are Gaussian.
     """
     n = x.shape[0]
     a, b = _Parametrisation(start[0]), _Parametrisation(start[1])
     x, y = take_columns(x, a.columns), take_columns(y, b.columns)
-    kernel_x, kernel_y = kernels or _GAUSSIANS
+    kernel_x, kernel_y = kernels or (Gaussian(1), Gaussian(1))
     iterates: list[Iterate] = []
 
     def loss_gradient(displacement: Floats, step: int) -> Floats:

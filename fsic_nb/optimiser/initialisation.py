@@ -23,9 +23,10 @@ from fsic_nb.optimiser.candidates import (
 from fsic_nb.optimiser.neighbours import agreement, climb, witness_at_peaks
 from fsic_nb.utils.arrays import Floats, Matrix, dense, take_columns
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #f5200f8f
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #4a0f701d
 _POWER_ITERATIONS = 12  # each cuts the error by (s₂ / s₁)², which is small if a pattern stands out
 _USUAL_SD = 1.2  # of a product of canonical variates: at most 1 under independence, and some slack
+_HANDICAP = 1.0  # so that noise alone seldom overrules the width of a user's kernel
 
 
 class _Choice(NamedTuple):
@@ -33,11 +34,12 @@ class _Choice(NamedTuple):
 
     subset: ColumnSubset
     candidates: Candidates
+    handicap: float = 0.0  # in standard errors, if the user asked for another width
 
     @property
     def null_edge(self) -> float:
         """The side's term in the largest singular value that independent data would give."""
-        return float(np.sqrt(self.candidates.df + self.subset.penalty))
+        return float(np.sqrt(self.candidates.df + self.subset.penalty)) + self.handicap
 
 
 def _choices(
@@ -45,7 +47,7 @@ def _choices(
 ) -> list[_Choice]:
     """Return each subset of the columns of `x` at each width of the kernel."""
     return [
-        _Choice(subset, candidates)
+        _Choice(subset, candidates, _HANDICAP if kernel and candidates.width != 1 else 0.0)
         for subset in subsets
         for candidates in build_candidates(take_columns(x, subset.columns), rng, kernel)
     ]

@@ -5,17 +5,28 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #c59ebcfe
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #b6421ac0
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fsic_nb.kernels.median_heuristic import exponents_at, features_at_width
+from fsic_nb.kernels.gaussian import log_gaussian
+from fsic_nb.kernels.median_heuristic import exponentiate
 from fsic_nb.optimiser.candidates import Candidates
 from fsic_nb.utils.arrays import Floats, tiles
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #73ad4d09
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #e3a7608a
+_FARTHEST = 300  # widths from the centre; float32's error in an exponent is about 0.01 there
+
+
+def _features(x: Floats, v: Floats, width: float) -> Floats:
+    """Return the (J, n) Gaussian features of centred rows, in float32."""
+    x, v = (np.clip(points / width, -_FARTHEST, _FARTHEST) for points in (x, v))
+    out = np.empty((len(v), len(x)), np.float32)
+    return exponentiate(log_gaussian(x, v, np.full(x.shape[1], 0.5), out))
+
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #85bf6f9e
 _MOST_PAIRS = 2**22  # of rows: every pair of 2,048 rows, or fewer kernels on more rows
 _MOST_DF = 16  # of the other side's features; finer ones would cost time, and seldom agree
 
@@ -33,7 +44,7 @@ def _witness_at_rows(x: Floats, width: float, B: Floats) -> Floats:
     """Return the witness of the (r, n) features `B` at each of the first rows, without that row."""
     n, pieces = len(x), []
     for tile in tiles(min(n, _MOST_PAIRS // n), n):
-        K = features_at_width(exponents_at(x, x[tile]), width)
+        K = _features(x, x[tile], width)
         np.fill_diagonal(K[:, tile], 0)
         pieces.append(B @ K.T / np.sqrt(np.einsum("ij,ij->i", K, K)))
     return np.hstack(pieces)
@@ -69,19 +80,19 @@ def agreement(x: Floats, width: float, others: Sequence[Candidates]) -> Agreemen
     excess = by_row.sum() / standard_error - np.sqrt(2 * others[best].df)
     return Agreement(float(excess), best, variate, by_row)
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #8dba5097
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #df2c0d4e
 _CLIMBERS = 200  # as many as the candidates; half as many lose a little power
 _STRIDES = (1, 1, 0.7, 0.5, 0.35, 0.2)  # in widths; more of them gain nothing
 
 
 def _uphill(x: Floats, variate: Floats, v: Floats, width: float) -> Floats:
     """Return a vector for each location in `v`, along which its |z| rises fastest."""
-    K = features_at_width(exponents_at(x, v), width)
-    signed, squared = K * variate, K * K
-    total = signed.sum(axis=1, keepdims=True)
+    K = _features(x, v, width)
+    total, signed = K @ variate[:, None], K @ (variate[:, None] * x)
+    K *= K
+    mean = K @ x / K.sum(axis=1, keepdims=True)
     # The gradient of log |z|, times |total|, which may be 0.
-    mean = squared @ x / squared.sum(axis=1, keepdims=True)
-    return np.asarray(np.sign(total) * (signed @ x - total * mean))
+    return np.asarray(np.sign(total) * (signed - total * mean))
 
 
 def climb(x: Floats, width: float, found: Agreement) -> Floats:
@@ -93,8 +104,8 @@ def climb(x: Floats, width: float, found: Agreement) -> Floats:
         v = v + stride * width * uphill / np.where(lengths > 0, lengths, 1)
     return v
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #dd24447a
-_TINY = 1e-300  # keeps 0 / 0 at 0, for a feature that reaches no row
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #319ce5c4
+_TINY = 1e-10  # added to a divisor, so that a feature which reaches no row stays near 0
 _PURITY_POWER = 2  # experiments/power/tuning measures what the weight is worth
 
 
@@ -107,10 +118,11 @@ def witness_at_peaks(
     at `peaks`, which are scaled to variance 1.
     """
     n = len(x)
-    K = features_at_width(exponents_at(x, peaks), width).astype(float)
-    purity = np.abs(K**2 @ variate) / (K**2 @ np.abs(variate) + _TINY)
+    K = _features(x, peaks, width)
+    core = K * K
+    purity = np.abs(core @ variate) / (core @ np.abs(variate) + _TINY)
     K -= K.mean(axis=1, keepdims=True)
-    K /= K.std(axis=1, keepdims=True) + _TINY
+    K /= np.sqrt(np.mean(K * K, axis=1, keepdims=True)) + _TINY
     L = other.loadings / other.whitened.var(axis=1) @ other.whitened
     witness = np.outer(K @ variate * purity**_PURITY_POWER, L @ variate)
     variance_ratio = K**2 @ (L**2).T / ((L**2).sum(axis=1) + _TINY)
