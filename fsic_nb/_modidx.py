@@ -2105,6 +2105,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'fsic_nb/optimiser/neighbours.py'),
                                               'fsic_nb.optimiser.neighbours.climb': ( 'api/optimiser/neighbours.html#climb',
                                                                                       'fsic_nb/optimiser/neighbours.py'),
+                                              'fsic_nb.optimiser.neighbours.drawn_in': ( 'api/optimiser/neighbours.html#drawn_in',
+                                                                                         'fsic_nb/optimiser/neighbours.py'),
                                               'fsic_nb.optimiser.neighbours.witness_at_peaks': ( 'api/optimiser/neighbours.html#witness_at_peaks',
                                                                                                  'fsic_nb/optimiser/neighbours.py')},
             'fsic_nb.optimiser.tuning': { 'fsic_nb.optimiser.tuning.ColumnLayout': ( 'api/optimiser/tuning.html#columnlayout',

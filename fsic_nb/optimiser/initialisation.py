@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #2192f239
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #6a663aea
 from itertools import product
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from fsic_nb.optimiser.candidates import (
     build_candidates,
     propose_subsets,
 )
-from fsic_nb.optimiser.neighbours import agreement, climb, witness_at_peaks
+from fsic_nb.optimiser.neighbours import agreement, climb, drawn_in, witness_at_peaks
 from fsic_nb.utils.arrays import Floats, Matrix, dense, take_columns
 
 # %% ../../nbs/api/optimiser/2_initialisation.ipynb #4a0f701d
@@ -112,7 +112,7 @@ def _denoised_witness(a: Candidates, b: Candidates) -> Floats:
     signal = _shrunk(singular_values, null_edge=np.sqrt(a.df) + np.sqrt(b.df))
     return np.asarray((a.loadings @ left * signal) @ (right @ b.loadings.T))
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #e5b6455c
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #be8735b6
 _SELECTION_RIDGE = 1e-3  # halves the gain of a pair with this share of the largest variance
 _PIVOT_JITTER = 1e-3  # of the ridge: keeps a pivot above 0, and hardly changes the factorisation
 _NEGLIGIBLE_GAIN = 1e-3  # of the mean so far; a location must add over 1/8 of that mean to be kept
@@ -125,11 +125,14 @@ def _best_count(gains: list[float]) -> int:
     return int(J[np.argmax(np.cumsum(gains) / (_SIGNAL_OFFSET + np.sqrt(J)))])
 
 
-def _select_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[int], list[int]]:
+def _select_pairs(
+    u: Floats, C_k: Floats, C_l: Floats, most: int, weights: Floats | float = 1
+) -> tuple[list[int], list[int]]:
     """Return the rows and the columns of at most `most` entries of `u`, by forward selection.
 
     `u` is the witness at every pair of candidates, and C_k ⊗ C_l is its covariance under
-    independence. Each pick adds the most to the statistic, given the picks before it.
+    independence. Each pick adds the most to the statistic, given the picks before it, once
+    that gain is multiplied by its entry of `weights`.
     """
     variance = np.outer(np.diag(C_k), np.diag(C_l)).astype(float)
     ridge = _SELECTION_RIDGE * variance.max()
@@ -138,7 +141,7 @@ def _select_pairs(u: Floats, C_k: Floats, C_l: Floats, most: int) -> tuple[list[
     columns: list[int] = []
     gains: list[float] = []
     for picked in range(len(cholesky)):
-        gain = u**2 / (variance + ridge)
+        gain = weights * u**2 / (variance + ridge)
         i, j = divmod(int(gain.argmax()), u.shape[1])
         if picked and gain[i, j] < _NEGLIGIBLE_GAIN * sum(gains) / picked:
             break
@@ -164,7 +167,7 @@ def _parameters(choice: _Choice, picks: list[int], d: int) -> Parameters:
     widths[choice.subset.columns] = choice.candidates.width
     return Parameters(locations, widths)
 
-# %% ../../nbs/api/optimiser/2_initialisation.ipynb #827591df
+# %% ../../nbs/api/optimiser/2_initialisation.ipynb #de4c8120
 _AMPLE_EXCESS = 4  # candidates with this much give a test nearly full power, so nothing is sought
 _CLEAR_EXCESS = 2  # of neighbours; under 1 independent sample in 100 has as much
 _LEAD = 1  # of the neighbours' excess over the candidates', whose wider features win a close call
@@ -180,13 +183,13 @@ def _from_neighbours(
     if not 1 < d <= np.log2(n / _ROWS_A_CELL):
         return None
     width = _FINE_WIDTH * own[0].candidates.width  # the first choice has the median width
-    x = dense(x).astype(np.float32)
+    x = drawn_in(x, width)
     found = agreement(x, width / np.sqrt(2), [choice.candidates for choice in others])
     if found is None or found.excess < bar:
         return None
     peaks, other = climb(x, width, found), others[found.other]
-    witness, covariance = witness_at_peaks(x, peaks, width, found.variate, other.candidates)
-    rows, columns = _select_pairs(witness, covariance, other.candidates.covariance, most)
+    witness, C_k, weights = witness_at_peaks(x, peaks, width, found.variate, other.candidates)
+    rows, columns = _select_pairs(witness, C_k, other.candidates.covariance, most, weights)
     start = Parameters(peaks[rows].astype(float), np.full(d, width))
     return start, _parameters(other, columns, d_other)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #b6421ac0
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #4b7e7afa
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,17 +14,21 @@ import numpy as np
 from fsic_nb.kernels.gaussian import log_gaussian
 from fsic_nb.kernels.median_heuristic import exponentiate
 from fsic_nb.optimiser.candidates import Candidates
-from fsic_nb.utils.arrays import Floats, tiles
+from fsic_nb.utils.arrays import Floats, Matrix, dense, tiles
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #e3a7608a
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #5e3a0b9e
 _FARTHEST = 300  # widths from the centre; float32's error in an exponent is about 0.01 there
+
+
+def drawn_in(x: Matrix, width: float) -> Floats:
+    """Return centred rows as an array of float32, with none too far out for the search."""
+    return np.clip(dense(x), -_FARTHEST * width, _FARTHEST * width).astype(np.float32)
 
 
 def _features(x: Floats, v: Floats, width: float) -> Floats:
     """Return the (J, n) Gaussian features of centred rows, in float32."""
-    x, v = (np.clip(points / width, -_FARTHEST, _FARTHEST) for points in (x, v))
     out = np.empty((len(v), len(x)), np.float32)
-    return exponentiate(log_gaussian(x, v, np.full(x.shape[1], 0.5), out))
+    return exponentiate(log_gaussian(x, v, np.full(x.shape[1], 0.5 / width**2), out))
 
 # %% ../../nbs/api/optimiser/5_neighbours.ipynb #85bf6f9e
 _MOST_PAIRS = 2**22  # of rows: every pair of 2,048 rows, or fewer kernels on more rows
@@ -104,18 +108,18 @@ def climb(x: Floats, width: float, found: Agreement) -> Floats:
         v = v + stride * width * uphill / np.where(lengths > 0, lengths, 1)
     return v
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #319ce5c4
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #5f4ad59f
 _TINY = 1e-10  # added to a divisor, so that a feature which reaches no row stays near 0
-_PURITY_POWER = 2  # experiments/power/tuning measures what the weight is worth
+_PURITY_POWER = 4  # experiments/power/tuning measures what the weight is worth
 
 
 def witness_at_peaks(
     x: Floats, peaks: Floats, width: float, variate: Floats, other: Candidates
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Return the witness at each of `peaks` with each of the other side's locations.
 
-    It is weighted for the choice among them. The second array is the covariance of the features
-    at `peaks`, which are scaled to variance 1.
+    With it come the covariance of the features at `peaks`, which are scaled to variance 1, and a
+    weight for the gain of each pair.
     """
     n = len(x)
     K = _features(x, peaks, width)
@@ -124,6 +128,7 @@ def witness_at_peaks(
     K -= K.mean(axis=1, keepdims=True)
     K /= np.sqrt(np.mean(K * K, axis=1, keepdims=True)) + _TINY
     L = other.loadings / other.whitened.var(axis=1) @ other.whitened
-    witness = np.outer(K @ variate * purity**_PURITY_POWER, L @ variate)
+    witness = np.outer(K @ variate, L @ variate)
     variance_ratio = K**2 @ (L**2).T / ((L**2).sum(axis=1) + _TINY)
-    return witness / np.sqrt((1 + variance_ratio) / 2), K @ K.T / n
+    weights = purity[:, None] ** _PURITY_POWER * 2 / (1 + variance_ratio)
+    return witness, K @ K.T / n, weights
