@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #e1596570
+# %% ../../nbs/api/utils/5_namespaces.ipynb #9a44271e
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 
 import autograd.numpy as anp
 import numpy as np
-from autograd import builtins, checkpoint
-from autograd.extend import Box, notrace_primitive
+from autograd import builtins, make_vjp
+from autograd.extend import Box, defvjp, notrace_primitive, primitive
 
 # %% ../../nbs/api/utils/5_namespaces.ipynb #7c449cda
 Array: TypeAlias = Any  # of NumPy, autograd, PyTorch or JAX
@@ -65,7 +65,7 @@ def is_traced(*values: Any) -> bool:
         for array in _arrays_in(values)
     )
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #70254506
+# %% ../../nbs/api/utils/5_namespaces.ipynb #7520ef09
 _unboxed = notrace_primitive(lambda value: value)
 
 
@@ -87,7 +87,8 @@ def like(value: Any, model: Array) -> Array:
         # PyTorch warns of an array that is read-only, so it is given a copy.
         return (value if xp.is_tensor(value) else xp.as_tensor(np.array(value))).to(model)
     if isinstance(value, Box):
-        return value if value.dtype == model.dtype else anp.array(value).astype(model.dtype)
+        dtype = anp.result_type(model)  # in autograd 1.7, a traced float has no `dtype`
+        return value if anp.result_type(value) == dtype else anp.array(value).astype(dtype)
     return (np if xp is anp else xp).asarray(value, dtype=model.dtype)
 
 
@@ -129,7 +130,7 @@ def known(value: Any) -> Any:
     numbers = constant(like(value, model_of(value, widest=True)))
     if _is_a(numbers, "jax.core", "Tracer"):
         return None
-    return np.asarray(numbers.cpu() if _is_a(numbers, "torch", "Tensor") else numbers)
+    return np.asarray(numbers.cpu() if _is_a(numbers, "torch", "Tensor") else numbers)[()]
 
 # %% ../../nbs/api/utils/5_namespaces.ipynb #2d9b1fe7
 def stand_in(value: Any) -> Any:
@@ -144,7 +145,12 @@ def restored(value: Any, read: Array) -> Array:
     """Return `read`, which was made from the stand-in for `value`, in the library of `value`."""
     return like(value, model_of(value)).reshape(read.shape) if _arrays_in([value]) else read
 
-# %% ../../nbs/api/utils/5_namespaces.ipynb #d09be111
+# %% ../../nbs/api/utils/5_namespaces.ipynb #b5cefd3d
+# autograd's own `checkpoint` reruns the function at once, and so keeps its arrays after all.
+_rerun = primitive(lambda packed, function: function(packed))
+defvjp(_rerun, lambda _, packed, function: lambda slope: make_vjp(function)(packed)[0](slope))
+
+
 def checkpointed(function: Callable[..., Array], *arrays: Any) -> Array:
     """Return `function(*arrays)`, whose intermediate arrays are not kept for the gradient."""
     xp = namespace_of(*arrays)
@@ -158,7 +164,7 @@ def checkpointed(function: Callable[..., Array], *arrays: Any) -> Array:
 
     packed = [arrays[index] for index in traced]  # as one argument, so that it is rerun only once
     if xp is anp:
-        return checkpoint(of_traced)(builtins.tuple(packed))
+        return _rerun(builtins.tuple(packed), of_traced)
     if xp.__name__ == "torch":
         rerun = import_module("torch.utils.checkpoint").checkpoint
         return rerun(of_traced, packed, use_reentrant=False)
