@@ -108,8 +108,9 @@ def climb(x: Floats, width: float, found: Agreement) -> Floats:
         v = v + stride * width * uphill / np.where(lengths > 0, lengths, 1)
     return v
 
-# %% ../../nbs/api/optimiser/5_neighbours.ipynb #5f4ad59f
+# %% ../../nbs/api/optimiser/5_neighbours.ipynb #57ea77a8
 _TINY = 1e-10  # added to a divisor, so that a feature which reaches no row stays near 0
+_FEWEST_ROWS = 12  # that a feature covers, for its purity to count in full
 _PURITY_POWER = 4  # experiments/power/tuning measures what the weight is worth
 
 
@@ -125,6 +126,8 @@ def witness_at_peaks(
     K = _features(x, peaks, width)
     core = K * K
     purity = np.abs(core @ variate) / (core @ np.abs(variate) + _TINY)
+    rows_covered = K.sum(axis=1) ** 2 / core.sum(axis=1)
+    purity *= np.minimum(rows_covered / _FEWEST_ROWS, 1)
     K -= K.mean(axis=1, keepdims=True)
     K /= np.sqrt(np.mean(K * K, axis=1, keepdims=True)) + _TINY
     L = other.loadings / other.whitened.var(axis=1) @ other.whitened
