@@ -43,7 +43,7 @@ def _kaplan_meier(
     survival, low, high = (read_only(np.append(1, each[kept])) for each in (survival, low, high))
     return read_only(np.append(0, steps[kept])), survival, low, high
 
-# %% ../../nbs/api/description/9_survival.ipynb #c5ef0f89
+# %% ../../nbs/api/description/9_survival.ipynb #e77c3d31
 _LEAST_SCORE = 2  # standard errors
 _SPLITS = 0.25, 0.5, 0.75  # shares of the events, after which the follow-up may be cut
 _OPPOSED = 1.5  # standard errors, in each period and in opposite directions
@@ -83,10 +83,10 @@ def _regions(
     spans = (0.0, last), (0.0, split), (split, last)
     for group, seen, due, scores in zip(groups, *tables[split], strict=True):
         is_crossed = scores[1] * scores[2] < 0 and abs(scores[1:]).min() > _OPPOSED
-        for k in (1, 2) if is_crossed else (0,):
+        for k in (1, 2) if is_crossed or abs(scores[0]) < _LEAST_SCORE else (0,):
             if abs(scores[k]) >= _LEAST_SCORE:
                 start, end = spans[k]
-                when = f", at {time._text(start, end, last / _TIME_STEPS)}" if is_crossed else ""
+                when = f", at {time._text(start, end, last / _TIME_STEPS)}" if k else ""
                 text = f"{group.text}{when}: {seen[k]:,.0f} events observed, {due[k]:,.1f} expected"
                 numbers = int(seen[k]), float(due[k]), float(scores[k])
                 yield Region(group.extent, time._span(start, end), *numbers, text)

@@ -37,7 +37,7 @@ from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.inputs.strata import Strata
 from fsic_nb.sparse_kernels.plan import Plan, Side
 
-# %% ../../nbs/api/designs/4_sides.ipynb #5c39390a
+# %% ../../nbs/api/designs/4_sides.ipynb #c856367e
 _MOST_KEPT_ROWS = 2**22  # of all the regressions that a study keeps; each takes about 60 bytes
 
 
@@ -70,8 +70,7 @@ class Source:
         if key not in kept:
             if len(kept) * dictionary.n > _MOST_KEPT_ROWS:
                 del kept[next(iter(kept))]  # the oldest
-            fit = regress(self.columns, dictionary, own_spread=self.study.places is None)
-            kept[key] = fit, self.read  # so that its id stays its own
+            kept[key] = regress(self.columns, dictionary), self.read  # so that its id stays its own
         return cast(Regression | None, kept[key][0])
 
     @cached_property

@@ -31,6 +31,7 @@ from fsic_nb.inputs.columnwise import (
 )
 from fsic_nb.inputs.encoding import encode
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, shape_of
+from fsic_nb.nulls.counts import Counted
 from fsic_nb.nulls.lags import Lagged
 from fsic_nb.nulls.null import Null
 from fsic_nb.nulls.table import null_for, null_of
@@ -80,7 +81,7 @@ def _result_of(outcome: Outcome) -> PairResult:
         return PairResult("the given columns leave nothing of x or of y", n)
     return PairResult("every permutation of the rows gives the same statistic", n)
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #c003f9d8
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #b7ca93d7
 _FEWEST_FAINT_ROWS = 500  # with fewer, a fold's variances differ from 1 by over a tenth
 
 
@@ -113,6 +114,8 @@ def effect_of(
         outcome = of_population(outcome)
         return effect_of(outcome, outcome.null) if outcome.null else (Effect(), None)
     pvalue, seed = outcome.evidence.pvalue, outcome.x.seed
+    if isinstance(null, Counted):
+        return null.effect(pvalue <= FOUND)
     if null.residuals and is_partial(outcome):
         return partial_effect(outcome.x, outcome.y, null.residuals, pvalue)
     clusters = null.study.cluster_groups

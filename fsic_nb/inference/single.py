@@ -15,12 +15,14 @@ import numpy as np
 from fsic_nb.conditional.covariates import Covariate
 from fsic_nb.conditional.pair import design_effect
 from fsic_nb.description.describe import Clustering, no_dependence, with_description
+from fsic_nb.description.effect_size import FOUND
 from fsic_nb.description.partial import with_partial_description
 from fsic_nb.description.survival import with_survival
 from fsic_nb.designs.order import order_message
 from fsic_nb.designs.study import Study
 from fsic_nb.inference.batch import Outcome, test_many
 from fsic_nb.inputs.sample import Sample, warn_constant
+from fsic_nb.nulls.counts import Counted
 from fsic_nb.nulls.lags import Lagged, rows_at_lag
 from fsic_nb.nulls.null import Null
 from fsic_nb.nulls.sparse import sparse_share
@@ -33,7 +35,7 @@ from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/4_single.ipynb #e74043ae
+# %% ../../nbs/api/inference/4_single.ipynb #28153601
 def is_partial(outcome: Outcome) -> bool:
     """Return whether an outcome is to be described by its residual features, and not by ranks."""
     study, residuals = outcome.x.study, outcome.null and outcome.null.residuals
@@ -77,9 +79,13 @@ def _usual_description(
     sample = Sample(plan.x.variable, plan.y.variable, np.ones(plan.n, dtype=bool))
     extras: dict[str, Any] = {"finding": finding, "clustering": clustering}
     extras["counts"] = null.study.counts
-    return with_description(
-        result, sample, null.pair, plan, rng, serial=null.study.serial, **extras
-    )
+    serial = null.study.serial
+    result = with_description(result, sample, null.pair, plan, rng, serial=serial, **extras)
+    if not isinstance(null, Counted):
+        return result
+    effect, direction = null.effect(result.pvalue <= FOUND)
+    direction = direction if result.reject else None
+    return replace(result, effect_size=effect.size, _effect=effect[:], direction=direction)
 
 
 def _described(result: IndependenceResult, outcome: Outcome, null: Null) -> IndependenceResult:

@@ -55,7 +55,7 @@ def _read(
         np.bincount(pooled.of_row[study.rows], study.counts).round().astype(np.intp),
     )
 
-# %% ../../nbs/api/inference/6_two_sample.ipynb #07bc7308
+# %% ../../nbs/api/inference/6_two_sample.ipynb #f21883d0
 def two_sample_test(
     a: Any,
     b: Any,
@@ -128,7 +128,7 @@ def two_sample_test(
     Notes
     -----
     This is `independence_test` between the pooled rows and the label of the sample that each came
-    from.
+    from. Each sample's weights are first scaled to a mean of 1.
 
     References
     ----------

@@ -23,7 +23,9 @@ from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
 from fsic_nb.nulls.null import Null, pvalue_among, value_numbers
 from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
 from fsic_nb.resampling.permutation import Resampling
+from fsic_nb.results.independence import Direction, Effect
 from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.linalg import principal_axes
 
 # %% ../../nbs/api/nulls/08_counts.ipynb #25cb0d73
 class _Values(NamedTuple):
@@ -76,9 +78,36 @@ class _Table(NamedTuple):
         Z = rng.standard_normal(shape) if E is None else (rng.poisson(E, shape) - E) / np.sqrt(E)
         return np.asarray(self.y.T @ Z @ self.x)
 
-# %% ../../nbs/api/nulls/08_counts.ipynb #c7a790a6
-_BATCH_CELLS = 2**22  # of the draws that are held at once: 34 MB
+# %% ../../nbs/api/nulls/08_counts.ipynb #fa72dc71
 _TINY = 1e-20
+_SPANNED = 1e-6  # of a feature's variance; less is the rounding of float32
+_MOSTLY_STRAIGHT = (
+    0.8  # of the effect size, which a line must hold for the link to have a direction
+)
+
+
+def _whitened(side: _Values) -> Floats:
+    """Return uncorrelated features of variance 1 among the people, which span a side's own."""
+    shares = side.strata.weights_of() / side.strata.sizes.sum()
+    features = side.features / np.sqrt(shares @ side.features**2 + _TINY)
+    return np.asarray(
+        features @ principal_axes(features.T * shares @ features, absolute=_SPANNED).whitener
+    )
+
+
+def _effect(x: _Values, y: _Values, counts: Floats) -> Effect:
+    """Return the maximal correlation of two sides, whose rows count so many people."""
+    n, A, B = counts.sum(), _whitened(x), _whitened(y)
+    table = sparse.csr_array((counts / n, (x.of_row, y.of_row)))
+    left, (r, *_), right = np.linalg.svd(A.T @ (table @ B))
+    u, v = (A @ left[:, 0])[x.of_row], (B @ right[0])[y.of_row]
+    variance = counts @ (u * v - r * (u * u + v * v) / 2) ** 2 / n**2
+    by_chance = (A.shape[1] ** 0.5 + B.shape[1] ** 0.5) ** 2 / n + variance
+    error = max(variance**0.5 / max(1 - r * r, _SPANNED), n**-0.5)
+    return Effect(max(r * r - by_chance, 0) ** 0.5, float(r), float(error), round(n))
+
+# %% ../../nbs/api/nulls/08_counts.ipynb #5252a4f7
+_BATCH_CELLS = 2**22  # of the draws that are held at once: 34 MB
 
 
 @dataclass(frozen=True)
@@ -133,6 +162,18 @@ class Counted(Null):
 
         cells = max(self._variances.size, *(len(table.x) * len(table.y) for table in tables))
         return pvalue_among(self.pair, draw, max(_BATCH_CELLS // cells, 1), resampling)
+
+    def effect(self, is_found: bool) -> tuple[Effect, Direction | None]:
+        """Return the effect size among all the people, and any direction of two ordered columns."""
+        effect = _effect(*self._values, np.asarray(self.study.counts))._replace(is_found=is_found)
+        sums, sides = self.pair.sums, (self.plan.x, self.plan.y)
+        r = sums.products[0, 0] / math.sqrt(sums.x.squares[0] * sums.y.squares[0] + _TINY)
+        is_ordered = all(
+            side.width == 1 and not side.is_label(next(iter(side.encoded))) for side in sides
+        )
+        if not (is_found and is_ordered and r * r >= _MOSTLY_STRAIGHT * effect.size > 0):
+            return effect, None
+        return effect, "increasing" if r > 0 else "decreasing"
 
     def refusal(self) -> str:
         """Refuse the designs that need every person to be a row."""

@@ -31,8 +31,11 @@ from fsic_nb.resampling.permutation import STOP_ABOVE, Resampling
 from fsic_nb.utils.arrays import Floats
 from fsic_nb.utils.parallel import sum_on_threads
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #377a9b46
+# %% ../../nbs/api/nulls/05_flip.ipynb #e16613b2
 _LEAST_VARIANCES = 0.2, 0.9  # of v₀, for a symmetric sum and for a skewed one
+_BY_DESIGN = (
+    4  # standard errors, by which the heavy rows must lack a feature for it to be no chance
+)
 _SKEWED = 0.2  # the skewness of a sum, as of 25 rare events, from which the full floor is needed
 _TINY = 1e-20
 
@@ -46,16 +49,28 @@ def _skewness(features: Floats, units: Groups | None) -> Floats:
     )
 
 
+def _heavy_variances(features: Floats, weights: Floats) -> Floats:
+    """Return each feature's variance with the weights squared, unless chance may have lowered it.
+
+    The features hold the roots of the weights, which have a mean of 1.
+    """
+    squares, shares = np.square(features) / weights[:, None], weights**2 / (weights @ weights)
+    heavy, plain = shares @ squares, squares.mean(axis=0)
+    errors = squares.std(axis=0) * math.sqrt(len(shares)) * shares.std()
+    variances = np.where(plain - heavy > _BY_DESIGN * errors, heavy, np.maximum(heavy, plain))
+    return np.where(variances > 0, variances, 1)
+
+
 def _least_variances(pair: ResidualPair) -> Floats:
     """Return the (x's features, y's) floors for the variances: the higher, the more skewed."""
     A, B = pair.x.grid.values, pair.y.grid.values
+    unrelated = matched_variances(A, B, pair.units)
+    if (weights := pair.weights) is not None:  # which can skew the products of any features
+        by_weight = np.outer(_heavy_variances(A, weights), _heavy_variances(B, weights))
+        return np.asarray(_LEAST_VARIANCES[1] * np.mean(weights**2) * by_weight * unrelated)
     of_sums = np.outer(_skewness(A, pair.units), _skewness(B, pair.units))
     of_sums /= math.sqrt(len(pair.unit_leverage))
-    shares = np.interp(of_sums, [0, _SKEWED], _LEAST_VARIANCES)
-    if (weights := pair.weights) is not None:
-        shares = np.outer(weights @ A**2, weights @ B**2) / (weights @ weights) / len(A)
-        shares *= _LEAST_VARIANCES[1]  # weights that go with both sides can skew any product
-    return np.asarray(shares * matched_variances(A, B, pair.units))
+    return np.asarray(np.interp(of_sums, [0, _SKEWED], _LEAST_VARIANCES) * unrelated)
 
 
 def _unshrunk(features: Floats, pair: ResidualPair) -> Floats:

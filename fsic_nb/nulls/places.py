@@ -16,11 +16,14 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.conditional.covariates import Groups, Term
+from fsic_nb.conditional.covariates import Covariate, Groups, Term
+from fsic_nb.conditional.dictionary import MOST_ACTIVE, Dictionary
 from fsic_nb.conditional.linear import Projection, project_out
 from fsic_nb.conditional.pair import ResidualPair
+from fsic_nb.conditional.residuals import Regression, matters, regress
 from fsic_nb.designs.sides import Source, residuals_of
 from fsic_nb.designs.study import Study
+from fsic_nb.inputs.encoding import Variable
 from fsic_nb.nulls.flip import Flip
 from fsic_nb.nulls.null import Permute, Rearrange
 from fsic_nb.sparse_kernels.plan import Plan
@@ -181,8 +184,13 @@ def places_of(study: Study) -> Places:
         study.fits[Places] = Places.of(study.places)
     return cast(Places, study.fits[Places])
 
-# %% ../../nbs/api/nulls/09_places.ipynb #be9b7a99
+# %% ../../nbs/api/nulls/09_places.ipynb #c9a62b9f
 _MOST_INDICATORS = 64  # groups that are filtered as terms; the means of more are only taken out
+
+
+def _term_of(values: Floats) -> Term:
+    """Return the term whose functions have these (rows, count) values."""
+    return Term(object(), lambda rows, _: values[rows], values.shape[1])
 
 
 def project_over(
@@ -193,6 +201,7 @@ def project_over(
     count = len(groups.sizes) if len(groups.sizes) <= _MOST_INDICATORS else 0
     functions = np.hstack(
         [
+            places.points,
             groups.of_row[:, None] == np.arange(count),
             *(t.functions(slice(None), t.size) for t in terms),
         ],
@@ -202,26 +211,57 @@ def project_over(
     for model in dict.fromkeys(models):
         if model != _NOISE:
             columns, L = [j for j, own in enumerate(models) if own == model], places.filter(model)
-            filtered = L @ functions
-            term = Term(None, lambda rows, _, F=filtered: F[rows], filtered.shape[1])  # type: ignore[misc]
-            fit = project_out([term], L @ left[:, columns], places.districts, units)
+            fit = project_out(
+                [_term_of(L @ functions)], L @ left[:, columns], places.districts, units
+            )
             left[:, columns], leverage, of_units = fit
     return Projection(left, leverage, of_units)
 
-# %% ../../nbs/api/nulls/09_places.ipynb #ddeb50c4
-_PATCHES = 24, 256  # the fewest that estimate a variance well, and the most that are flipped apart
-_PATCHES_A_ROOT = 1.5  # times √n; with twice as many, smooth fields give twice the false alarms
+# %% ../../nbs/api/nulls/09_places.ipynb #71efac78
+_STRONG_TREND = 0.85  # of a column's variance, in a quadratic surface; a field seldom has so much
+
+
+@dataclass(frozen=True)
+class MappedSource(Source):
+    """A side whose rows have places."""
+
+    def _follows_a_trend(self) -> bool:
+        """Return whether a quadratic surface explains most of any column's first function."""
+        linear = np.insert(places_of(self.study).points, 0, 1, axis=1)
+        surface = _term_of((linear[:, :, None] * linear[:, None]).reshape(len(linear), -1))
+        values = np.hstack([column.functions(slice(None), 1) for column in self.columns])
+        left, leverage, _ = project_out([surface], values, self.study.dictionary.groups)
+        within = np.square(self.study.dictionary.groups.centred(values)).sum(axis=0)
+        is_strong = np.square(left).sum(axis=0) < (1 - _STRONG_TREND) * within
+        return bool((is_strong & matters(values, left, leverage)).any())
+
+    @cached_property
+    def regression(self) -> Regression | None:
+        """Its regression on Z, and on the coordinates too if it follows a trend in them."""
+        given, strata = self.study.given, self.study.runs.of_row
+        if not self._follows_a_trend():
+            return regress(self.columns, self.study.dictionary, own_spread=False)
+        axes = [Covariate.of("place", axis, False) for axis in places_of(self.study).points.T]
+        fit = regress(self.columns, Dictionary.of([*given, *axes], strata), own_spread=False)
+        return fit and fit._replace(active=tuple(self.study.dictionary.columns)[:MOST_ACTIVE])
+
+# %% ../../nbs/api/nulls/09_places.ipynb #c2abc17f
+_PATCHES = 16, 256  # the fewest that estimate a variance well, and the most that are flipped apart
+_ROUGH_PATCHES = 2  # times √n; so many would double the false alarms of two smooth fields
 
 
 def _count_patches(sides: Sequence[Source], places: Places) -> int:
-    """Return into how many patches to cut a map: many, if a side has no pattern in space."""
+    """Return into how many patches to cut a map: the more, the rougher its rougher side."""
+    is_rough = False
     for side in sides:
         assert side.regression
         coarse = side.regression.features[:, side.regression.degrees < 2]
         left = project_out(side.regression.terms, coarse, side.study.dictionary.groups).residuals
-        if set(places.best_models(left)) == {_NOISE}:
+        models = places.best_models(left)
+        if set(models) == {_NOISE}:
             return _PATCHES[1]
-    return int(np.clip(_PATCHES_A_ROOT * len(places.points) ** 0.5, *_PATCHES))
+        is_rough |= models[0].power == 1
+    return int(np.clip((_ROUGH_PATCHES if is_rough else 1) * len(places.points) ** 0.5, *_PATCHES))
 
 
 @dataclass(frozen=True)
@@ -229,6 +269,10 @@ class FlipPlaces(Flip):
     """The null under which the products of two maps' innovations have mean 0 in every patch."""
 
     obstacle = "as the rows follow their places"
+
+    @classmethod
+    def sources(cls, study: Study, variables: Sequence[Variable], seed: int) -> list[Source]:
+        return [MappedSource(study, variable, True, seed) for variable in variables]
 
     @classmethod
     def residuals_for(cls, x: Source, y: Source, plan: Plan) -> ResidualPair | None:
