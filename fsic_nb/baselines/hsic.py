@@ -285,7 +285,7 @@ def _shifted_hsic(
     r_dot_c = by_shift(spectrum(r).conj() * spectrum(c), n)
     return np.asarray(_hsic(entrywise, r_dot_c, r, c)[shifts])
 
-# %% ../../nbs/api/baselines/2_hsic.ipynb #92c52dc1
+# %% ../../nbs/api/baselines/2_hsic.ipynb #f11fe227
 def _prepare(
     kernels: tuple[Kernel, Kernel] | None, sample: Sample, rng: np.random.Generator
 ) -> list[_Side] | None:
@@ -303,7 +303,7 @@ def _prepare(
 
 
 def _size_of_terms(x: _Side, y: _Side) -> float:
-    """Return about the largest KᵢⱼLᵢⱼ, and warn if its rounding would hide all else."""
+    """Return about the largest KᵢⱼLᵢⱼ, and warn if the kernels could detect nothing."""
     if isinstance(x.values, Scaled):  # the default kernels
         return 1.0
     rows = np.arange(x.n + 1) % x.n
@@ -313,6 +313,11 @@ def _size_of_terms(x: _Side, y: _Side) -> float:
         warn(
             "A kernel hardly varies over the rows, so nothing can be detected. Kernels see the data"
             " in their own units: narrow the widths, or centre the data."
+        )
+    elif np.subtract(*K).sum() * np.subtract(*L).sum() < 0:
+        warn(
+            "One kernel is smaller between equal rows than between different ones, as a distance"
+            " is. Dependence then lowers HSIC, and cannot be detected. Change that kernel's sign."
         )
     return size
 

@@ -18,6 +18,7 @@ from fsic_nb.designs.sides import Source
 from fsic_nb.designs.study import Study
 from fsic_nb.inference.joint_statistic import JointStatistic, fit_factor
 from fsic_nb.inference.joint_variables import JointSample, read_joint, warn_of_joint_rows
+from fsic_nb.nulls.null import is_balanced
 from fsic_nb.resampling.multiple_testing import at_most
 from fsic_nb.resampling.permutation import (
     MOST_RESAMPLES,
@@ -89,7 +90,7 @@ def _warn_of_order(names: list[str], sources: list[Source], joint: JointStatisti
             warn(message + remedy, AssumptionWarning)
             return
 
-# %% ../../nbs/api/inference/12_joint.ipynb #39a636c9
+# %% ../../nbs/api/inference/12_joint.ipynb #1496e176
 def _run(sample: JointSample, options: Options) -> JointResult:
     """Test some variables, name those that are involved, and give the warnings."""
     heading = options.alpha, "NFSIC-joint", "constant", sample.n, sample.n_dropped
@@ -103,6 +104,12 @@ def _run(sample: JointSample, options: Options) -> JointResult:
     rejected = pvalue <= options.alpha
     involved = [positions[k] for k in _involved(joint, options)] if rejected else []
     _warn_of_order([sample.names[k] for k in positions], sources, joint)
+    if is_balanced([source.ranks for source in sources], pvalue):
+        warn(
+            "Every combination of the variables occurs equally often, as in a table of counts. If"
+            " another column holds their frequencies, repeat each row that many times.",
+            AssumptionWarning,
+        )
     warn_of_joint_rows(sample, involved, rejected)
     largest = max(len(subset.widths) for subset in joint.subsets)
     untried = f"links that show only in {largest + 1} or more variables at once"

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsic_nb.inputs.bare_distances import warn_of_bare_distances
 from fsic_nb.inputs.column_types import Block, each_column, take_rows
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
 from fsic_nb.inputs.encoding import Variable, encode, warn_of_ids
@@ -132,7 +133,7 @@ def _describe_loss(arguments: list[Argument], gaps: list[Mask]) -> str:
                 return f"{own.name} is missing in {found}"
     return ""
 
-# %% ../../nbs/api/inference/10_joint_variables.ipynb #6e3d42d0
+# %% ../../nbs/api/inference/10_joint_variables.ipynb #54040009
 class JointSample(NamedTuple):
     """Several variables on the same rows, ready for a test."""
 
@@ -153,6 +154,7 @@ def read_joint(data: Sequence[Any], nan_policy: str) -> JointSample:
     kept = np.flatnonzero(~lost)
     tables, variables = [], []
     for role, _, blocks in arguments:
+        warn_of_bare_distances(blocks, role)
         tables.append(take_rows(blocks, kept) if lost.any() else blocks)
         warn_of_ids(tables[-1], role, RANK_SCHEME)
         variables.append(encode(tables[-1], role, RANK_SCHEME))

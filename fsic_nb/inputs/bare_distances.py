@@ -56,13 +56,14 @@ def _is_condensed_matrix(values: Floats) -> bool:
     own, *others = _worst_sums(values[places] / values.max() * (rows[:, None] != rows))
     return bool(own < min(np.mean(others) - _STANDS_OUT * np.std(others), min(others) - 1e-9))
 
-# %% ../../nbs/api/inputs/15_bare_distances.ipynb #82c05765
+# %% ../../nbs/api/inputs/15_bare_distances.ipynb #cf3078e4
 def warn_of_bare_distances(blocks: list[Block], role: str) -> None:
     """Warn if the argument `role`, which was read as columns, seems to be a matrix of distances."""
     if blocks[0].scales or any(block.kind != "number" for block in blocks):
         return
     n, width = blocks[0].values.shape[0], sum(len(block.names) for block in blocks)
-    if width == 1 and _is_condensed_matrix(blocks[0].floats()):
+    # The lower triangle, read backwards, is the upper one of the same rows in reverse.
+    if width == 1 and any(_is_condensed_matrix(blocks[0].floats()[::step]) for step in (1, -1)):
         form = f"the condensed matrix of the distances among {condensed_rows(n):,} rows"
     elif width == n and _is_square_matrix(blocks, n):
         form = "a square matrix of distances"

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Censored']
 
-# %% ../../nbs/api/inputs/17_censored.ipynb #5cfedc1e
-from typing import Any
+# %% ../../nbs/api/inputs/17_censored.ipynb #4e7ad3c6
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def _read_events(event: Any, n: int) -> Floats:
         )
     return block.recoded([int(code) for code in codes]) if block.levels else values
 
-# %% ../../nbs/api/inputs/17_censored.ipynb #2d36820f
+# %% ../../nbs/api/inputs/17_censored.ipynb #2b7acc5b
 class Censored:
     """Times to an event, of which some were cut short: one side of a test, or a screen's target.
 
@@ -107,6 +107,13 @@ class Censored:
         times = _read_times(time)
         self._events = np.where(np.isnan(times), np.nan, _read_events(event, len(times)))
         check_aligned({"time": time, "event": event})
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        """Refuse to be read as columns."""
+        raise TypeError(
+            "Censored can only be x or y in independence_test, a sample of two_sample_test, or the"
+            " target of screen. Anywhere else, its times would be misread."
+        )
 
     def __len__(self) -> int:
         return len(self._events)

@@ -18,10 +18,10 @@ from fsic_nb.utils.linalg import principal_axes
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import MOST_NAMED
 
-# %% ../../nbs/api/inputs/14_embedding.ipynb #ebf8f221
+# %% ../../nbs/api/inputs/14_embedding.ipynb #b1bd010d
 _LANDMARKS = 256  # four for each coordinate; twice as many cost twice as much, for little power
 _MOST_COORDINATES = 64  # a faint shift in hundreds of species is spread over dozens
-_LEAST_EIGENVALUE = 1e-6  # of the largest; less is the rounding error of float32 distances
+_LEAST_EIGENVALUE = 1e-12  # of the largest, which one wild row may set; less is rounding error
 _DECIMALS = 9  # beside distances of up to 1; equal rows differ by far less, through rounding
 
 
@@ -80,7 +80,7 @@ def _block(lookup: Lookup, positions: Indices, prefix: str, rng: np.random.Gener
     names = tuple(f"{prefix}PCo{j + 1}" for j in range(len(eigenvalues)))
     return Block(names, points, scales=tuple(eigenvalues**_SCALE_EXPONENT))
 
-# %% ../../nbs/api/inputs/14_embedding.ipynb #2e629765
+# %% ../../nbs/api/inputs/14_embedding.ipynb #8e2d2ad3
 def _why_unmatched(ids: list[str], labels: list[str]) -> str:
     """Return why two lists of labels that differ cannot be matched, or "" if they can."""
     if any(each == list(map(str, range(len(each)))) for each in (ids, labels)):
@@ -88,6 +88,11 @@ def _why_unmatched(ids: list[str], labels: list[str]) -> str:
     if any(len(set(each)) < len(each) for each in (ids, labels)):
         return "one of them has a label twice"
     return "they have no label in common" if set(ids).isdisjoint(labels) else ""
+
+
+def _is_leftover(labels: Any) -> bool:
+    """Return whether some labels are an index of whole numbers that has no name."""
+    return getattr(labels, "name", "") is None and labels.dtype.kind == "i"
 
 
 def _positions(
@@ -100,7 +105,14 @@ def _positions(
     if ids == labels:
         return np.arange(len(ids))
     own, other = roles
-    if reason := _why_unmatched(ids, labels):
+    reason = _why_unmatched(ids, labels)
+    if (
+        not reason
+        and set(ids) != set(labels)
+        and _is_leftover(index) != _is_leftover(distances._ids)
+    ):
+        reason = "one of them is unnamed whole numbers, which may be what a filter left of 0, 1, 2"
+    if reason:
         raise ValueError(
             f"The IDs of {own} begin {ids[:MOST_NAMED]} and the index of {other} begins"
             f" {labels[:MOST_NAMED]}. They cannot be matched, as {reason}. To pair the rows by ID,"
@@ -115,11 +127,11 @@ def _positions(
         )
     return np.array([position.get(label, _ABSENT) for label in labels], np.intp)
 
-# %% ../../nbs/api/inputs/14_embedding.ipynb #237b6acf
+# %% ../../nbs/api/inputs/14_embedding.ipynb #8dbae4b6
 def with_embeddings(
     sides: dict[str, Any], tables: dict[str, Any], nan_policy: str, rng: Seed
 ) -> list[Any]:
-    """Return the `sides`, given by their roles, with any Distances among them as Embedding.
+    """Return the `sides`, given by their roles, with any Distances among them embedded.
 
     Their rows follow the first index among the other sides and the `tables`, if there is one.
     """

@@ -13,6 +13,7 @@ import numpy as np
 from fsic_nb.inputs.sample import read_variable
 from fsic_nb.kernels.gaussian import log_gaussian
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, Seed, row_size, tiles
+from fsic_nb.utils.namespaces import known
 
 # %% ../../nbs/api/kernels/3_median_heuristic.ipynb #d3bf8005
 _PAIRS = 4096  # their median has a standard error of 2% for one normal column, and less for more
@@ -37,7 +38,7 @@ def median_distance(x: Matrix, rng: np.random.Generator) -> float:
         distances = _nonzero_distances(x, np.arange(n), np.full(n, first[0]))
     return float(np.median(distances)) if distances.size else 0.0
 
-# %% ../../nbs/api/kernels/3_median_heuristic.ipynb #74937622
+# %% ../../nbs/api/kernels/3_median_heuristic.ipynb #ef5b6ecb
 def median_width(x: Any, *, rng: Seed = None) -> float:
     """Return the median non-zero distance between the rows of `x`, a usual width for `Gaussian`.
 
@@ -72,7 +73,7 @@ def median_width(x: Any, *, rng: Seed = None) -> float:
     2.0
     """
     with np.errstate(over="ignore"):
-        width = median_distance(read_variable(x, "x").values, np.random.default_rng(rng))
+        width = median_distance(read_variable(known(x), "x").values, np.random.default_rng(rng))
     if not 0 < width < np.inf:
         raise ValueError(
             "x has no usable distances: it is constant, or its scale is beyond 1e±150."

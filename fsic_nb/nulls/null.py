@@ -180,7 +180,7 @@ class Rearrange(Null):
     def for_sparse(self) -> "Rearrange | None":
         return self
 
-# %% ../../nbs/api/nulls/01_null.ipynb #d1d8ed30
+# %% ../../nbs/api/nulls/01_null.ipynb #10bea53e
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
 _BALANCED_PVALUE = 0.99  # a balanced table's is 1, so no smaller one is worth the check
 
@@ -192,11 +192,13 @@ def value_numbers(ranks: Ranks) -> Indices:
     return np.unique(ranks.offsets.astype(np.int64) @ multiples, return_inverse=True)[1]
 
 
-def _is_balanced(plan: Plan) -> bool:
-    """Return whether every combination of x's values and y's occurs equally often."""
-    x, y = (value_numbers(side.grid.ranks) for side in (plan.x, plan.y))
-    cells = np.unique(x * plan.n + y, return_counts=True)[1]
-    return bool(len(cells) == (x.max() + 1) * (y.max() + 1) and cells.min() == cells.max())
+def is_balanced(sides: Sequence[Ranks], pvalue: float) -> bool:
+    """Return whether all combinations of the values of some tested sides are equally common."""
+    if pvalue < _BALANCED_PVALUE:
+        return False
+    values = np.column_stack([value_numbers(ranks) for ranks in sides])
+    cells = np.unique(values, axis=0, return_counts=True)[1]
+    return len(cells) == math.prod((values.max(axis=0) + 1).tolist()) and not np.ptp(cells)
 
 
 @dataclass(frozen=True)
@@ -226,7 +228,8 @@ class Permute(Rearrange):
 
     def doubts(self, pvalue: float, alpha: float) -> list[str]:
         """Warn if the rows seem to be those of a table of counts, without the counts."""
-        if pvalue < _BALANCED_PVALUE or self.study.is_counted or not _is_balanced(self.plan):
+        sides = self.plan.x.grid.ranks, self.plan.y.grid.ranks
+        if self.study.is_counted or not is_balanced(sides, pvalue):
             return []
         return [
             "Every combination of x and y occurs equally often, as in a table that has one row for"

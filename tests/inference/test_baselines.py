@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import sparse, stats
+from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import fsic_nb as fs
@@ -86,3 +87,10 @@ def test_several_blocks_of_shifts_hold_a_small_level(baseline):
     test = partial(baseline, n_resamples=99)
     rate = fs.power.rejection_rate(test, heavy, 20, trials=600, alpha=0.01, rng=0, progress=False)
     assert rate.rejections <= stats.binom.isf(1e-4, 600, 0.01)
+
+
+def test_a_distance_as_one_kernel_draws_a_warning():
+    x = np.random.default_rng(0).normal(size=(50, 1))
+    with pytest.warns(UserWarning, match="as a distance"):
+        fs.hsic_test(x, x, kernels=(cdist, fs.Gaussian(1.0)), rng=0)
+    assert fs.hsic_test(x, x, kernels=(cdist, cdist), rng=0).reject

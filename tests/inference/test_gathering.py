@@ -224,3 +224,38 @@ def test_two_samples_take_an_option_each():
 def test_a_wrong_design_is_refused_with_the_fix(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_joint_test_notices_a_table_without_its_counts():
+    with pytest.warns(fs.AssumptionWarning, match="table of counts"):
+        fs.joint_test(HAIR[["Hair", "Eye", "Sex"]], rng=0)
+
+
+def test_rare_cells_of_a_huge_table_keep_their_size():
+    x, y = [1, 1, 0, 0], [1, 0, 1, 0]
+    for counts in ([50, 10_000, 1000, 10**8], [5000, 5000, 5000, 10**8], [0, 10**5, 10**5, 10**8]):
+        result = run(x, y, counts=counts)
+        phi = np.cov(x, y, fweights=counts)
+        phi = phi[0, 1] / np.sqrt(phi[0, 0] * phi[1, 1])
+        assert result.effect_size == pytest.approx(phi**2, rel=0.1)
+        assert result.direction == ("increasing" if phi > 0 else "decreasing")
+
+
+def a_few_heavy_rows(rng):
+    is_treated = rng.permutation(600) < 30
+    return is_treated, rng.normal(size=600), {"weights": np.where(is_treated, 19, 1)}
+
+
+def two_trends(rng):
+    points = rng.random((70, 2))
+    return *(points[:, 1] + rng.normal(0, 0.01, (2, 70))), {"coordinates": points}
+
+
+@pytest.mark.parametrize("draw", [a_few_heavy_rows, two_trends])
+def test_a_trap_raises_no_false_alarms(draw):
+    rng = np.random.default_rng(0)
+    samples = [draw(rng) for _ in range(40)]
+    alarms = sum(run(x, y, **design, n_resamples=99).reject for x, y, design in samples)
+    assert alarms <= stats.binom.isf(1e-3, 40, 0.05)
+    x, y, design = samples[0]
+    assert run(x, y + 2 * x, **design).reject

@@ -246,3 +246,11 @@ def test_the_interval_covers_the_link_between_two_rare_flags(rng, expected_rows,
         low, high = run(x, y).confidence_interval()
         covered += low <= truth <= high
     assert covered >= stats.binom.ppf(0.001, trials, 0.95)
+
+
+def test_results_saved_in_format_8_still_open():
+    survey, survival, joint = pickle.loads((DATA / "result-format-8.pickle").read_bytes())
+    assert survey.effective_n < survey.n
+    assert "events observed" in survival.regions[0].text
+    assert len(survival.plot(Figure().subplots()).lines) == 2
+    assert joint.involved == ("a", "b", "c")

@@ -251,3 +251,28 @@ def test_ordinary_data_of_those_shapes_draw_no_warning():
     for n in (45, 120, 300, 990):
         assert run(quakes["mag"][:n], quakes["stations"][:n]).reject
     run(np.random.default_rng(0).random((40, 40)), DEPTH)
+
+
+def test_a_lower_triangle_is_noticed_in_every_test():
+    points = np.random.default_rng(0).normal(size=(3, 40, 2))
+    a, b, c = (squareform(pdist(each))[np.tril_indices(40, -1)] for each in points)
+    with pytest.warns(fs.AssumptionWarning, match="Distances"):
+        fs.independence_test(a, b, rng=0)
+    with pytest.warns(fs.AssumptionWarning, match="Distances"):
+        fs.joint_test(a, b, c, n_resamples=19, rng=0)
+
+
+def test_a_filtered_default_index_is_not_taken_for_ids():
+    depth = pd.Series(np.random.default_rng(0).normal(size=30))
+    ids = [str(k + 1) for k in range(30)]
+    sites = fs.Distances(pd.DataFrame(squareform(pdist(depth.to_frame())), ids, ids))
+    with pytest.raises(ValueError, match="unnamed whole numbers"):
+        fs.independence_test(sites, depth[1:])
+    named = depth.set_axis(pd.RangeIndex(1, 31, name="site"))
+    assert fs.independence_test(sites, named.iloc[1:], rng=0).reject
+
+
+def test_one_wild_row_does_not_hide_the_other_axes():
+    points = np.random.default_rng(0).normal(size=(100, 3))
+    points[0, 0] = 99_999
+    assert fs.independence_test(fs.Distances(pdist(points)), points[:, 1], rng=0).reject
