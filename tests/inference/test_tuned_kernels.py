@@ -69,7 +69,9 @@ def test_a_width_that_is_a_poor_guess_is_mended(width):
 
 
 @pytest.mark.parametrize(
-    "kernels", [(OwnCall(WIDTHS), OwnCall(0.7)), (fs.Matern(WIDTHS), same_sign)], ids=repr
+    "kernels",
+    [(OwnCall(WIDTHS), OwnCall(0.7)), (fs.Matern(WIDTHS), same_sign)],
+    ids=["subclasses", "function"],
 )
 def test_any_other_kernel_is_used_as_it_is_on_all_rows(kernels):
     result = fs.nfsic_test(X, Y, kernels=kernels, rng=0)
@@ -99,7 +101,7 @@ def test_locations_that_are_rows_keep_the_level():
     assert 0 < sum(result.reject for result in results) <= stats.binom.isf(1e-3, 200, 0.05)
 
 
-@pytest.mark.parametrize("kernel", [fs.InverseMultiquadric(1), same_sign], ids=repr)
+@pytest.mark.parametrize("kernel", [fs.InverseMultiquadric(1), same_sign], ids=["radial", "function"])
 def test_a_stream(kernel):
     x, y = fs.problems.sinusoid(300_000, rng=0)
     lazy = (da.from_array(side, chunks=100_000) for side in (x, y))
