@@ -6,10 +6,10 @@
 __all__ = ['AssumptionWarning', 'Censored', 'Distances', 'Gaussian', 'IndependenceResult', 'InverseMultiquadric', 'JointResult',
            'Matern', 'NFSICResult', 'RadialKernel', 'Result', 'TwoSampleResult', 'adapters', 'datasets',
            'dependence_scores', 'fourier_hsic_test', 'hsic_statistic', 'hsic_test', 'independence_test', 'joint_test',
-           'median_width', 'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'optimiser', 'power', 'plot_screen',
-           'problems', 'rdc_test', 'screen', 'two_sample_test']
+           'locate', 'median_width', 'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'optimiser', 'power',
+           'plot_screen', 'problems', 'rdc_test', 'screen', 'two_sample_test']
 
-# %% ../nbs/api/init.ipynb #85fe7338
+# %% ../nbs/api/init.ipynb #d1d21959
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,7 @@ from fsic_nb.baselines import (
 )
 from .inference.independence import independence_test
 from .inference.joint import joint_test
+from .inference.locate import locate
 from .inference.nfsic import nfsic_test
 from .inference.screening import screen
 from .inference.two_sample import two_sample_test
@@ -40,7 +41,7 @@ from .utils.validation import AssumptionWarning
 
 __version__ = "0.1.0"
 
-# %% ../nbs/api/init.ipynb #ebbdd1ed
+# %% ../nbs/api/init.ipynb #e449dfd5
 _all_ = [
     AssumptionWarning,
     Censored,
@@ -62,6 +63,7 @@ _all_ = [
     hsic_test,
     independence_test,
     joint_test,
+    locate,
     median_width,
     nfsic_statistic,
     nfsic_test,

@@ -58,8 +58,9 @@ class SwapClusters(Rearrange):
     def smallest_pvalue(self) -> float:
         return one_in(log_permutations(self._layout[0].sizes))
 
-# %% ../../nbs/api/nulls/06_clusters.ipynb #4d8e276e
+# %% ../../nbs/api/nulls/06_clusters.ipynb #4583a714
 _TINY = 1e-20
+_ROUNDING = 1e-3  # of a set's largest singular value; a smaller one adds nothing to its kernel
 
 
 def _scaled_means(features: Floats, units: Groups) -> Floats:
@@ -78,6 +79,22 @@ def _held(side: SideFeatures, ranks: Ranks, values: Floats, strata: Groups) -> H
     """Return a side with (clusters, features) `values`, centred within the clusters' strata."""
     values = unit_variance(strata.centred(values), values.var(axis=0) + _TINY)
     return HeldFeatures(ranks, side.blocks, values, side.feature_sets)
+
+
+def _rediagonalised(side: HeldFeatures) -> HeldFeatures:
+    """Return the same kernels, each as features that are uncorrelated over the clusters.
+
+    The null moments need that, and features that were uncorrelated over the rows lose it as means.
+    """
+    n, arrays, sets, size = len(side.values), [], [], 0
+    for own in side.sets:
+        weighted = side.values[:, own.features] * np.sqrt(own.weights)
+        U, s, _ = np.linalg.svd(weighted, full_matrices=False)
+        count = max(np.count_nonzero(s > _ROUNDING * s[0]), 1)
+        arrays.append(U[:, :count] * n**0.5 * (s[0] > 0))
+        sets.append(own._replace(features=size + np.arange(count), weights=s[:count] ** 2 / n))
+        size += count
+    return replace(side, values=np.hstack(arrays, dtype=np.float32), sets=sets)
 
 
 def _of_fixed_side(fixed: Variable, strata: Groups) -> HeldFeatures:
@@ -153,7 +170,7 @@ def _least_by_permuting(columns: Sequence[Covariate], strata: Strata) -> float:
     is_symmetric = len(counts) == 2 * len(strata.sizes) and (counts[::2] == counts[1::2]).all()
     return (2 if is_symmetric else 1) * one_in(log_count)
 
-# %% ../../nbs/api/nulls/06_clusters.ipynb #5e72b5df
+# %% ../../nbs/api/nulls/06_clusters.ipynb #b63fe258
 _FEWEST_FLIPPED = 10  # clusters; with fewer, flips can give only a few p-values below 0.05
 
 
@@ -189,7 +206,7 @@ class FlipClusters(Flip):
 
         other = (self.residuals.y, self.residuals.x)[k].grid
         means = _scaled_means(other.values, clusters)[order]
-        averaged = _held(other, other.ranks.take(first_rows), means, strata)
+        averaged = _rediagonalised(_held(other, other.ranks.take(first_rows), means, strata))
         permuted = _of_fixed_side(fixed, strata)
         runs = Strata(np.bincount(strata.of_row))
         return PermuteClusters(

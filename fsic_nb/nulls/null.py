@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/nulls/01_null.ipynb #2dba7f58
+# %% ../../nbs/api/nulls/01_null.ipynb #42985d36
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ from fsic_nb.inputs.ranks import Ranks
 from fsic_nb.resampling.permutation import Options, Resampling, random_orders
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.sparse_kernels.plan import Plan
-from fsic_nb.utils.arrays import Floats, Indices
+from fsic_nb.utils.arrays import Floats, Indices, stored
 from fsic_nb.utils.parallel import with_progress
 
 # %% ../../nbs/api/nulls/01_null.ipynb #9b15614a
@@ -180,9 +180,10 @@ class Rearrange(Null):
     def for_sparse(self) -> "Rearrange | None":
         return self
 
-# %% ../../nbs/api/nulls/01_null.ipynb #10bea53e
+# %% ../../nbs/api/nulls/01_null.ipynb #7fe9b047
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
 _BALANCED_PVALUE = 0.99  # a balanced table's is 1, so no smaller one is worth the check
+_MOST_FRACTIONS = 20  # different ones, as a table's doses or the middles of its bands may be
 
 
 def value_numbers(ranks: Ranks) -> Indices:
@@ -190,6 +191,12 @@ def value_numbers(ranks: Ranks) -> Indices:
     # Different rows get different sums of random multiples, but for a chance of about 2⁻⁵⁰.
     multiples = np.random.default_rng(0).integers(2**62, size=len(ranks.columns))
     return np.unique(ranks.offsets.astype(np.int64) @ multiples, return_inverse=True)[1]
+
+
+def _is_measured(variable: Variable) -> bool:
+    """Return whether a side has many different fractions, as the margin of a table would not."""
+    values = stored(variable.values)
+    return len(np.unique(values[values % 1 > 0])) > _MOST_FRACTIONS
 
 
 def is_balanced(sides: Sequence[Ranks], pvalue: float) -> bool:
@@ -231,6 +238,8 @@ class Permute(Rearrange):
         sides = self.plan.x.grid.ranks, self.plan.y.grid.ranks
         if self.study.is_counted or not is_balanced(sides, pvalue):
             return []
+        if any(_is_measured(side.variable) for side in (self.plan.x, self.plan.y)):
+            return []  # as when a sample is compared with itself
         return [
             "Every combination of x and y occurs equally often, as in a table that has one row for"
             " each. If another column holds their frequencies, pass it as counts=."

@@ -169,3 +169,10 @@ def test_a_wide_side_on_few_rows_has_power_and_an_honest_effect():
     assert run(counts, water, given=z, rng=0).pvalue <= 0.01
     sizes = [run(rng.normal(size=(70, 35)), water, given=z, rng=rng).effect_size for _ in range(10)]
     assert np.mean(sizes) < 0.05
+
+
+@pytest.mark.parametrize("count", [6, 12])
+def test_a_line_over_a_few_tight_clusters_is_found(count):
+    cluster = np.arange(10 * count) // 10
+    noise = np.random.default_rng(0).normal(size=(8, len(cluster))) / 10
+    assert all(run(cluster, cluster + each, clusters=cluster, rng=0).reject for each in noise)
