@@ -43,8 +43,8 @@ CONTENTS = {
     "Manual": [
         f"docs/{page}"
         for page in (
-            *("reading", "inputs", "questions", "given", "gathering", "distances", "causal"),
-            *("large", "limits", "nfsic", "kernels"),
+            *("reading", "locating", "inputs", "questions", "given", "gathering", "distances"),
+            *("causal", "large", "limits", "nfsic", "kernels"),
             *("power", "widgets", "equivalents", "glossary", "reference", "site/interface"),
             *("results", "performance", "development"),
         )

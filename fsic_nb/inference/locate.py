@@ -61,8 +61,9 @@ def _test_rule(rule: Learnt, baseline: Baseline, mass: Floats, options: Options)
     seed = int(options.rng.integers(2**63))
     return test_many(study, variables, options.spawned(), seed, n_tests=1)[0]
 
-# %% ../../nbs/api/inference/13_locate.ipynb #04107588
+# %% ../../nbs/api/inference/13_locate.ipynb #e9aa7245
 _Z = NormalDist().inv_cdf(0.975)
+_ROUNDING = 1e-5  # of the expected count, which is summed in float32
 
 
 def _rate_interval(hits: Mask, mass: Floats, units: Groups, most: float) -> tuple[float, float]:
@@ -70,7 +71,7 @@ def _rate_interval(hits: Mask, mass: Floats, units: Groups, most: float) -> tupl
     rate, n = np.average(hits, weights=mass), most
     totals = np.bincount(units.of_row, mass * (hits - rate)) / mass.sum()
     if units.count < len(mass):
-        n = kish_size(np.bincount(units.of_row, mass))
+        n = kish_size(units.totals(mass[:, None])[:, 0])
         if variance := totals @ totals * n / max(n - 1, 1):
             n = min(rate * (1 - rate) / variance, most)
     centre = (rate + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
@@ -84,7 +85,7 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
     if study.weights is not None:
         mass = (mass > 0) * study.weights / study.weights.mean()
     inside, hits = mass * rule.rows[study.rows], rule.classes[baseline.classes]
-    size, observed = inside.sum(), inside @ hits
+    size, observed = inside.sum(), float(inside @ hits)
     expected = max(float(inside @ (baseline.expected(mass) @ rule.classes)), 0.0)
     if observed <= expected * (1 + _ROUNDING) or size == mass.sum():
         return None
@@ -101,13 +102,13 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
         interval=_rate_interval(hits, inside, units, worth),
         reference=float(expected / size if baseline.is_adjusted else elsewhere),
         pvalue=1.0,
-        _against="expected of such rows" if baseline.is_adjusted else "elsewhere",
+        _n_meeting=round(
+            np.sum(rule.rows[study.rows] * (1 if study.counts is None else study.counts))
+        ),
+        _is_adjusted=baseline.is_adjusted,
     )
 
-
-_ROUNDING = 1e-5  # of the expected count, which is summed in float32
-
-# %% ../../nbs/api/inference/13_locate.ipynb #04b2e633
+# %% ../../nbs/api/inference/13_locate.ipynb #d09ff58a
 def _with_rules(
     result: LocateResult,
     rules: Iterable[Learnt],
@@ -131,9 +132,8 @@ def _with_rules(
         if not counted or pvalue > options.alpha:
             break
         warn_of_doubts(outcome, outcome.null, options.alpha)
-        if result.rules:
-            counted = replace(counted, _against=f"{counted._against}, earlier rules' rows aside")
-        result = replace(result, rules=(*result.rules, replace(counted, pvalue=pvalue)))
+        counted = replace(counted, pvalue=pvalue, _is_first=not result.rules)
+        result = replace(result, rules=(*result.rules, counted))
         mass = mass * ~rule.rows[baseline.study.rows]
     return result
 
@@ -195,7 +195,7 @@ def _located(
     n_held_out = np.count_nonzero(held_out) if study.counts is None else round(held_out.sum())
     return replace(result, scores=read_only(scores), n_held_out=int(n_held_out))
 
-# %% ../../nbs/api/inference/13_locate.ipynb #4df5f924
+# %% ../../nbs/api/inference/13_locate.ipynb #d9953893
 def locate(
     x: Any,
     y: Any,
@@ -300,7 +300,8 @@ def locate(
         0.0, 1.0, options.alpha, "Locate", "permutation", study.size, study.n_dropped, scores=scores
     )
     if not columns or np.ptp(baseline.classes) == 0:
-        warn_constant(sample.y if columns else sample.x)
+        where = " once the given columns or strata are known" if baseline.is_adjusted else ""
+        warn_constant(*((sample.y, where) if columns else (sample.x, "")))
         return replace(result, null="constant")
     with limit_blas_threads():
         result = _located(result, columns, baseline, options)

@@ -58,7 +58,7 @@ class SwapClusters(Rearrange):
     def smallest_pvalue(self) -> float:
         return one_in(log_permutations(self._layout[0].sizes))
 
-# %% ../../nbs/api/nulls/06_clusters.ipynb #4583a714
+# %% ../../nbs/api/nulls/06_clusters.ipynb #6d1a76c6
 _TINY = 1e-20
 _ROUNDING = 1e-3  # of a set's largest singular value; a smaller one adds nothing to its kernel
 
@@ -90,7 +90,7 @@ def _rediagonalised(side: HeldFeatures) -> HeldFeatures:
     for own in side.sets:
         weighted = side.values[:, own.features] * np.sqrt(own.weights)
         U, s, _ = np.linalg.svd(weighted, full_matrices=False)
-        count = max(np.count_nonzero(s > _ROUNDING * s[0]), 1)
+        count = max(int(np.count_nonzero(s > _ROUNDING * s[0])), 1)
         arrays.append(U[:, :count] * n**0.5 * (s[0] > 0))
         sets.append(own._replace(features=size + np.arange(count), weights=s[:count] ** 2 / n))
         size += count

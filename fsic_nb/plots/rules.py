@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from fsic_nb.plots.points import VERMILION, new_axes, set_title, wrapped
 from fsic_nb.results.rules import LocateResult, Rule, percentages
 
-# %% ../../nbs/api/plots/8_rules.ipynb #ce599db0
+# %% ../../nbs/api/plots/8_rules.ipynb #3935b5da
 _BAR = 0.22  # of the height of a rule's row
 _LINE_INCHES = 0.19  # of a condition's text
 _ROOM = 1.2  # times the highest rate, for the number beside it
@@ -36,6 +36,7 @@ def plot_rules(result: LocateResult, ax: Axes | None) -> Axes:
     """Draw the rules of a result, and return the axes."""
     rules = result.rules
     labels = ["\nand ".join(map(wrapped, rule.conditions)) for rule in rules]
+    labels[1:] = [f"among the rest,\n{label}" for label in labels[1:]]
     most_lines = max([5, *(label.count("\n") + 2 for label in labels)])
     ax = ax or new_axes(8, 1.5 + _LINE_INCHES * most_lines * len(rules))
     set_title(ax, f"{result._verdict().capitalize()} at alpha = {result.alpha:g}")
@@ -50,8 +51,7 @@ def plot_rules(result: LocateResult, ax: Axes | None) -> Axes:
     end = _ROOM * max(rule.interval[1] for rule in rules)
     ax.set(xlim=(0, end), ylim=(len(rules) - 0.5, -0.5))
     ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(end, 1)])
-    aside = ", leaving aside earlier rules' rows" if len(rules) > 1 else ""
-    ax.set_xlabel(f"share of held-out rows, with a 95% interval{aside}")
+    ax.set_xlabel("share of the held-out rows, with a 95% interval")
     handles, names = ax.get_legend_handles_labels()
     ax.legend(
         handles[:2],

@@ -19,7 +19,10 @@ from fsic_nb.utils.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/8_rules.ipynb #e25ab29f
+# %% ../../nbs/api/results/8_rules.ipynb #79f31d36
+_MOST_DECIMALS = 6  # one row in a hundred million
+
+
 def percentages(*rates: float) -> list[str]:
     """Return some rates as percentages, with the fewest decimals that tell them apart."""
     for decimals in range(_MOST_DECIMALS + 1):
@@ -29,10 +32,7 @@ def percentages(*rates: float) -> list[str]:
             break
     return texts
 
-
-_MOST_DECIMALS = 6  # one row in a hundred million
-
-# %% ../../nbs/api/results/8_rules.ipynb #67d2ce65
+# %% ../../nbs/api/results/8_rules.ipynb #cf6a1ca7
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Rule:
     """Some conditions on x, and the values of y that go with them.
@@ -71,7 +71,7 @@ class Rule:
     Examples
     --------
     >>> from fsic_nb import locate
-    >>> age = np.arange(300) % 100
+    >>> age = np.random.default_rng(0).permutation(300) % 100
     >>> rule = locate({"age": age}, {"retired": age > 65}, rng=0).rules[0]
     >>> rule.conditions, rule.outcome, int(rule.rows.sum())
     (('age > 65',), 'retired = 1', 102)
@@ -87,13 +87,20 @@ class Rule:
     interval: tuple[float, float]
     reference: float
     pvalue: float
-    _against: str = "elsewhere"  # what `reference` is the rate of
+    _n_meeting: int = 0  # of all the rows that were used, or of the people whom they count
+    _is_adjusted: bool = False  # for given columns or strata
+    _is_first: bool = True
+
+    @property
+    def _against(self) -> str:
+        """What `reference` is the rate of."""
+        return "expected of such rows" if self._is_adjusted else "elsewhere"
 
     @property
     def text(self) -> str:
         """The rule in words, with its two rates."""
         rate, reference = percentages(self.rate, self.reference)
-        where = " and ".join(self.conditions)
+        where = ("" if self._is_first else "among the rest, ") + " and ".join(self.conditions)
         return f"{where}: {self.outcome} in {rate} of rows, against {reference} {self._against}"
 
     def __repr__(self) -> str:
@@ -105,7 +112,7 @@ class Rule:
         reported = {name: getattr(self, name) for name in ("text", *names)}
         return reported | {"rows": self.rows.sum()}
 
-# %% ../../nbs/api/results/8_rules.ipynb #019315e8
+# %% ../../nbs/api/results/8_rules.ipynb #8d32eb76
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class LocateResult(Result):
     """The outcome of `locate`: a `Result`, whose test is that of the first rule, and all the rules.
@@ -113,8 +120,8 @@ class LocateResult(Result):
     Attributes
     ----------
     rules : tuple of Rule
-        Those that passed their test, in the order in which they were learnt. The chance that any
-        of them is false is at most `alpha`.
+        Those that passed their test. Each speaks of the rows that no earlier one covers. The
+        chance that any of them is false is at most `alpha`.
     scores : ndarray
         For every row that was passed, the log of how much commoner its pairing of x and y is than
         independence predicts, by a fit to other rows. It is high for a row that shows the link,
@@ -170,10 +177,12 @@ class LocateResult(Result):
             lines[f"rule {k}"] = rule.text
             lines[f"count {k}"] = (
                 f"{rule.observed:,} of {rule.size:,} held-out rows, {rule.expected:,.1f} expected;"
-                f" p {bound_text(rule.pvalue)}; {rule.rows.sum():,} rows meet it in all"
+                f" p {bound_text(rule.pvalue)}; {rule._n_meeting:,} rows meet it in all"
             )
-        rows = super()._summary()["rows"]
-        lines["rows"] = f"{rows}, of which {self.n_held_out:,} were held out to test the rules"
-        if not self.rules and self.null != "constant":
+        usual = super()._summary()
+        if self.null == "constant":
+            return {key: usual[key] for key in ("null", "rows")}
+        lines["rows"] = f"{usual['rows']}, of which {self.n_held_out:,} were held out for the tests"
+        if not self.rules:
             lines["note"] = "a weak or diffuse link gives no rule; independence_test may find it"
         return lines

@@ -152,7 +152,7 @@ def _ranges(block: Block, j: int, rows: Indices, levels: Floats) -> Ranges:
     codes = np.where(is_missing, len(cuts) + 1, cuts.searchsorted(values))
     return Ranges(block.names[j], codes, np.array(starts), np.array(stops), values, cuts, block)
 
-# %% ../../nbs/api/rules/1_bins.ipynb #db80bf2a
+# %% ../../nbs/api/rules/1_bins.ipynb #fa79d596
 _MOST_LISTED = 10  # labels in one condition; a longer list is no longer a rule that can be read
 
 
@@ -171,6 +171,11 @@ class Labels(Binned):
             return f"{self.name} {'≠' if by_absence else '='} {named[0]}"
         return f"{self.name} {'not in' if by_absence else 'in'} {{{', '.join(named)}}}"
 
+    def in_order(self, keys: Floats) -> Indices:
+        """Return the bins by the labels' keys. That of the rest is where no short list needs it."""
+        order = np.argsort(keys[: len(self.labels)], kind="stable")
+        return np.insert(order, len(order) // 2, np.arange(len(order), self.size))
+
     def simple_sets(self) -> Mask:
         return np.eye(len(self.labels), self.size, dtype=bool)
 
@@ -180,16 +185,15 @@ def _labels(block: Block, rows: Indices, most: int) -> Labels:
     levels = (*block.levels, MISSING)
     of_row = block.recoded(range(len(block.levels)), missing=len(block.levels)).astype(np.intp)
     counts = np.bincount(of_row[rows], minlength=len(levels))
-    present = np.unique(of_row)
-    named = present[np.argsort(-counts[present], kind="stable")][:most]
+    named = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts > 1))]
     bin_of = np.full(len(levels), len(named))
     bin_of[named] = np.arange(len(named))
 
-    is_pooled = len(named) < len(present)
-    stops = np.full(len(named) + is_pooled + 1, np.inf)
-    for k in range(1, len(named)):
-        if k <= _MOST_LISTED or (len(named) - k <= _MOST_LISTED and not is_pooled):
-            stops[k] = math.log(math.comb(len(named), k))
+    size = int(bin_of[of_row].max()) + 1
+    stops = np.full(size + 1, np.inf)
+    for k in range(1, size):
+        if min(k, size - k) <= _MOST_LISTED:
+            stops[k] = math.log(math.comb(size, k))
     starts = np.append(0, np.full(len(stops) - 1, np.inf))
     labels = tuple(str(levels[k]) for k in named)
     return Labels(block.names[0], bin_of[of_row], starts, stops, labels)

@@ -74,8 +74,21 @@ def related_rows(study: Study) -> Groups:
         return places_of(study).patches(round(n**0.5))
     return study.cluster_groups or Groups(np.arange(n))
 
-# %% ../../nbs/api/rules/2_folds.ipynb #78554e4f
+# %% ../../nbs/api/rules/2_folds.ipynb #f084cfd8
 _LINK_SIZE = 7  # functions of y's fitted value, which follow a tail class well enough
+
+
+def _terms_for(y: Covariate, study: Study) -> list[Term] | None:
+    """Return the functions of Z that predict a column, or None if they leave nothing of it."""
+    if not study.given:
+        return []
+    fit = regress([y], study.dictionary)
+    return [*fit.terms, link_term(fit.fitted[:, 0], _LINK_SIZE)] if fit else None
+
+
+def _residuals(values: Floats, terms: list[Term], study: Study, mass: Floats) -> Floats:
+    groups = study.dictionary.groups if study.given else Groups(study.runs.of_row)
+    return project_out(terms, values, replace(groups, weights=mass)).residuals
 
 
 @dataclass(frozen=True)
@@ -101,19 +114,13 @@ class Baseline:
         return bool(self.study.given) or len(self.study.runs.sizes) > 1
 
     @cached_property
-    def _model(self) -> tuple[list[Term], Indices]:
-        """The functions of Z that predict y, and each row's group, which has a mean of its own."""
-        if not self.study.given:
-            return [], self.study.runs.of_row
-        dictionary, is_label = self.study.dictionary, isinstance(self.column, Labels)
-        fit = regress([Covariate.of("y", 1.0 * self.classes, is_label)], dictionary)
-        terms = [*fit.terms, link_term(fit.fitted[:, 0], _LINK_SIZE)] if fit else []
-        return terms, dictionary.groups.of_row
+    def _terms(self) -> list[Term]:
+        is_label = isinstance(self.column, Labels)
+        return _terms_for(Covariate.of("y", 1.0 * self.classes, is_label), self.study) or []
 
     def residuals(self, values: Floats, mass: Floats) -> Floats:
         """Return what Z and the strata leave of (rows, count) values, fitted with these masses."""
-        terms, groups = self._model
-        return project_out(terms, values, Groups(groups, mass)).residuals
+        return _residuals(values, self._terms, self.study, mass)
 
     def expected(self, mass: Floats) -> Floats:
         """Return the (rows, classes) chances, as fitted to the rows that have mass."""
@@ -125,7 +132,7 @@ def arranged_rows(study: Study) -> Study:
     study = study.arranged()
     return study if study.kept is None else replace(study, rows=study.rows[study.kept], kept=None)
 
-# %% ../../nbs/api/rules/2_folds.ipynb #402c8f8f
+# %% ../../nbs/api/rules/2_folds.ipynb #597e16ef
 def baseline_of(study: Study, y: Block) -> Baseline:
     """Return the baseline of one column's classes, or of its residual's if those tell more."""
     baseline = Baseline(study, bin_classes(y, study.rows))
@@ -135,12 +142,15 @@ def baseline_of(study: Study, y: Block) -> Baseline:
         return baseline
     if is_discrete(Covariate.of("y", values[is_known], is_label=False)):
         return baseline
+    terms = _terms_for(Covariate.of("y", np.where(is_known, values, np.inf), False), study)
     values = np.nan_to_num(values - np.nanmedian(values))
     unit = np.abs(values).max()  # the fit is in single precision
     mass = is_known * (1.0 if study.weights is None else study.weights)
-    left = baseline.residuals(values[:, None] / unit, mass)[:, 0]
+    left = np.zeros(len(values))
+    if terms is not None:
+        left += _residuals(values[:, None] / unit, terms, study, mass)[:, 0]
     residuals = np.full((len(study.order), 1), np.nan)
-    residuals[study.rows[is_known], 0] = unit * left[is_known].astype(float)
+    residuals[study.rows[is_known], 0] = unit * left[is_known]
     kind: Kind = "number" if y.kind == "number" else "duration"
     block = Block((f"{y.names[0]} residual",), residuals, kind)
     return Baseline(study, bin_classes(block, study.rows))

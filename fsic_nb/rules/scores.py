@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/rules/4_scores.ipynb #7424415a
+# %% ../../nbs/api/rules/4_scores.ipynb #6bcc64fc
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsic_nb.conditional.covariates import Groups
+from fsic_nb.inputs.missing import Mask
 from fsic_nb.rules.bins import Binned, Labels, Ranges
 from fsic_nb.rules.folds import Baseline
 from fsic_nb.rules.search import Learnt
@@ -37,21 +38,30 @@ def _of_bins(column: Binned, rows: Indices) -> tuple[Floats, Floats]:
     is_missing = np.eye(column.size)[:, len(counts) :]
     return np.hstack([scores, is_missing]), _CURVATURE * scores**2
 
-# %% ../../nbs/api/rules/4_scores.ipynb #040da716
+# %% ../../nbs/api/rules/4_scores.ipynb #d9a48cd3
 _LOCATIONS = 128  # a clump of 2% of the rows then holds one, nine times in ten
 _WIDTHS = 0.5, 0.125  # squared, over the mean squared distance between two rows
+_NEAREST = 3  # locations that are passed over, as one may be the row itself, or spoiled alike
 _LEAST_EIGENVALUE = 1e-3  # of the largest; a direction with less would only amplify rounding
 
 
+def _loneliness(squared_distances: Floats) -> Floats:
+    """Return (rows, 2) how unusually far each row is from its near locations, and how close."""
+    nearest = np.sqrt(np.abs(np.partition(squared_distances, _NEAREST, axis=1)[:, _NEAREST]))
+    z = (nearest - nearest.mean()) / (nearest.std() or 1)
+    return np.column_stack([np.maximum(z - 1, 0), np.minimum(z + 1, 0)])
+
+
 def _kernel_features(points: Floats, rng: np.random.Generator) -> list[Floats]:
-    """Return the whitened Gaussian kernels of some centred points, at each width."""
+    """Return centred points' whitened Gaussian kernels at each width, and their loneliness."""
     chosen = subsample(len(points), _LOCATIONS, rng)
     squares = np.vecdot(points, points)
     distances = squares[:, None] - 2 * points @ points[chosen].T + squares[chosen]
     distances /= 2 * squares.mean() or 1
     kernels = [np.exp(-distances / (2 * width)) for width in _WIDTHS]
     axes = [principal_axes(K[chosen].astype(float), _LEAST_EIGENVALUE) for K in kernels]
-    return [K @ each.whitener.astype(np.float32) for K, each in zip(kernels, axes, strict=True)]
+    features = [K @ each.whitener.astype(np.float32) for K, each in zip(kernels, axes, strict=True)]
+    return [*features, _loneliness(distances)]
 
 
 def smooth_features(columns: Sequence[Binned], rows: Indices, rng: np.random.Generator) -> Floats:
@@ -67,8 +77,18 @@ def smooth_features(columns: Sequence[Binned], rows: Indices, rng: np.random.Gen
         kind /= np.sqrt(np.vecdot(kind, kind).mean()) or 1
     return np.hstack(kinds)
 
-# %% ../../nbs/api/rules/4_scores.ipynb #6a048e08
+# %% ../../nbs/api/rules/4_scores.ipynb #3a819a54
+_OWN_PART = 0.25  # of a class that has an order, beside its normal score
 _MOST_STEPS = 60  # of L-BFGS; the ranking of the rows has settled long before the fit has
+_SETTLED = 1e-5  # a relative fall in the loss, which is near float32's rounding
+
+
+def _loadings(baseline: Baseline) -> Floats:
+    """Return M: the (count, classes) patterns in which a feature may move the classes' odds."""
+    column = baseline.column
+    if isinstance(column, Labels):
+        return np.eye(column.size)
+    return np.hstack([*_of_bins(column, baseline.study.rows), _OWN_PART * np.eye(column.size)]).T
 
 
 class _Rows(NamedTuple):
@@ -78,50 +98,53 @@ class _Rows(NamedTuple):
     log_baseline: Floats  # (rows, classes)
     classes: Indices
     mass: Floats
+    loadings: Floats
 
     def take(self, rows: Indices) -> "_Rows":
-        return _Rows(*(values[rows] for values in self))
+        """Return some of the rows."""
+        features, log_baseline, mass = self.features[rows], self.log_baseline[rows], self.mass[rows]
+        return _Rows(features, log_baseline, self.classes[rows], mass, self.loadings)
 
-    def log_chances(self, beta: Floats) -> Floats:
+    def log_chances(self, theta: Floats) -> Floats:
         """Return the (rows, classes) logs of p(k | x)."""
-        logits = self.log_baseline + self.features @ beta.astype(np.float32)
+        logits = self.log_baseline + self.features @ (theta @ self.loadings).astype(np.float32)
         logits -= logits.max(axis=1, keepdims=True)
         return np.asarray(logits - np.log(np.exp(logits).sum(axis=1, keepdims=True)))
 
-    def scores(self, beta: Floats) -> Floats:
+    def scores(self, theta: Floats) -> Floats:
         """Return the log of p(k | x) over the baseline, for each row's own class."""
-        ratios = self.log_chances(beta) - self.log_baseline
+        ratios = self.log_chances(theta) - self.log_baseline
         return np.asarray(ratios[np.arange(len(ratios)), self.classes])
 
     def fit(self, priors: Floats, start: Floats) -> Floats:
-        """Return the (features, classes) coefficients, if the features have these priors."""
+        """Return the (features, patterns) coefficients, if the features have these priors."""
         from scipy.optimize import minimize  # slow to import
 
         own = np.arange(len(self.mass)), self.classes
-        # About each coefficient's standard error, in which units the problem is well scaled.
-        information = self.mass @ np.square(self.features) / start.shape[1]
-        units = (priors / np.sqrt(1 + priors**2 * information))[:, None]
-        ridge = 1 / (1 + priors**2 * information)[:, None]
+        spreads = np.exp(self.log_baseline).mean(axis=0) @ np.square(self.loadings.T)
+        information = np.outer(self.mass @ np.square(self.features), spreads)
+        ridge = 1 / (1 + priors[:, None] ** 2 * information)
+        units = priors[:, None] * np.sqrt(ridge)  # about the standard errors, which scale it well
 
         def loss(flat: Floats) -> tuple[float, Floats]:
             """Return the penalised loss and its gradient."""
-            theta = flat.reshape(start.shape)
-            logs = self.log_chances(units * theta)
+            scaled = flat.reshape(start.shape)
+            logs = self.log_chances(units * scaled)
             errors = np.exp(logs)
             errors[own] -= 1
             slope = self.features.T @ (self.mass[:, None] * errors).astype(np.float32)
-            value = (ridge * theta**2).sum() / 2 - self.mass @ logs[own]
-            return float(value), (units * slope + ridge * theta).ravel()
+            value = (ridge * scaled**2).sum() / 2 - self.mass @ logs[own]
+            return float(value), (units * (slope @ self.loadings.T) + ridge * scaled).ravel()
 
-        theta = np.divide(start, units, out=np.zeros_like(start), where=units > 0)
-        options = {"maxiter": _MOST_STEPS, "ftol": _SETTLED}
-        found = minimize(loss, theta.ravel(), jac=True, method="L-BFGS-B", options=options)
+        options: Any = {"maxiter": _MOST_STEPS, "ftol": _SETTLED}
+        found = minimize(
+            loss, (start / units).ravel(), jac=True, method="L-BFGS-B", options=options
+        )
         return np.asarray(units * found.x.reshape(start.shape))
 
-# %% ../../nbs/api/rules/4_scores.ipynb #b23ce772
-_SETTLED = 1e-5  # a relative fall in the loss, which is near float32's rounding
+# %% ../../nbs/api/rules/4_scores.ipynb #9274dff8
 _RULE_PRIOR = 3.0  # in log odds
-_PRIORS = 0.3, 1, 3, 10, 30  # of the smooth features, in log odds
+_PRIORS = 0.2, 1, 3, 10, 30  # of the smooth features, in log odds
 _CHECKED_SHARE = 0.25
 _MOST_ROWS = 20_000  # that the regression learns from; its few hundred coefficients need no more
 _LEAST_CHANCE = 0.5  # rows, over the total mass: the baseline of a class that a fit has not seen
@@ -136,18 +159,18 @@ def _holds_over_units(rule: Learnt, baseline: Baseline, excess: Floats, units: G
     return bool(totals.sum() ** 2 > 2 * rule.cost * (totals @ totals))
 
 
-def _best_fit(rows: _Rows, is_rule: Floats, is_checked: Floats) -> Floats:
+def _best_fit(rows: _Rows, is_rule: Mask, is_checked: Mask) -> Floats:
     """Return the coefficients, with the widest prior that helps on the rows that are checked."""
     fitted, checked = (rows.take(np.flatnonzero(is_checked == side)) for side in (False, True))
-    beta = np.zeros((len(is_rule), rows.log_baseline.shape[1]))
-    best_priors, best_beta, best_score = _RULE_PRIOR * is_rule, beta, -np.inf
-    for smooth in (0, *_PRIORS):
+    theta: Floats = np.zeros((len(is_rule), len(rows.loadings)))
+    best_priors, best_theta, best_score = _RULE_PRIOR * is_rule, theta, -np.inf
+    for smooth in _PRIORS:
         priors = np.where(is_rule, _RULE_PRIOR, smooth)
-        beta = fitted.fit(priors, start=beta)
-        if (score := checked.mass @ checked.scores(beta)) <= best_score:
+        theta = fitted.fit(priors, start=theta)
+        if (score := float(checked.mass @ checked.scores(theta))) <= best_score:
             break
-        best_priors, best_beta, best_score = priors, beta, score
-    return rows.fit(best_priors, start=best_beta)
+        best_priors, best_theta, best_score = priors, theta, score
+    return rows.fit(best_priors, start=best_theta)
 
 
 def row_scores(
@@ -169,13 +192,12 @@ def row_scores(
     for own, rules in folds:
         mass = total - own
         excess = mass[:, None] * (baseline.observed - expected)
-        boxes = [
-            r.rows[baseline.study.rows]
-            for r in rules
-            if _holds_over_units(r, baseline, excess, units)
-        ]
-        boxes = baseline.residuals(np.column_stack([np.ones(len(total)), *boxes]), total)
-        rows = _Rows(np.hstack([boxes, smooth]), log_baseline, baseline.classes, mass)
+        kept = [rule for rule in rules if _holds_over_units(rule, baseline, excess, units)]
+        boxes = np.array([rule.rows[baseline.study.rows] for rule in kept]).reshape(-1, len(total))
+        boxes = baseline.residuals(boxes.T.astype(np.float32), total)
+        rows = _Rows(
+            np.hstack([boxes, smooth]), log_baseline, baseline.classes, mass, _loadings(baseline)
+        )
         used = np.flatnonzero(mass)
         used = used[subsample(len(used), _MOST_ROWS, rng)]
         is_rule = np.arange(rows.features.shape[1]) < boxes.shape[1]

@@ -20,15 +20,16 @@ from fsic_nb.rules.bins import Binned, Labels
 from fsic_nb.rules.folds import Baseline
 from fsic_nb.utils.arrays import Floats, Indices, subsample
 
-# %% ../../nbs/api/rules/3_search.ipynb #ba8126f1
+# %% ../../nbs/api/rules/3_search.ipynb #23222819
 _LEAST_MASS = 1e-3  # in a cell, so that its log is finite
 _LEAST_EXPECTED = 0.1  # rows; a regression's chances can add up to less, or to less than 0
+_AMPLE = 200  # evidence; far past it, a condition that costs 8 must add 4% to be kept
 _OVERLAP_COST = 2  # for a box that lies all within earlier ones; in proportion for a part
 _ROUNDING = 1e-6
 
 
 def evidence(inside: Floats, overall: Floats) -> Floats:
-    """Return the log likelihood ratios of some boxes, or -inf for any that a rule may not name.
+    """Return what some boxes' evidence is worth, or -inf for any that a rule may not name.
 
     The last axis of each array holds four sums: the mass, that which is observed and that which is
     expected in the rule's classes, and the mass that earlier rules have taken.
@@ -44,7 +45,8 @@ def evidence(inside: Floats, overall: Floats) -> Floats:
     is_smaller_cell = mass + hits <= total * (1 + _ROUNDING)
     is_allowed = (observed > E[0]) & is_smaller_cell & (taken < mass)
     overlap = taken / np.maximum(taken + mass, _LEAST_MASS)
-    return np.where(is_allowed, log_ratio - _OVERLAP_COST * overlap, -np.inf)
+    worth = _AMPLE * np.log1p(log_ratio / _AMPLE) - _OVERLAP_COST * overlap
+    return np.where(is_allowed, worth, -np.inf)
 
 # %% ../../nbs/api/rules/3_search.ipynb #3a75fe3e
 class Condition(NamedTuple):
@@ -72,18 +74,22 @@ def _gain(candidate: Candidate) -> float:
 
 _NOTHING = Candidate(-math.inf, frozenset(), 0)
 
-# %% ../../nbs/api/rules/3_search.ipynb #f1946528
+# %% ../../nbs/api/rules/3_search.ipynb #0beee121
 _EFFECTS = np.array([0.1, 0.6])  # in standard deviations of one row
 
 
-def _first_starts(running: Floats, overall: Floats) -> Indices:
-    """Return (columns, 3) guesses at where the best run starts, from the bins' running sums."""
+def _running(sums: Floats) -> Floats:
+    return np.insert(sums.cumsum(axis=1), 0, 0, axis=1)
+
+
+def _guessed_runs(running: Floats, overall: Floats) -> tuple[Indices, Indices]:
+    """Return (columns, 2) guesses at the best run's start and stop, from the running sums."""
     mass, observed, expected, _ = np.moveaxis(running[:, None], -1, 0)
     rate = overall[1] / overall[0]
     surplus = observed - expected - _EFFECTS[:, None] * abs(rate * (1 - rate)) ** 0.5 * mass
     stops = (surplus - np.minimum.accumulate(surplus, axis=-1)).argmax(axis=-1, keepdims=True)
     before = np.where(np.arange(running.shape[1]) <= stops, surplus, np.inf)
-    return np.insert(before.argmin(axis=-1), 0, 0, axis=1)
+    return before.argmin(axis=-1), stops[:, :, 0]
 
 
 def best_runs(sums: Floats, costs: Floats, overall: Floats) -> tuple[Floats, Indices, Indices]:
@@ -91,15 +97,14 @@ def best_runs(sums: Floats, costs: Floats, overall: Floats) -> tuple[Floats, Ind
 
     `sums` is (columns, bins, 4), and `costs` holds the (columns, bins + 1) of starts and of stops.
     """
-    running = np.insert(sums.cumsum(axis=1), 0, 0, axis=1)
-    columns = np.arange(len(sums))[:, None]
+    running, columns = _running(sums), np.arange(len(sums))[:, None]
     start_costs, stop_costs = costs[:, :, None]
 
     def best_stops(starts: Indices) -> Indices:
         inside = running[:, None] - running[columns, starts][:, :, None]
         return np.asarray((evidence(inside, overall) - stop_costs).argmax(axis=-1))
 
-    stops = best_stops(_first_starts(running, overall))
+    stops = best_stops(np.insert(_guessed_runs(running, overall)[0], 0, 0, axis=1))
     inside = running[columns, stops][:, :, None] - running[:, None]
     starts = (evidence(inside, overall) - start_costs).argmax(axis=-1)
     stops = best_stops(starts)
@@ -167,7 +172,7 @@ class Table:
         indicators = self._indicators if len(rows) == len(self.rows) else self._indicators[rows]
         return np.reshape(indicators.T @ values, (len(self.columns), -1, values.shape[1]))
 
-# %% ../../nbs/api/rules/3_search.ipynb #42615d7d
+# %% ../../nbs/api/rules/3_search.ipynb #27fd6533
 _MOST_CONDITIONS = 3  # a longer rule is hard to read, and to trust
 _FEW_ROWS = 2  # added to a bin's observed and expected masses, so that a nearly empty one is plain
 _TWO_TAILS_COST = 2  # for classes that two cuts pick out; there are several times as many such
@@ -225,11 +230,16 @@ class Climb:
         order = np.tile(np.arange(sums.shape[1]), (len(sums), 1))
         for j, column in enumerate(self.table.columns):
             if isinstance(column, Labels):
-                _, observed, expected, _ = (
-                    np.maximum(sums[j, : len(column.labels)].T, 0) + _FEW_ROWS
-                )
-                order[j, : len(column.labels)] = np.argsort(expected / observed, kind="stable")
+                _, observed, expected, _ = np.maximum(sums[j].T, 0) + _FEW_ROWS
+                order[j, : column.size] = column.in_order(expected / observed)
         return np.take_along_axis(sums, order[:, :, None], axis=1), order
+
+    def promise(self, classes: int) -> float:
+        """Return the most that any guessed run of one column is worth, with these classes."""
+        running, overall = _running(self._by_bin(frozenset(), classes)[0]), self._overall[classes]
+        starts, stops = _guessed_runs(running, overall)
+        columns = np.arange(len(running))[:, None]
+        return float(evidence(running[columns, stops] - running[columns, starts], overall).max())
 
     def extended(self, box: Box, classes: int) -> list[Candidate]:
         """Return a box with the best further condition on each of the few best columns."""
@@ -257,8 +267,9 @@ class Climb:
                 return now
             now = best
 
-# %% ../../nbs/api/rules/3_search.ipynb #075ba596
+# %% ../../nbs/api/rules/3_search.ipynb #0203c8da
 _STARTS = 3
+_PROMISING = 4  # sets of y's classes, for which the best single conditions are sought
 _COARSE_SETS = 3  # of each column
 _PAIR_ROWS = 2**13  # on which pairs are compared; the work is that times the indicators squared
 
@@ -277,11 +288,12 @@ def _coarse_conditions(table: Table) -> Iterator[Condition]:
         if not isinstance(column, Labels):
             quartiles = np.quantile(table.codes[:, j], [0.25, 0.5, 0.75], method="lower")
             chosen = np.unique(np.minimum(quartiles, len(sets) - 1))
-        yield from (Condition(j, tuple(sets[k].tolist()), math.inf) for k in chosen)
+        for bins in sets[chosen]:
+            yield Condition(j, tuple(bins.tolist()), table.column_cost + column.stops[bins.sum()])
 
 
 def _start_of_pair(climb: Climb) -> Candidate:
-    """Return one of the two coarse conditions whose product goes most with y, at no gain."""
+    """Return one of the two coarse conditions whose product goes most with y, as a start."""
     table, conditions = climb.table, list(_coarse_conditions(climb.table))
     rows = np.flatnonzero(climb.mass)
     rows = rows[subsample(len(rows), _PAIR_ROWS, np.random.default_rng(0))]
@@ -300,9 +312,8 @@ def _start_of_pair(climb: Climb) -> Candidate:
 def best_rule(climb: Climb) -> Candidate:
     """Return the best rule that a few climbs reach."""
     distinct = np.unique(climb.sets, axis=0, return_index=True)[1]
-    singles = [
-        each for k in distinct[climb.simple[distinct]] for each in climb.extended(frozenset(), k)
-    ]
+    promising = sorted(distinct[climb.simple[distinct]], key=climb.promise)[-_PROMISING:]
+    singles = [each for k in promising for each in climb.extended(frozenset(), k)]
     by_column = {min(each.box).column: each for each in sorted(singles, key=_gain)}
     starts = sorted(by_column.values(), key=_gain)[-_STARTS:]
     if len(climb.table.columns) > 1:

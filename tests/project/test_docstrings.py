@@ -10,6 +10,7 @@ from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
 
 import fsic_nb as fs
+from fsic_nb.results.rules import LocateResult, Rule
 
 PACKAGE = Path(fs.__file__).parent
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path.name != "_modidx.py")
@@ -30,6 +31,7 @@ PUBLIC |= {
     f"{kind.__module__}.{kind.__name__}": kind
     for kind in (fs.maps.Map, fs.maps.Region, fs.axes.Axis, fs.axes.Scatter, fs.report.Step)
 }
+PUBLIC |= {f"{kind.__module__}.{kind.__name__}": kind for kind in (LocateResult, Rule)}
 # Our summaries start on the line of the quotes, and need no second paragraph.
 NOT_ASKED = {"GL01", "ES01"}
 

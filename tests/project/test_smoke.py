@@ -74,6 +74,14 @@ def finds_a_link_of_three(test):
     assert test(a, b, a * b > 0, rng=0).involved == ("a", "b", "c")
 
 
+@checks("locate")
+def finds_a_slice(locate):
+    age = np.random.default_rng(0).permutation(300) % 100
+    found = pickle.loads(pickle.dumps(locate({"age": age}, age > 65, rng=0)))
+    assert found.rules[0].conditions == ("age > 65",)
+    assert draws(found.plot)
+
+
 @checks("JointResult")
 def names_its_variables(kind):
     result = pickle.loads(pickle.dumps(fs.joint_test(X, Y, Y + 1, rng=0)))
