@@ -3246,6 +3246,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'fsic_nb.rules.folds.arranged_rows': ('api/rules/folds.html#arranged_rows', 'fsic_nb/rules/folds.py'),
                                      'fsic_nb.rules.folds.baseline_of': ('api/rules/folds.html#baseline_of', 'fsic_nb/rules/folds.py'),
                                      'fsic_nb.rules.folds.fold_masses': ('api/rules/folds.html#fold_masses', 'fsic_nb/rules/folds.py'),
+                                     'fsic_nb.rules.folds.interleaved': ('api/rules/folds.html#interleaved', 'fsic_nb/rules/folds.py'),
                                      'fsic_nb.rules.folds.related_rows': ('api/rules/folds.html#related_rows', 'fsic_nb/rules/folds.py')},
             'fsic_nb.rules.scores': { 'fsic_nb.rules.scores._Rows': ('api/rules/scores.html#_rows', 'fsic_nb/rules/scores.py'),
                                       'fsic_nb.rules.scores._Rows.fit': ('api/rules/scores.html#_rows.fit', 'fsic_nb/rules/scores.py'),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/api/inference/13_locate.ipynb #3979f081
+# %% ../../nbs/api/inference/13_locate.ipynb #0c8911b8
 from collections.abc import Iterable
 from dataclasses import replace
 from statistics import NormalDist
@@ -34,13 +34,14 @@ from fsic_nb.rules.folds import (
     arranged_rows,
     baseline_of,
     fold_masses,
+    interleaved,
     related_rows,
 )
 from fsic_nb.rules.scores import row_scores, smooth_features
 from fsic_nb.rules.search import Learnt, learn_rules
 from fsic_nb.utils.arrays import Floats, Seed, read_only
 from fsic_nb.utils.parallel import limit_blas_threads
-from fsic_nb.utils.validation import check_memory
+from fsic_nb.utils.validation import AssumptionWarning, check_memory, warn
 
 # %% ../../nbs/api/inference/13_locate.ipynb #e69b78df
 def _indicator(role: str, is_true: Mask) -> Variable:
@@ -108,7 +109,7 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
         _is_adjusted=baseline.is_adjusted,
     )
 
-# %% ../../nbs/api/inference/13_locate.ipynb #d09ff58a
+# %% ../../nbs/api/inference/13_locate.ipynb #44f8dd12
 def _with_rules(
     result: LocateResult,
     rules: Iterable[Learnt],
@@ -121,7 +122,9 @@ def _with_rules(
     for rule in rules:
         outcome = _test_rule(rule, baseline, mass, options)
         if outcome and outcome.refusal and not result.rules:
-            raise ValueError(f"locate tests its rules on a third of the data. {outcome.refusal}")
+            where = " and ".join(rule.conditions)
+            message = f"The best rule, {where}, cannot be tested on the held-out third."
+            warn(f"{message} {outcome.refusal}", AssumptionWarning)
         if not (outcome and outcome.null):
             break
         counted = _counted(rule, baseline, mass, units)
@@ -137,7 +140,7 @@ def _with_rules(
         mass = mass * ~rule.rows[baseline.study.rows]
     return result
 
-# %% ../../nbs/api/inference/13_locate.ipynb #6aad6c69
+# %% ../../nbs/api/inference/13_locate.ipynb #906a13b7
 _BYTES_PER_ROW = 6000  # of the scores' kernels, and their copies
 _BYTES_PER_VALUE = 60  # of x: its bin, its place in the search, and its features
 
@@ -183,9 +186,14 @@ def _located(
     study, rng = baseline.study, options.rng
     masses = fold_masses(study, baseline.classes, rng)
     total, held_out = masses.sum(axis=0), masses[HELD_OUT]
-    folds = [(own, list(learn_rules(columns, baseline, total - own))) for own in masses]
-    result = _with_rules(blank, folds[HELD_OUT][1], baseline, held_out, options)
+    rules = list(learn_rules(columns, baseline, total - held_out))
+    result = _with_rules(blank, rules, baseline, held_out, options)
 
+    def rules_without(own: Floats) -> list[Learnt]:
+        is_known = np.array_equal(own, held_out)
+        return rules if is_known else list(learn_rules(columns, baseline, total - own))
+
+    folds = [(own, rules_without(own)) for own in interleaved(study, masses)]
     smooth = smooth_features(columns, study.rows, rng)
     scores = row_scores(smooth, baseline, folds, related_rows(study), rng)
     n = len(blank.scores)  # a row of a table of counts gets the mean over its people
@@ -195,7 +203,7 @@ def _located(
     n_held_out = np.count_nonzero(held_out) if study.counts is None else round(held_out.sum())
     return replace(result, scores=read_only(scores), n_held_out=int(n_held_out))
 
-# %% ../../nbs/api/inference/13_locate.ipynb #d9953893
+# %% ../../nbs/api/inference/13_locate.ipynb #94f8ae65
 def locate(
     x: Any,
     y: Any,
@@ -262,7 +270,7 @@ def locate(
     Warns
     -----
     AssumptionWarning
-        As `independence_test` does.
+        As `independence_test` does; and if too few clusters are held out to test the best rule.
 
     See Also
     --------

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #ac01361f
+# %% ../../nbs/api/inputs/01_column_types.ipynb #6246fcfa
 Kind: TypeAlias = Literal["number", "date", "duration", "label"]
 
 
@@ -38,6 +38,8 @@ class Block:
     exact: NDArray[Any] | None = None  # `values` as integers, where float64 cannot hold them
     float_type: type[np.floating[Any]] = np.float64  # the type that the values were rounded to
     scales: tuple[float, ...] = ()  # for coordinates in one space, how much each column counts
+    is_boolean: bool = False  # whether its 0 and 1 were False and True
+    is_zoned: bool = False  # whether its dates had a time zone, and so have been moved to UTC
 
     def take(self, rows: Indices | slice) -> "Block":
         """Return the same columns on some of the rows."""
@@ -119,7 +121,7 @@ def kind_and_float(value: Any) -> tuple[Kind, float]:
             return kind_and_float(value.start_time)
     return "label", np.nan
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #2a3bec65
+# %% ../../nbs/api/inputs/01_column_types.ipynb #3fdeaaba
 LARGEST_EXACT = 2**53  # float64 holds every whole number up to this
 
 
@@ -158,7 +160,8 @@ def read_numbers(numbers: NDArray[Any], names: tuple[str, ...], where: str) -> B
     unmasked = np.ma.getdata(numbers)
     exact = unmasked if numbers.dtype.kind in "iu" and _too_large(unmasked) else None
     floats = as_floats(numbers, where)
-    return Block(names, floats, exact=exact, float_type=float_type_of(numbers.dtype))
+    float_type, is_boolean = float_type_of(numbers.dtype), numbers.dtype.kind == "b"
+    return Block(names, floats, exact=exact, float_type=float_type, is_boolean=is_boolean)
 
 # %% ../../nbs/api/inputs/01_column_types.ipynb #a08f6b34
 _DATE_RESOLUTION = 1000  # nanoseconds; a float of seconds since 1970 resolves about 1 µs
@@ -191,7 +194,7 @@ def interval_order(labels: Sequence[Any]) -> tuple[Any, ...]:
     """Return the labels from the lowest if they are all intervals, and otherwise ()."""
     return tuple(sorted(labels, key=interval_ends)) if all(map(is_interval, labels)) else ()
 
-# %% ../../nbs/api/inputs/01_column_types.ipynb #378b4ce1
+# %% ../../nbs/api/inputs/01_column_types.ipynb #e076bef8
 def _number_distinct(objects: list[Any], where: str) -> tuple[list[Any], Indices]:
     """Return the distinct values in order of first appearance, and each row's position in them."""
     if any(kind.__name__ in _MISSING_TYPES for kind in set(map(type, objects))):
@@ -225,7 +228,8 @@ def _read_objects(objects: list[Any], name: str, where: str, categorical: bool) 
         values, order = table[positions, None], () if categorical else interval_order(levels)
         return Block((name,), values, "label", tuple(levels), categorical=categorical, order=order)
 
-    if len({level.tzinfo is None for level in levels if isinstance(level, dt.datetime)}) > 1:
+    zoned = {level.tzinfo is not None for level in levels if isinstance(level, dt.datetime)}
+    if len(zoned) > 1:
         raise ValueError(f"{where} mixes times with and without a zone. Give them all one.")
     table[present] = [number for _, number in converted]
     kind = kinds.pop()
@@ -234,7 +238,7 @@ def _read_objects(objects: list[Any], name: str, where: str, categorical: bool) 
         integers = np.zeros(len(distinct), dtype=object)
         integers[present] = [int(level) for level in levels]
         exact = integers[positions, None] if _too_large(integers) else None
-    return Block((name,), table[positions, None], kind, exact=exact)
+    return Block((name,), table[positions, None], kind, exact=exact, is_zoned=any(zoned))
 
 # %% ../../nbs/api/inputs/01_column_types.ipynb #7fb90b97
 def read_column(column: NDArray[Any], name: str, role: str, categorical: bool = False) -> Block:

@@ -217,7 +217,7 @@ def _series_values(series: Any, categorical: bool) -> NDArray[Any]:
         return floats.astype(np.float32) if dtype == nw.Float32 else floats
     return np.fromiter(series.to_list(), dtype=object)
 
-# %% ../../nbs/api/inputs/02_tables.ipynb #68c95528
+# %% ../../nbs/api/inputs/02_tables.ipynb #d410944c
 def _read_foreign(data: Any, role: str, name: str | None, labels: bool) -> list[Block]:
     """Read a column or an array of a library other than NumPy, such as a pandas Series."""
     import narwhals as nw
@@ -240,7 +240,9 @@ def _read_foreign(data: Any, role: str, name: str | None, labels: bool) -> list[
     if series.dtype in (nw.Categorical, nw.Enum):
         block = read_column(_series_values(series, categorical=True), name, role, categorical=True)
         return [replace(block, order=_category_order(series))]
-    return _read_array(_series_values(series, labels), role, name, labels)
+    blocks = _read_array(_series_values(series, labels), role, name, labels)
+    is_zoned = getattr(series.dtype, "time_zone", None) is not None
+    return [replace(block, is_zoned=is_zoned) for block in blocks]
 
 # %% ../../nbs/api/inputs/02_tables.ipynb #d2d9f3ce
 def named_columns(data: Any, role: str) -> list[tuple[Any, Any]] | None:

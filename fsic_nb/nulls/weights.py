@@ -32,7 +32,7 @@ def project_with_weights(
     fit = project_out(terms, values, groups, units and replace(units, weights=weights))
     return fit._replace(residuals=fit.residuals * np.sqrt(weights, dtype=np.float32)[:, None])
 
-# %% ../../nbs/api/nulls/07_weights.ipynb #ef596140
+# %% ../../nbs/api/nulls/07_weights.ipynb #bfaad4c2
 _FEW_RULING = 5  # rows; the signs of so few can give no p-value near 0.05
 _HEAVY = 10  # times the mean weight; a lighter row does not rule, however few the rows are
 
@@ -51,7 +51,8 @@ def _ruling_weights(weights: Floats) -> str:
     return (
         f"A few weights rule the rest: the largest is {falling[0]:,.0f} times their mean, and the"
         f" {len(weights):,} rows are worth about {kish_size(weights):,.0f}. So the test has"
-        " little power, and its p-value is rough. Check those weights, or cap them."
+        " little power; and if it rejects, that may be because a few such rows happen to be absent."
+        " Check those weights, or cap them."
     )
 
 # %% ../../nbs/api/nulls/07_weights.ipynb #3795674d

@@ -19,20 +19,21 @@ from fsic_nb.utils.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/8_rules.ipynb #79f31d36
+# %% ../../nbs/api/results/8_rules.ipynb #fdc154fc
 _MOST_DECIMALS = 6  # one row in a hundred million
+_STEPS_APART = 3  # of the last digit, so that 2.8% against 2.4% is not told as 3% against 2%
 
 
 def percentages(*rates: float) -> list[str]:
-    """Return some rates as percentages, with the fewest decimals that tell them apart."""
-    for decimals in range(_MOST_DECIMALS + 1):
-        texts = [f"{rate:.{decimals}%}" for rate in rates]
-        hides_a_few = any(0 < min(rate, 1 - rate) < 10 ** -(decimals + 2) for rate in rates)
-        if len(set(texts)) == len(texts) and not hides_a_few:
-            break
-    return texts
+    """Return some rates as percentages, with decimals that keep them and the ends apart."""
+    rates = tuple(round(rate, _MOST_DECIMALS + 2) for rate in rates)  # as weights leave rounding
+    least = min(
+        gap for gap in [*rates, *np.subtract(1, rates), np.ptp(rates) / _STEPS_APART] if gap
+    )
+    decimals = int(np.clip(-np.floor(np.log10(least)) - 2, 0, _MOST_DECIMALS))
+    return [f"{rate:.{decimals}%}" for rate in rates]
 
-# %% ../../nbs/api/results/8_rules.ipynb #cf6a1ca7
+# %% ../../nbs/api/results/8_rules.ipynb #32d06afe
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Rule:
     """Some conditions on x, and the values of y that go with them.
@@ -43,7 +44,7 @@ class Rule:
     Attributes
     ----------
     conditions : tuple of str
-        One to three conditions, each on one column of x. Dates are in UTC.
+        One to three conditions, each on one column of x.
     outcome : str
         The values of y, as a condition on it.
     rows : ndarray of bool
@@ -74,7 +75,7 @@ class Rule:
     >>> age = np.random.default_rng(0).permutation(300) % 100
     >>> rule = locate({"age": age}, {"retired": age > 65}, rng=0).rules[0]
     >>> rule.conditions, rule.outcome, int(rule.rows.sum())
-    (('age > 65',), 'retired = 1', 102)
+    (('age > 65',), 'retired = True', 102)
     """
 
     conditions: tuple[str, ...]

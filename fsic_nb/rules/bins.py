@@ -68,7 +68,7 @@ class Binned(ABC):
         simple = self.simple_sets()
         return np.vstack([simple, ~simple])
 
-# %% ../../nbs/api/rules/1_bins.ipynb #f58d1f98
+# %% ../../nbs/api/rules/1_bins.ipynb #569a3532
 @dataclass(frozen=True)
 class Ranges(Binned):
     """A column whose values have an order. Any bin after the last range is for missing values."""
@@ -76,16 +76,22 @@ class Ranges(Binned):
     values: Floats  # of each row; for ordered categories, their positions in the order
     cuts: Floats  # each is the highest value that its bin may hold
     block: Block  # that the column is in
+    origin: int  # what was subtracted from integers that are too large for a float
 
     def _value_text(self, value: float) -> str:
         """Return a value so that, if it is read again, it is the same."""
         block = self.block
         if block.order:
             return str(block.order[int(value)])
+        if block.is_boolean:
+            return str(bool(value))
+        if self.origin:
+            return str(self.origin + int(value))
         if block.kind == "number":
             return str(block.float_type(value)).removesuffix(".0")
         resolution = 1 if value == round(value) else 1e-6  # seconds
-        return as_text(block.kind, value, resolution).removesuffix("T00:00:00")
+        text = as_text(block.kind, value, resolution).removesuffix("T00:00:00")
+        return f"{text} UTC" if block.is_zoned else text
 
     def _range_text(self, first: int, last: int) -> str:
         """Return the condition for the bins from `first` to `last`, which hold known values."""
@@ -124,7 +130,7 @@ class Ranges(Binned):
         runs = runs[~runs.all(axis=1)]
         return np.vstack([runs, ~runs])
 
-# %% ../../nbs/api/rules/1_bins.ipynb #905fcdf9
+# %% ../../nbs/api/rules/1_bins.ipynb #58cf1973
 _CUT_COST = 2.0  # in log likelihood; the roundest cut of a column costs just this
 _ROUNDNESS = 0.5  # times the log of the number of cuts that are as round; neighbours are much alike
 _MISSING_COST = 1.0  # for a condition that speaks of missing values
@@ -132,7 +138,11 @@ _MISSING_COST = 1.0  # for a condition that speaks of missing values
 
 def _ranges(block: Block, j: int, rows: Indices, levels: Floats) -> Ranges:
     """Bin column `j` of a block, with a cut between each two of the `rows`' quantiles."""
-    values = block.floats(j)
+    values, origin = block.floats(j), 0
+    if block.exact is not None and block.kind == "number" and not np.isnan(values).all():
+        integers = block.exact[:, j].astype(object)
+        origin = int(integers[~np.isnan(values)].min())
+        values = (integers - origin).astype(float) + 0 * values
     if block.order:
         position = {level: k for k, level in enumerate(block.order)}
         values = block.recoded([position[level] for level in block.levels])
@@ -150,7 +160,9 @@ def _ranges(block: Block, j: int, rows: Indices, levels: Floats) -> Ranges:
         starts.insert(-1, _MISSING_COST)
         stops.append(_MISSING_COST)
     codes = np.where(is_missing, len(cuts) + 1, cuts.searchsorted(values))
-    return Ranges(block.names[j], codes, np.array(starts), np.array(stops), values, cuts, block)
+    return Ranges(
+        block.names[j], codes, np.array(starts), np.array(stops), values, cuts, block, origin
+    )
 
 # %% ../../nbs/api/rules/1_bins.ipynb #fa79d596
 _MOST_LISTED = 10  # labels in one condition; a longer list is no longer a rule that can be read

@@ -52,7 +52,7 @@ def _fold_of_rows(study: Study, classes: Indices, rng: np.random.Generator) -> I
         return np.asarray(N_FOLDS * np.sort(along).searchsorted(along) // count)
     return _dealt(np.lexsort((rng.random(count), classes, runs.of_row)))
 
-# %% ../../nbs/api/rules/2_folds.ipynb #8367e090
+# %% ../../nbs/api/rules/2_folds.ipynb #86d48e98
 def fold_masses(study: Study, classes: Indices, rng: np.random.Generator) -> Floats:
     """Return the (folds, rows) masses of a study's rows, whose y's are in these classes."""
     if study.counts is not None:
@@ -73,6 +73,13 @@ def related_rows(study: Study) -> Groups:
     if study.places is not None:
         return places_of(study).patches(round(n**0.5))
     return study.cluster_groups or Groups(np.arange(n))
+
+
+def interleaved(study: Study, masses: Floats) -> Floats:
+    """Return folds that each reach all over a series or a map; or `masses`, if there is neither."""
+    if not study.serial and study.places is None:
+        return masses
+    return np.asarray(1.0 * (related_rows(study).of_row % N_FOLDS == np.arange(N_FOLDS)[:, None]))
 
 # %% ../../nbs/api/rules/2_folds.ipynb #f084cfd8
 _LINK_SIZE = 7  # functions of y's fitted value, which follow a tail class well enough

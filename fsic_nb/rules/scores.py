@@ -77,7 +77,8 @@ def smooth_features(columns: Sequence[Binned], rows: Indices, rng: np.random.Gen
         kind /= np.sqrt(np.vecdot(kind, kind).mean()) or 1
     return np.hstack(kinds)
 
-# %% ../../nbs/api/rules/4_scores.ipynb #3a819a54
+# %% ../../nbs/api/rules/4_scores.ipynb #af1e233b
+_STRAY = 1e-4  # the chance that a row ignores x, so that no extrapolation gives a score under -9
 _OWN_PART = 0.25  # of a class that has an order, beside its normal score
 _MOST_STEPS = 60  # of L-BFGS; the ranking of the rows has settled long before the fit has
 _SETTLED = 1e-5  # a relative fall in the loss, which is near float32's rounding
@@ -114,7 +115,8 @@ class _Rows(NamedTuple):
     def scores(self, theta: Floats) -> Floats:
         """Return the log of p(k | x) over the baseline, for each row's own class."""
         ratios = self.log_chances(theta) - self.log_baseline
-        return np.asarray(ratios[np.arange(len(ratios)), self.classes])
+        own = ratios[np.arange(len(ratios)), self.classes].astype(float)
+        return np.asarray(np.logaddexp(own + np.log1p(-_STRAY), np.log(_STRAY)))
 
     def fit(self, priors: Floats, start: Floats) -> Floats:
         """Return the (features, patterns) coefficients, if the features have these priors."""

@@ -74,8 +74,8 @@ def _gain(candidate: Candidate) -> float:
 
 _NOTHING = Candidate(-math.inf, frozenset(), 0)
 
-# %% ../../nbs/api/rules/3_search.ipynb #0beee121
-_EFFECTS = np.array([0.1, 0.6])  # in standard deviations of one row
+# %% ../../nbs/api/rules/3_search.ipynb #fc81e5f5
+_EFFECTS = np.array([0, 0.15, 0.6])  # in standard deviations of one row
 
 
 def _running(sums: Floats) -> Floats:
@@ -83,7 +83,7 @@ def _running(sums: Floats) -> Floats:
 
 
 def _guessed_runs(running: Floats, overall: Floats) -> tuple[Indices, Indices]:
-    """Return (columns, 2) guesses at the best run's start and stop, from the running sums."""
+    """Return (columns, 3) guesses at the best run's start and stop, from the running sums."""
     mass, observed, expected, _ = np.moveaxis(running[:, None], -1, 0)
     rate = overall[1] / overall[0]
     surplus = observed - expected - _EFFECTS[:, None] * abs(rate * (1 - rate)) ** 0.5 * mass
@@ -104,7 +104,7 @@ def best_runs(sums: Floats, costs: Floats, overall: Floats) -> tuple[Floats, Ind
         inside = running[:, None] - running[columns, starts][:, :, None]
         return np.asarray((evidence(inside, overall) - stop_costs).argmax(axis=-1))
 
-    stops = best_stops(np.insert(_guessed_runs(running, overall)[0], 0, 0, axis=1))
+    stops = best_stops(_guessed_runs(running, overall)[0])
     inside = running[columns, stops][:, :, None] - running[:, None]
     starts = (evidence(inside, overall) - start_costs).argmax(axis=-1)
     stops = best_stops(starts)

@@ -33,7 +33,7 @@ def test_a_rule_selects_the_rows_that_its_words_do():
     (rule,) = found.rules
     assert overlap(rule.rows, PLANTED) > 0.85
     assert np.array_equal(rule.rows, TABLE.eval(" and ".join(rule.conditions).replace("≤", "<=")))
-    assert rule.outcome == "y = 1"
+    assert rule.outcome == "y = True"
     assert rule.interval[0] < rule.rate == rule.observed / rule.size < rule.interval[1]
     assert found.n_held_out == N // 3
     assert rule.size < rule.rows.sum() / 2  # it is counted on the held-out rows alone
@@ -68,6 +68,25 @@ def test_a_wider_spread_names_both_tails():
     rule = locate(y=y).rules[0]
     assert " or " in rule.outcome
     assert overlap(rule.rows, TABLE.c > 0.7) > 0.8
+
+
+def test_a_faint_slice_of_half_the_rows_is_found_with_enough_of_them():
+    counts = [900_000, 100_000, 895_000, 105_000]
+    (rule,) = locate({"arm": [0, 0, 1, 1]}, [0, 1, 0, 1], counts=counts).rules
+    assert rule.text.startswith("arm = 1: y = 1 in 10.")
+
+
+def test_zones_and_huge_integers_are_written_truly():
+    hours = np.random.default_rng(0).permutation(N) % 30
+    when = pd.Timestamp("2024-03-01", tz="Asia/Tokyo") + pd.to_timedelta(hours, "h")
+    assert locate({"t": when}, hours > 19).rules[0].conditions == ("t > 2024-03-01T10:00:00 UTC",)
+    assert locate({"id": 2**60 + hours}, hours > 19).rules[0].conditions == (f"id > {2**60 + 19}",)
+
+
+@pytest.mark.filterwarnings("ignore::fsic_nb.AssumptionWarning")
+def test_the_scores_of_a_series_do_not_extrapolate():
+    months = data("datasets", "Seatbelts")
+    assert locate(months[["front", "kms"]], months.DriversKilled, serial=True).scores.mean() > 0
 
 
 def test_one_column_among_hundreds():
@@ -211,5 +230,5 @@ def test_a_stored_result_opens():
     found = pickle.loads((DATA / "rules-format-8.pickle").read_bytes())
     assert found.rules[0].conditions == ("age > 65",)
     assert (found.rules[0].rows.sum(), found.scores.shape) == (102, (300,))
-    assert "retired = 1 in 100%" in repr(found)
+    assert "retired = True in 100%" in repr(found)
     assert found.plot(Figure().subplots()).patches
