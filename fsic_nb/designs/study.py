@@ -165,7 +165,7 @@ def _repeated(rows: Indices, counts: Indices) -> tuple[Indices, Floats | None]:
     repeats = np.maximum(in_proportion, np.minimum(counts, 2))  # a label seen once would be pooled
     return np.repeat(rows, repeats), np.repeat(counts / repeats, repeats)
 
-# %% ../../nbs/api/designs/1_study.ipynb #1b0e1ab4
+# %% ../../nbs/api/designs/1_study.ipynb #7338befa
 _OF_ROWS = "strata", "clusters", "weights", "counts", "places", "events"  # fields of a study
 
 
@@ -302,6 +302,13 @@ class Study:
             fits={},
             **fields,
         )
+
+    def tested(self) -> "Study":
+        """Return the study as it is `arranged`, with only the `rows` that a test keeps."""
+        study = self.arranged()
+        if study.kept is None:
+            return study
+        return replace(study, rows=study.rows[study.kept], kept=None)
 
 # %% ../../nbs/api/designs/1_study.ipynb #909387cf
 TABLES = "given", "strata", "clusters", "weights", "counts", "coordinates"  # options that hold data

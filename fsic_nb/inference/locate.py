@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/api/inference/13_locate.ipynb #0c8911b8
+# %% ../../nbs/api/inference/13_locate.ipynb #a0fa02f3
 from collections.abc import Iterable
 from dataclasses import replace
 from statistics import NormalDist
@@ -31,7 +31,6 @@ from fsic_nb.rules.bins import Binned, bin_columns
 from fsic_nb.rules.folds import (
     HELD_OUT,
     Baseline,
-    arranged_rows,
     baseline_of,
     fold_masses,
     interleaved,
@@ -109,7 +108,7 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
         _is_adjusted=baseline.is_adjusted,
     )
 
-# %% ../../nbs/api/inference/13_locate.ipynb #44f8dd12
+# %% ../../nbs/api/inference/13_locate.ipynb #7bd1db7d
 def _with_rules(
     result: LocateResult,
     rules: Iterable[Learnt],
@@ -140,7 +139,7 @@ def _with_rules(
         mass = mass * ~rule.rows[baseline.study.rows]
     return result
 
-# %% ../../nbs/api/inference/13_locate.ipynb #906a13b7
+# %% ../../nbs/api/inference/13_locate.ipynb #4028cd37
 _BYTES_PER_ROW = 6000  # of the scores' kernels, and their copies
 _BYTES_PER_VALUE = 60  # of x: its bin, its place in the search, and its features
 
@@ -203,7 +202,7 @@ def _located(
     n_held_out = np.count_nonzero(held_out) if study.counts is None else round(held_out.sum())
     return replace(result, scores=read_only(scores), n_held_out=int(n_held_out))
 
-# %% ../../nbs/api/inference/13_locate.ipynb #94f8ae65
+# %% ../../nbs/api/inference/13_locate.ipynb #a83aea2d
 def locate(
     x: Any,
     y: Any,
@@ -299,7 +298,7 @@ def locate(
     check_design(design)
     x_blocks, y_block = _read_columns(x, y)
     sample, study = read_pair(x, y, design, nan_policy)
-    study = arranged_rows(study)
+    study = study.tested()
     columns = bin_columns(x_blocks, study.rows)
     baseline = baseline_of(study, y_block)
 

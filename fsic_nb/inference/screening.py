@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/9_screening.ipynb #51a90997
+# %% ../../nbs/api/inference/9_screening.ipynb #2eccc304
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -23,8 +23,10 @@ from fsic_nb.inputs.columnwise import (
 )
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
 from fsic_nb.inputs.embedding import with_embeddings
-from fsic_nb.inputs.missing import describe_shared_codes, find_codes
+from fsic_nb.inputs.missing import Mask, describe_shared_codes, find_codes
 from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
+from fsic_nb.looks.pvalues import Looks
+from fsic_nb.looks.table import look_at_pairs, look_at_target
 from fsic_nb.resampling.multiple_testing import (
     MOST_DRAWS,
     at_most,
@@ -32,14 +34,16 @@ from fsic_nb.resampling.multiple_testing import (
     refine_pvalues,
     thresholds,
 )
+from fsic_nb.results.independence import upper_ends
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense
+from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import (
     AssumptionWarning,
     need_pandas,
     warn,
 )
 
-# %% ../../nbs/api/inference/9_screening.ipynb #14850eb4
+# %% ../../nbs/api/inference/9_screening.ipynb #b60f896a
 def _warn_of_order(tests: PairTests, counted: Indices) -> None:
     """Warn once of the pairs in which a column is time, and once of other autocorrelated ones."""
     by_kind: dict[bool, list[tuple[int, Autocorrelations]]] = {}
@@ -81,8 +85,10 @@ def _warn_of_copies(table: ScreenTable) -> None:
 
 def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats) -> None:
     """Warn if some pairs could never reach the p-value that a discovery needs."""
+    in_full = tests.n_resamples[counted] > 0
+    needed = thresholds(pvalues, tests.options.alpha, tests.options.method)[in_full]
+    counted = counted[in_full]
     smallest = np.maximum([tests.results[k].smallest_pvalue for k in counted], 1 / MOST_DRAWS)
-    needed = thresholds(pvalues, tests.options.alpha, tests.options.method)
     if (coarse := smallest > needed * (1 + 1e-9)).any():  # by more than rounding
         reason = " (shifts stop at 1/n)" if tests.table.study.serial else ""
         warn(
@@ -140,20 +146,18 @@ def _warn_of_empty_columns(table: ScreenTable) -> None:
             AssumptionWarning,
         )
 
-# %% ../../nbs/api/inference/9_screening.ipynb #c253c280
+# %% ../../nbs/api/inference/9_screening.ipynb #58dda4c2
 _HEAVY_LOSS = 0.2  # the share of a pair's rows that must be omitted for its note to say so
 
 
-def _note(tests: PairTests, k: int) -> str:
-    """Return why the pair at `k` was not tested, or that it lost many rows, or ""."""
-    n, result = tests.table.study.n_offered, tests.results[k]
-    if result.note or result.n > (1 - _HEAVY_LOSS) * n:
-        return result.note
+def _loss_note(tests: PairTests, k: int, n_used: int) -> str:
+    """Return that the pair at `k`, which was tested on so many rows, lost many; or ""."""
+    n = tests.table.study.n_offered
     lost = 1 - tests.table.study_of([*tests.pairs[k], *tests.controls]).size / n
     if lost < _HEAVY_LOSS:  # the rest went for being alone in their strata
         return ""
     return (
-        f"{TESTED_ON} {result.n:,} of {n:,} rows, as {lost:.0%} have a missing value;"
+        f"{TESTED_ON} {n_used:,} of {n:,} rows, as {lost:.0%} have a missing value;"
         " nan_policy='include' keeps them"
     )
 
@@ -179,7 +183,12 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #e92f71ae
+# %% ../../nbs/api/inference/9_screening.ipynb #4cc553ef
+_FEWEST_LOOKED_AT = 200  # pairs; of fewer, a large share would get the full test anyway
+_FEWEST_TESTED = 24  # a lone discovery then needs a first p-value that is 500 times its threshold
+_TESTED_PER_DISCOVERY = 3  # which lets through about 40 times the threshold, when there are many
+
+
 def _check_not_refused(tests: PairTests, tried: Indices) -> None:
     """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
     study, results = tests.table.study, [tests.results[k] for k in tried]
@@ -190,64 +199,121 @@ def _check_not_refused(tests: PairTests, tried: Indices) -> None:
             raise ValueError(tests.results[fullest].note)
 
 
+def _first_look(tests: PairTests) -> Looks:
+    """Return the first look at each pair, with a p-value of 0 if it had none."""
+    table, options, looks = tests.table, tests.options, None
+    settings: Any = {"seed": tests.seed, "progress": options.progress}
+    omits = options.nan_policy != "include"
+    if len(tests.pairs) >= _FEWEST_LOOKED_AT and not options.partial:
+        with limit_blas_threads():
+            if target := table.target:
+                study = table.study_of([target]) if not target.note else table.study
+                looks = look_at_target(table.candidates, target, study, omits, **settings)
+            else:
+                looks = look_at_pairs(table.candidates, table.study, omits, **settings)
+    return looks or Looks(*np.zeros((len(Looks._fields), len(tests.pairs))))
+
+
+def _remarkable(first: Floats, so_far: Floats, alpha: float) -> Mask:
+    """Return which pairs need the full test, from their first p-values and their present ones."""
+    is_found = at_most(qvalues(so_far, "bh"), alpha)
+    looked = np.sort(first[first > 0])
+    n_found = max(is_found.sum(), at_most(qvalues(np.where(first, first, 1), "bh"), alpha).sum())
+    count = _FEWEST_TESTED + _TESTED_PER_DISCOVERY * n_found
+    return np.asarray(is_found | (first <= looked[:count].max(initial=0)))
+
+
+def _pvalues(tests: PairTests, first: Floats) -> Floats:
+    """Test the remarkable pairs until the discoveries are settled, and return all the p-values."""
+    options, n_resamples = tests.options, tests.of_tests.resampling.n_resamples
+    pvalues, counted = np.where(first, first, 1), tests.testable
+    while len(counted):
+        is_wanted = _remarkable(first[counted], pvalues[counted], options.alpha)
+        if not len(fresh := counted[is_wanted & (tests.n_resamples[counted] == 0)]):
+            break
+        pvalues[fresh] = tests.run(fresh, n_resamples, options.describes)
+        _check_not_refused(tests, np.flatnonzero(tests.n_resamples))
+        if len(counted := tests.testable):  # a test can find that its pair cannot be tested
+            pvalues[counted] = refine_pvalues(
+                pvalues[counted],
+                # A test of lags has used every shift.
+                MOST_DRAWS if tests.table.study.max_lag else tests.n_resamples[counted],
+                np.array([tests.results[k].smallest_pvalue for k in counted.tolist()]),
+                lambda some, count, counted=counted: tests.run(counted[some], count),
+                alpha=options.alpha,
+                method=options.method,
+            )
+    return pvalues
+
+# %% ../../nbs/api/inference/9_screening.ipynb #719a3179
+def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
+    """Return the columns of the result, with the pairs in the table's order."""
+    options, counted, count = tests.options, tests.testable, len(tests.pairs)
+    qvalue, is_looked_at = np.ones(count), np.zeros(count, bool)
+    is_looked_at[counted] = tests.n_resamples[counted] == 0
+    if len(counted):
+        qvalue[counted] = qvalues(pvalue[counted], options.method)
+    pvalue = np.where(np.isin(np.arange(count), counted), pvalue, 1)
+    low, high = (
+        np.zeros(count),
+        upper_ends(looks.fitted, looks.standard_error, np.maximum(looks.n, 1), _CONFIDENCE),
+    )
+    found = ScreenColumns(
+        x=[x.name for x, _ in tests.pairs],
+        y=[y.name for _, y in tests.pairs],
+        statistic=-np.log(pvalue) + 0.0,
+        pvalue=pvalue,
+        qvalue=qvalue,
+        reject=at_most(qvalue, options.alpha).astype(bool),
+        effect_size=looks.held_out**2,
+        n=looks.n.astype(np.int64),
+        note=[""] * count,
+        tail_pvalue=pvalue.copy(),
+        effect_low=low,
+        effect_high=high,
+        direction=[""] * count,
+        lag=np.zeros(count, np.int64),
+    )
+    for k in np.flatnonzero(~is_looked_at).tolist():
+        result, described = tests.results[k], tests.descriptions[k]
+        found.statistic[k], found.n[k], found.lag[k] = result.statistic, result.n, result.lag
+        found.effect_size[k], found.note[k] = described.effect.size, result.note
+        low[k], high[k] = described.effect.interval(_CONFIDENCE)
+        if result.at_floor:
+            found.tail_pvalue[k] = min(pvalue[k], described.bound)
+        if found.reject[k]:
+            found.direction[k] = described.direction or ""
+    for k in counted[found.n[counted] <= (1 - _HEAVY_LOSS) * tests.table.study.n_offered]:
+        found.note[k] = _loss_note(tests, k, found.n[k])
+    return found
+
+
 def run_screen(
     table: Any, target: Any, design: dict[str, Any], options: ScreenOptions, rng: Seed
 ) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options = options.checked()
-    alpha, method = options.alpha, options.method
     (target,) = with_embeddings({"target": target}, {"table": table}, options.nan_policy, rng)
     tests = PairTests(read_screen_table(table, target, design, options), options, rng)
-    study, n_resamples = tests.table.study, tests.of_tests.resampling.n_resamples
     _warn_of_measurements(tests.table)
     if options.partial:
         _warn_of_empty_columns(tests.table)
-    tried = tests.testable
-    tests.run(tried, n_resamples, options.describes)
-    _check_not_refused(tests, tried)
-    counted = tests.testable  # the first round can find more pairs that cannot be tested
-    pvalue, qvalue = np.ones(len(tests.pairs)), np.ones(len(tests.pairs))
-    if len(counted):
-        pvalue[counted] = refine_pvalues(
-            np.array([tests.results[k].pvalue for k in counted]),
-            MOST_DRAWS if study.max_lag else n_resamples,  # a test of lags has used every shift
-            np.array([tests.results[k].smallest_pvalue for k in counted]),
-            lambda some, count: tests.run(counted[some], count),
-            alpha=alpha,
-            method=method,
-        )
-        qvalue[counted] = qvalues(pvalue[counted], method)
-        _warn_of_order(tests, counted)
-        _warn_of_doubts(tests, counted)
-        if not study.allows_copies:
+    looks = _first_look(tests)
+    found = _columns(tests, looks, _pvalues(tests, looks.pvalue))
+    if len(counted := tests.testable):
+        in_full = counted[tests.n_resamples[counted] > 0]
+        _warn_of_order(tests, in_full)
+        _warn_of_doubts(tests, in_full)
+        if not tests.table.study.allows_copies:
             _warn_of_copies(tests.table)
-        _warn_of_coarse_pvalues(tests, counted, pvalue[counted])
+        _warn_of_coarse_pvalues(tests, counted, found.pvalue[counted])
     else:
         from scipy.stats import ConstantInputWarning  # slow to import
 
         message = f"No pair could be tested. In the first, {tests.results[0].note}"
         warn(message, ConstantInputWarning)
-    reject = at_most(qvalue, alpha).astype(bool)
-    _warn_of_codes(tests, np.flatnonzero(reject))
-    results, described = tests.results, tests.descriptions
-    bounds = [d.bound if r.at_floor else 1.0 for r, d in zip(results, described, strict=True)]
-    low, high = np.transpose([each.effect.interval(_CONFIDENCE) for each in described])
-    return ScreenColumns(
-        x=[x.name for x, _ in tests.pairs],
-        y=[y.name for _, y in tests.pairs],
-        statistic=np.array([result.statistic for result in results]),
-        pvalue=pvalue,
-        qvalue=qvalue,
-        reject=reject,
-        effect_size=np.array([each.effect.size for each in described]),
-        n=np.array([result.n for result in results], np.int64),
-        note=[_note(tests, k) for k in range(len(tests.pairs))],
-        tail_pvalue=np.minimum(pvalue, bounds),
-        effect_low=low,
-        effect_high=high,
-        direction=[each.direction or "" if reject[k] else "" for k, each in enumerate(described)],
-        lag=np.array([result.lag for result in results], np.int64),
-    )
+    _warn_of_codes(tests, np.flatnonzero(found.reject))
+    return found
 
 # %% ../../nbs/api/inference/9_screening.ipynb #9b544923
 def _frame_maker(table: Any) -> Any:
@@ -262,7 +328,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #8cc783d5
+# %% ../../nbs/api/inference/9_screening.ipynb #c2ca76c7
 def screen(
     table: Any,
     target: Any = None,
@@ -372,7 +438,7 @@ def screen(
     design |= {"counts": counts, "weights": weights}
     found = run_screen(table, target, design, options, rng)
     untested = np.array([not was_tested(note) for note in found.note])
-    order = np.lexsort((-found.statistic, found.pvalue, untested))
+    order = np.lexsort((-found.statistic, found.tail_pvalue, found.pvalue, untested))
     columns = {
         name: column[order] if isinstance(column, np.ndarray) else [column[k] for k in order]
         for name, column in found._asdict().items()

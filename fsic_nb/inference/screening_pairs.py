@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #27eb52ce
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #970b5da2
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,6 +28,7 @@ from fsic_nb.inference.single import is_partial, of_population, plain_view
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import (
     Entry,
+    ties_of,
 )
 from fsic_nb.inputs.encoding import encode
 from fsic_nb.inputs.sample import FEWEST_ROWS, RANK_SCHEME, shape_of
@@ -191,10 +192,11 @@ def _unreadable_note(x: Entry, y: Entry) -> str:
     """Return why one of a pair's columns cannot be tested, or "" if both can."""
     return f"x {x.note}" if x.note else f"y {y.note}" if y.note else ""
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #19857068
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #1ed4d6b8
 _SMALL_BATCH = 32  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
+_PROVED = 0.01  # of the floor; a bound below it needs no draws, and adds at most so much to a level
 _BATCHES_AHEAD = 64  # in an executor's queue, which keeps so many workers busy
 
 
@@ -206,7 +208,10 @@ class PairTests:
         self.table, self.options, self.pairs = table, options, table.pairs()
         self.of_tests = check_options(options.alpha, None, "auto", rng, progress=False)
         self.seed = int(self.of_tests.rng.integers(2**63))
-        self.results = [PairResult(_unreadable_note(x, y)) for x, y in self.pairs]
+        blank, notes = PairResult(), (_unreadable_note(x, y) for x, y in self.pairs)
+        self.results = [PairResult(note) if note else blank for note in notes]
+        self.n_resamples = np.zeros(len(self.pairs), np.intp)  # of each pair's latest test, if any
+        self._ties: dict[int, int] = {}  # of each column, by its id
         self.descriptions = [Description()] * len(self.pairs)
         self.controls = [x for x in table.candidates if options.partial and not x.note]
 
@@ -236,7 +241,9 @@ class PairTests:
         """Cut pairs with common rows into batches of up to `most`, by their tie patterns."""
         by_ties: dict[int, list[int]] = {}  # 0 stands for the columns that cannot share a null
         for k in group:
-            by_ties.setdefault(self.pairs[k][0].ties, []).append(k)
+            if id(x := self.pairs[k][0]) not in self._ties:
+                self._ties[id(x)] = ties_of(x, self.table.n)
+            by_ties.setdefault(self._ties[id(x)], []).append(k)
         study = self.table.study
         may_share = not (study.serial or self.controls) and study.clusters is None
         is_large = {
@@ -272,13 +279,18 @@ class PairTests:
         """Test some of the pairs afresh, and return their p-values."""
         resampling = self.of_tests.resampling._replace(n_resamples=n_resamples)
         options = self.of_tests._replace(null="permutation", resampling=resampling)
-        n_sides = len({id(side) for pair in self.pairs for side in pair}) if describes else 0
-        batches, executor = self._batches(which, options, n_sides), self.options.executor
+        self.n_resamples[which], floor = n_resamples, 1 / (n_resamples + 1)
+        is_proved = np.array([self.descriptions[k].bound <= _PROVED * floor for k in which], bool)
+        for k in which[is_proved]:
+            self.results[k] = self.results[k]._replace(pvalue=floor)
+        drawn, table = which[~is_proved], self.table
+        n_sides = len(table.candidates) + bool(table.target) if describes else 0
+        batches, executor = self._batches(drawn, options, n_sides), self.options.executor
         done: Iterator[list[tuple[int, PairResult, Description]]] = map(run_batch, batches)
         if executor:
             done = ordered_map(executor, run_batch, batches, _BATCHES_AHEAD)
         label = f"Pairs, at {n_resamples:,} permutations"
-        found = with_progress(chain.from_iterable(done), len(which), label, self.options.progress)
+        found = with_progress(chain.from_iterable(done), len(drawn), label, self.options.progress)
         with limit_blas_threads():  # for all of an executor's threads, so that they round alike
             for k, result, description in found:
                 self.results[k] = result

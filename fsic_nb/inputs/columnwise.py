@@ -27,10 +27,10 @@ from fsic_nb.inputs.tables import (
     check_lengths,
     named_columns,
 )
-from fsic_nb.utils.arrays import Indices, dense, stored
+from fsic_nb.utils.arrays import Indices, stored
 from fsic_nb.utils.validation import MOST_NAMED
 
-# %% ../../nbs/api/inputs/11_columnwise.ipynb #8da359cd
+# %% ../../nbs/api/inputs/11_columnwise.ipynb #33a65bc1
 class LazyColumn(NamedTuple):
     """A column of a table, which has not been read yet."""
 
@@ -46,10 +46,16 @@ def _array_columns(table: Any) -> tuple[list[LazyColumn], int]:
         check_dimensions(table, array.shape, "table")
         raise ValueError("table must have rows and columns. For one column, use independence_test.")
     if is_sparse:
-        array = sparse.csc_array(array)
+        array = sparse.csc_array(array, copy=True)
+        array.sum_duplicates()
 
     def load(j: int) -> Any:
-        return dense(array[:, [j]])
+        """Return one column, as a dense (n, 1) array."""
+        if not is_sparse:
+            return array[:, j : j + 1]
+        column, own = np.zeros((n, 1), array.dtype), slice(*array.indptr[j : j + 2])
+        column[array.indices[own], 0] = array.data[own]
+        return column
 
     n, d = array.shape
     return [LazyColumn(j, partial(load, j)) for j in range(d)], n
@@ -120,7 +126,7 @@ def resolve_columns(
     positions = [_position(name, names, role) for name in argument]
     return {names[j]: columns[j].load() for j in positions}, positions
 
-# %% ../../nbs/api/inputs/11_columnwise.ipynb #aa2ec63e
+# %% ../../nbs/api/inputs/11_columnwise.ipynb #c0e8a7b0
 class Entry(NamedTuple):
     """A column of a screened table, or its target: one side of each test that it is in."""
 
@@ -128,7 +134,6 @@ class Entry(NamedTuple):
     blocks: Callable[[], list[Block]]  # returns its values on all rows
     omitted: bytes  # a packed bit for each row, set if the row is left out for a missing value
     note: str  # why it cannot be tested, or "" if it can
-    ties: int = 0  # a checksum of the tie pattern; 0 unless it is one column of numbers or times
     has_labels: bool = False  # whether any of its columns holds labels
 
     def take(self, rows: Indices | slice) -> list[Block]:
@@ -175,12 +180,22 @@ def _tie_checksum(block: Block) -> int:
         return 1
     return zlib.crc32(increases.tobytes()) + 2
 
-# %% ../../nbs/api/inputs/11_columnwise.ipynb #56db6203
+# %% ../../nbs/api/inputs/11_columnwise.ipynb #fc596286
+def _is_plain(blocks: list[Block]) -> bool:
+    """Return whether some blocks are just one column of finite numbers that vary, as most are."""
+    block, values = blocks[0], blocks[0].values
+    if len(blocks) > 1 or block.kind != "number" or len(block.names) > 1:
+        return False
+    return isinstance(values, np.ndarray) and bool(-np.inf < values.min() < values.max() < np.inf)
+
+
 def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entry:
     """Return the entry for some blocks, with a note if they cannot be tested.
 
     Raises on an infinity, on too many labels, and on a missing value if `nan_policy` is "raise".
     """
+    if _is_plain(blocks):
+        return Entry(name, lambda: blocks, bytes((blocks[0].values.shape[0] + 7) // 8), "")
     omitted = rows_to_omit(blocks, role, nan_policy)
     for block in blocks:
         if not block.order:
@@ -194,12 +209,13 @@ def entry_of(name: Any, blocks: list[Block], role: str, nan_policy: str) -> Entr
         return entry._replace(note=f"has no complete row; its missing values are {counts}")
     kept = entry.take(np.flatnonzero(~omitted))
     notes = [_why_untestable(block) for block in kept]
-    if all(notes):
-        return entry._replace(note=notes[0])
-    is_one_column = len(kept) == 1 and len(kept[0].names) == 1
-    if is_one_column and kept[0].kind != "label":
-        return entry._replace(ties=_tie_checksum(kept[0]))
-    return entry
+    return entry._replace(note=notes[0]) if all(notes) else entry
+
+
+def ties_of(entry: Entry, n: int) -> int:
+    """Return a checksum of an entry's ties, or 0 unless it is one column of numbers or times."""
+    block, *more = entry.take(np.flatnonzero(complete_rows(n, entry.omitted)))
+    return 0 if more or len(block.names) > 1 or block.kind == "label" else _tie_checksum(block)
 
 # %% ../../nbs/api/inputs/11_columnwise.ipynb #d09956ae
 UNREADABLE = "is unreadable"  # how a note begins, if reading its column raised an error

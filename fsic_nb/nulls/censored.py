@@ -125,7 +125,7 @@ def _relative_risks(sets: RiskSets, terms: Sequence[Term]) -> Floats:
 
     return risks_of(minimize(loss, np.zeros(F.shape[1]), jac=True, method="L-BFGS-B").x)
 
-# %% ../../nbs/api/nulls/10_censored.ipynb #49ca9abc
+# %% ../../nbs/api/nulls/10_censored.ipynb #19c02c8d
 _DIGITS = 12  # of a score, so that rounding does not make equal ones differ
 
 
@@ -156,7 +156,8 @@ class CensoredSource(Source):
         return _relative_risks(self.risk_sets, self._of_scores.terms if self._of_scores else [])
 
     @cached_property
-    def _features(self) -> Floats:
+    def martingale_residuals(self) -> Floats:
+        """The (rows, count) residuals of the cosines, with the log-rank test's first."""
         return -self.risk_sets.residuals(_cosines(self.risk_sets), self.risks).astype(np.float32)
 
     @cached_property
@@ -164,14 +165,14 @@ class CensoredSource(Source):
         """The scores' regression on Z, with the first two residuals as its coarse features."""
         if self._of_scores is None:
             return None
-        coarse = self._features[:, :2]
+        coarse = self.martingale_residuals[:, :2]
         degrees = np.arange(coarse.shape[1])
         return self._of_scores._replace(features=coarse, degrees=degrees, sources=0 * degrees)
 
     def side(self, features: SideFeatures) -> Side:
         """Return it with its martingale residuals, in place of some features of its ranks."""
-        sets = _sets_of_cosines(self._features.shape[1])
-        return Side(self.variable, HeldFeatures(self.ranks, [], self._features, sets))
+        sets = _sets_of_cosines(self.martingale_residuals.shape[1])
+        return Side(self.variable, HeldFeatures(self.ranks, [], self.martingale_residuals, sets))
 
 
 @dataclass(frozen=True)

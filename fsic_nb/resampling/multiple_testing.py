@@ -55,9 +55,12 @@ def thresholds(pvalues: Floats, alpha: float, method: str) -> Floats:
     cutoffs = np.maximum(if_moved, n_discoveries) * step
     return np.asarray(cutoffs[np.argsort(order)])
 
-# %% ../../nbs/api/resampling/5_multiple_testing.ipynb #82f5310f
+# %% ../../nbs/api/resampling/5_multiple_testing.ipynb #9e3f493f
 MOST_DRAWS = 10**7  # for one p-value, which bounds its time
 _MOST_RANK = 7  # of a statistic among its draws; beyond it, p is known to about 1/√7 of itself
+_SURPRISE = (
+    4  # standard deviations; a test at its threshold is then given up at most 5% of the time
+)
 _STEPS_NEEDED = 2  # attainable p-values at or below a test's threshold
 _STEPS_AIMED_AT = 2.5  # a little more, so that a slightly lower threshold needs no further round
 # From one round's draws to the next's. Slow growth takes more rounds, and fast growth spends more
@@ -68,7 +71,7 @@ _ROUNDING = 0.001  # allowed in p·draws, when it is compared with a whole numbe
 
 def refine_pvalues(
     pvalues: Floats,
-    n_resamples: int,
+    n_resamples: Indices | int,
     smallest_pvalue: Floats,
     retest: Callable[[Indices, int], Floats],
     *,
@@ -86,17 +89,18 @@ def refine_pvalues(
     while True:
         ranks = pvalues * draws  # of each observed statistic among its draws, from the top
         needed = np.ceil(_STEPS_NEEDED / thresholds(pvalues, alpha, method))
-        is_small = ranks <= _MOST_RANK + _ROUNDING
+        # Each threshold, if every test of rank 1 proves to be a discovery.
+        hoped = thresholds(np.where(ranks < 1 + _ROUNDING, 0, pvalues), alpha, method)
+        at_threshold = hoped * draws  # how many draws would reach a statistic that is just on it
+        plausible = 1 + at_threshold + _SURPRISE * np.sqrt(at_threshold)
+        is_small = ranks <= np.minimum(plausible, _MOST_RANK) + _ROUNDING
         is_coarse = draws < np.minimum(needed, MOST_DRAWS)
         can_fall = smallest_pvalue * draws < 1 - _ROUNDING
         unsettled = np.flatnonzero(is_small & is_coarse & can_fall)
         if not len(unsettled):
             return pvalues
 
-        # Draw enough for the case that every test of rank 1 proves to be a discovery.
-        best_case = np.where(ranks < 1 + _ROUNDING, 0, pvalues)
-        threshold = thresholds(best_case, alpha, method)[unsettled].min()
-        wanted = np.ceil(_STEPS_AIMED_AT / threshold)
+        wanted = np.ceil(_STEPS_AIMED_AT / hoped[unsettled].min())
         last = draws[unsettled].max()
         count = int(min(np.clip(wanted, _LEAST_GROWTH * last, _MOST_GROWTH * last), MOST_DRAWS))
         draws[unsettled] = count

@@ -26,11 +26,18 @@ from fsic_nb.utils.validation import check_fraction
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/5_independence.ipynb #48e7d020
+# %% ../../nbs/api/results/5_independence.ipynb #d15724a7
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 
 _MOST_CORRELATION = 1 - 1e-9  # so that its artanh is finite
 _UNFITTED = 0.2  # over √n: added to the upper end, for detail too fine for any basis to fit
+
+
+def upper_ends(correlations: Floats, errors: Floats, n: Floats, confidence_level: float) -> Floats:
+    """Return the upper ends of `Effect.interval`, for many fitted correlations of common values."""
+    margins = NormalDist().inv_cdf((1 + confidence_level) / 2) * errors
+    highs = np.tanh(np.arctanh(np.minimum(correlations, _MOST_CORRELATION)) + margins)
+    return np.asarray(np.minimum(highs**2 + _UNFITTED / np.sqrt(n), 1))
 
 
 class Effect(NamedTuple):

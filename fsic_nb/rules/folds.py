@@ -81,7 +81,7 @@ def interleaved(study: Study, masses: Floats) -> Floats:
         return masses
     return np.asarray(1.0 * (related_rows(study).of_row % N_FOLDS == np.arange(N_FOLDS)[:, None]))
 
-# %% ../../nbs/api/rules/2_folds.ipynb #f084cfd8
+# %% ../../nbs/api/rules/2_folds.ipynb #a3d1eff5
 _LINK_SIZE = 7  # functions of y's fitted value, which follow a tail class well enough
 
 
@@ -132,12 +132,6 @@ class Baseline:
     def expected(self, mass: Floats) -> Floats:
         """Return the (rows, classes) chances, as fitted to the rows that have mass."""
         return np.asarray(self.observed - self.residuals(self.observed, mass))
-
-
-def arranged_rows(study: Study) -> Study:
-    """Return a study with a discrete Z as its strata, and with just the rows that a test keeps."""
-    study = study.arranged()
-    return study if study.kept is None else replace(study, rows=study.rows[study.kept], kept=None)
 
 # %% ../../nbs/api/rules/2_folds.ipynb #597e16ef
 def baseline_of(study: Study, y: Block) -> Baseline:
