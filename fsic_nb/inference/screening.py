@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/9_screening.ipynb #2eccc304
+# %% ../../nbs/api/inference/9_screening.ipynb #3f112f5c
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -27,8 +27,10 @@ from fsic_nb.inputs.missing import Mask, describe_shared_codes, find_codes
 from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.looks.pvalues import Looks
 from fsic_nb.looks.table import look_at_pairs, look_at_target
+from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
 from fsic_nb.resampling.multiple_testing import (
     MOST_DRAWS,
+    STEPS_AIMED_AT,
     at_most,
     qvalues,
     refine_pvalues,
@@ -183,10 +185,10 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #4cc553ef
+# %% ../../nbs/api/inference/9_screening.ipynb #af1a66f7
 _FEWEST_LOOKED_AT = 200  # pairs; of fewer, a large share would get the full test anyway
 _FEWEST_TESTED = 24  # a lone discovery then needs a first p-value that is 500 times its threshold
-_TESTED_PER_DISCOVERY = 3  # which lets through about 40 times the threshold, when there are many
+_TESTED_PER_DISCOVERY = 2  # which lets through about 30 times the threshold, when there are many
 
 
 def _check_not_refused(tests: PairTests, tried: Indices) -> None:
@@ -222,27 +224,56 @@ def _remarkable(first: Floats, so_far: Floats, alpha: float) -> Mask:
     count = _FEWEST_TESTED + _TESTED_PER_DISCOVERY * n_found
     return np.asarray(is_found | (first <= looked[:count].max(initial=0)))
 
+# %% ../../nbs/api/inference/9_screening.ipynb #d209dfb0
+_MOST_AFFORDABLE = 5000  # draws for each doubtful pair, in a screen that had a first look
+_LOOK_MARGIN = 1.25  # on a first p-value, which leaves room for the pairs that S alone finds
+_BY_STATISTIC = 1 / 50, 2  # the range of an approximate tail, times exp(-S)
+
+
+def _with_tails(tests: PairTests, first: Floats) -> Floats:
+    """Return each pair's p-value so far, with an approximate tail for those at their floor."""
+    looked = np.where(first, first, 1)
+    pvalues = tests.pvalues(looked)
+    for k in np.flatnonzero(tests.n_resamples).tolist():
+        if (result := tests.results[k]).at_floor:
+            limits = np.multiply(_BY_STATISTIC, np.exp(-result.statistic))
+            tail = np.clip(_LOOK_MARGIN * looked[k], *limits)
+            pvalues[k] = min(pvalues[k], max(tail, result.smallest_pvalue, SMALLEST_PVALUE))
+    return pvalues
+
+
+def _settled(tests: PairTests, first: Floats) -> Floats:
+    """Return p-values for all the pairs, which are fine enough to tell the discoveries."""
+    options, study, counted = tests.options, tests.table.study, tests.testable
+    if first.any() and not study.serial:
+        pvalues = _with_tails(tests, first)
+        lowest = thresholds(pvalues[counted], options.alpha, options.method).min()
+        if STEPS_AIMED_AT / lowest > _MOST_AFFORDABLE:
+            return pvalues
+    pvalues = tests.pvalues(np.where(first, first, 1))
+    pvalues[counted] = refine_pvalues(
+        pvalues[counted],
+        MOST_DRAWS if study.max_lag else tests.n_resamples[counted],  # lags have used every shift
+        np.array([tests.results[k].smallest_pvalue for k in counted.tolist()]),
+        lambda some, count: tests.run(counted[some], count),
+        alpha=options.alpha,
+        method=options.method,
+    )
+    return pvalues
+
 
 def _pvalues(tests: PairTests, first: Floats) -> Floats:
-    """Test the remarkable pairs until the discoveries are settled, and return all the p-values."""
+    """Test the remarkable pairs until no more are, and return all the p-values."""
     options, n_resamples = tests.options, tests.of_tests.resampling.n_resamples
-    pvalues, counted = np.where(first, first, 1), tests.testable
-    while len(counted):
+    pvalues = np.where(first, first, 1)
+    while len(counted := tests.testable):
         is_wanted = _remarkable(first[counted], pvalues[counted], options.alpha)
         if not len(fresh := counted[is_wanted & (tests.n_resamples[counted] == 0)]):
             break
-        pvalues[fresh] = tests.run(fresh, n_resamples, options.describes)
+        tests.run(fresh, n_resamples, options.describes)
         _check_not_refused(tests, np.flatnonzero(tests.n_resamples))
-        if len(counted := tests.testable):  # a test can find that its pair cannot be tested
-            pvalues[counted] = refine_pvalues(
-                pvalues[counted],
-                # A test of lags has used every shift.
-                MOST_DRAWS if tests.table.study.max_lag else tests.n_resamples[counted],
-                np.array([tests.results[k].smallest_pvalue for k in counted.tolist()]),
-                lambda some, count, counted=counted: tests.run(counted[some], count),
-                alpha=options.alpha,
-                method=options.method,
-            )
+        if len(tests.testable):  # a test can find that its pair cannot be tested
+            pvalues = _settled(tests, first)
     return pvalues
 
 # %% ../../nbs/api/inference/9_screening.ipynb #719a3179

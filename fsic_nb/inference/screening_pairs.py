@@ -192,7 +192,7 @@ def _unreadable_note(x: Entry, y: Entry) -> str:
     """Return why one of a pair's columns cannot be tested, or "" if both can."""
     return f"x {x.note}" if x.note else f"y {y.note}" if y.note else ""
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #1ed4d6b8
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #6dc8bd9e
 _SMALL_BATCH = 32  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
@@ -219,6 +219,12 @@ class PairTests:
     def testable(self) -> Indices:
         """The positions of the pairs that have no note."""
         return np.flatnonzero([not result.note for result in self.results])
+
+    def pvalues(self, others: Floats) -> Floats:
+        """Return the latest p-value of each pair that has been tested, and `others` for the rest."""
+        pvalues, tested = others.copy(), np.flatnonzero(self.n_resamples)
+        pvalues[tested] = [self.results[k].pvalue for k in tested.tolist()]
+        return pvalues
 
     def study_of(self, k: int) -> Study:
         """Return the study of the pair at `k`."""

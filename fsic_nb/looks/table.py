@@ -24,12 +24,12 @@ from fsic_nb.nulls.censored import CensoredSource
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/looks/3_table.ipynb #a5308d82
+# %% ../../nbs/api/looks/3_table.ipynb #b7f7e606
 _MOST_LABELS = 6  # of a column; a link that is spread over more would be lost in single features
 
 
 def _as_numbers(entry: Entry) -> Floats | None:
-    """Return a column's values on all rows, with NaN where they are missing, if it can be ranked."""
+    """Return a column's values on all rows, with NaN for a gap, if it can be ranked."""
     if entry.note:
         return None
     block, *more = entry.blocks()

@@ -103,7 +103,7 @@ def _of_fixed_side(fixed: Variable, strata: Groups) -> HeldFeatures:
     side = fit_features(rank_side(fixed, rng), FEATURE_BUDGET, rng)
     return _held(side, side.ranks, side.features(slice(None)), strata)
 
-# %% ../../nbs/api/nulls/06_clusters.ipynb #829265ef
+# %% ../../nbs/api/nulls/06_clusters.ipynb #71cdd80e
 @dataclass(frozen=True)
 class PermuteClusters(Null):
     """The null under which a side that is constant in each cluster may be permuted among them."""
@@ -128,6 +128,10 @@ class PermuteClusters(Null):
         """Return the p-value from permutations of the clusters, within their strata."""
         observed = np.array([self.statistic])
         return permuted_pvalues(self.pair, observed, self.strata.permutations, resampling)[0]
+
+    def tail_bound(self) -> float:
+        """Return the flips' bound, which asks no more of the clusters than independence."""
+        return max(self.flips.tail_bound(), self.smallest_pvalue)
 
     @cached_property
     def for_sparse(self) -> Rearrange | None:

@@ -55,14 +55,14 @@ def thresholds(pvalues: Floats, alpha: float, method: str) -> Floats:
     cutoffs = np.maximum(if_moved, n_discoveries) * step
     return np.asarray(cutoffs[np.argsort(order)])
 
-# %% ../../nbs/api/resampling/5_multiple_testing.ipynb #9e3f493f
+# %% ../../nbs/api/resampling/5_multiple_testing.ipynb #cc78b191
 MOST_DRAWS = 10**7  # for one p-value, which bounds its time
 _MOST_RANK = 7  # of a statistic among its draws; beyond it, p is known to about 1/√7 of itself
 _SURPRISE = (
     4  # standard deviations; a test at its threshold is then given up at most 5% of the time
 )
 _STEPS_NEEDED = 2  # attainable p-values at or below a test's threshold
-_STEPS_AIMED_AT = 2.5  # a little more, so that a slightly lower threshold needs no further round
+STEPS_AIMED_AT = 2.5  # a little more, so that a slightly lower threshold needs no further round
 # From one round's draws to the next's. Slow growth takes more rounds, and fast growth spends more
 # on tests that prove not to be discoveries.
 _LEAST_GROWTH, _MOST_GROWTH = 2, 8
@@ -100,7 +100,7 @@ def refine_pvalues(
         if not len(unsettled):
             return pvalues
 
-        wanted = np.ceil(_STEPS_AIMED_AT / hoped[unsettled].min())
+        wanted = np.ceil(STEPS_AIMED_AT / hoped[unsettled].min())
         last = draws[unsettled].max()
         count = int(min(np.clip(wanted, _LEAST_GROWTH * last, _MOST_GROWTH * last), MOST_DRAWS))
         draws[unsettled] = count
