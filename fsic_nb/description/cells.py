@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/5_cells.ipynb #6662f680
+# %% ../../nbs/api/description/5_cells.ipynb #1dd99be1
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,10 +18,10 @@ from fsic_nb.inputs.ranks import edges_at_or_below
 from fsic_nb.resampling.chi2 import chernoff_exponent
 from fsic_nb.resampling.multiple_testing import step_up_counts
 from fsic_nb.results.axes import MOST_LABELS, Axis
+from fsic_nb.results.dependence_map import FEW_BINS, USUAL_BINS
 from fsic_nb.utils.arrays import Floats, Indices, tiles
 
-# %% ../../nbs/api/description/5_cells.ipynb #727513a7
-USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
+# %% ../../nbs/api/description/5_cells.ipynb #298baa43
 _MISSING_BIN_RATIO = 10  # the other bins together are drawn so many times as wide as that one
 _TILE_MULTIPLE = 8  # tiles are this much longer than usual, as locating a row is so cheap
 
@@ -224,10 +224,9 @@ class CellCounts:
 # Makes one pass over a stream, and counts all its rows into the given bins of the given axes.
 CellCounter: TypeAlias = Callable[[tuple[Axis, Axis], tuple[Bins, Bins]], CellCounts]
 
-# %% ../../nbs/api/description/5_cells.ipynb #dd727e0f
+# %% ../../nbs/api/description/5_cells.ipynb #bf620710
 # The kernels' widths, as fractions of the rows. They halve until a bin of 40 is nearly alone.
 WIDTHS = (0.2, 0.1, 0.05, 0.025, 0.0125, 0.0)
-FEW_BINS = 12
 _TINY = 1e-20  # keeps a constant kernel from dividing 0 by 0
 _VARIANCE_FLOOR = 1e-6  # so that a cell that cannot vary scores 0; a typical variance is about n
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/7_describe.ipynb #4f1de285
+# %% ../../nbs/api/description/7_describe.ipynb #b1d479b0
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,7 +23,15 @@ from fsic_nb.description.attribution import (
 from fsic_nb.description.bases import Folds
 from fsic_nb.description.cells import FALSE_DISCOVERY_RATE, CellCounter
 from fsic_nb.description.effect_size import measure
-from fsic_nb.description.mapping import FINE_SLICES, Focus, build_map, foci_of, with_labels_sorted
+from fsic_nb.description.mapping import (
+    FINE_SLICES,
+    USUAL_FOCUS,
+    Focus,
+    build_map,
+    foci_of,
+    with_labels_sorted,
+)
+from fsic_nb.description.together import with_teams
 from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.inputs.encoding import Variable
@@ -91,7 +99,7 @@ def _placed(
         favoured = list(dict.fromkeys(telling_rows.nonzero()[1].tolist())) + favoured
     return [place_column(variable, source, favoured) for source in sources[: 1 + _MOST_SPLITS]]
 
-# %% ../../nbs/api/description/7_describe.ipynb #b6eddc3c
+# %% ../../nbs/api/description/7_describe.ipynb #bf5de812
 class Clustering(NamedTuple):
     """What a description must know of rows that come in clusters."""
 
@@ -111,6 +119,8 @@ def with_description(
     count_cells: CellCounter | None = None,
     clustering: Clustering | None = None,
     counts: Floats | None = None,
+    units: Indices | None = None,
+    focus: Focus = USUAL_FOCUS,
 ) -> IndependenceResult:
     """Return `result` with the fields that say how strong the dependence is, and where.
 
@@ -118,6 +128,7 @@ def with_description(
     `serial` says whether the rows are a time series, and `finding` describes any sparse component
     that beat the grid. If `sample` is only a stream's pilot sample, `count_cells` counts all rows
     into the map; and if each of its rows stands for some people, `counts` has their numbers.
+    `units` groups any rows that depend on each other, and `focus` may set the map's smoothing.
     """
     rejected = result.reject
     x, y = side_scores(sample.x, sample.y, pair)
@@ -136,10 +147,11 @@ def with_description(
     if rejected:
         x_first, y_first = with_labels_sorted(x_first, y_first)
     others = [] if count_cells else (x_others + y_others)[:_MOST_SPLITS]
-    foci = foci_of(finding, (x_first, y_first), not count_cells) if finding else (Focus(), Focus())
+    foci = foci_of(finding, (x_first, y_first), not count_cells) if finding else (focus, focus)
     is_faint = finding is not None and not {"column", "product"} & set(finding.families)
     is_fine = finding is not None and any(finding.widths)
     inflation = variance_inflation(pair, x, y) if serial else 1.0
+    inflation = clustering.inflation if clustering else inflation
     dependence_map = build_map(
         x_first,
         y_first,
@@ -151,13 +163,14 @@ def with_description(
         n_slices=FINE_SLICES if is_fine and len(others) == 1 else 2,
         strata=pair.a.ranks.strata,
         counts=counts,
-        inflation=clustering.inflation if clustering else inflation,
+        inflation=inflation,
+        units=units,
         count_cells=count_cells,
     )
 
     folds = Folds.of(plan.runs, serial, clustering.of_row if clustering else None)
     effect, direction = measure(plan, folds, result.pvalue, (leading[0], leading[1]))
-    return replace(
+    result = replace(
         result,
         effect_size=effect.size,
         _effect=effect[:],
@@ -167,3 +180,4 @@ def with_description(
         lenses=finding.families if finding else (x.winning_family, y.winning_family),
         map=dependence_map,
     )
+    return with_teams(result, (plan.x, plan.y), folds, inflation)

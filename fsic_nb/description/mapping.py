@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/6_mapping.ipynb #f4f03e37
+# %% ../../nbs/api/description/6_mapping.ipynb #6df35703
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 
 from fsic_nb.description.cells import (
     FALSE_DISCOVERY_RATE,
-    USUAL_BINS,
     WIDTHS,
     Bins,
     CellCounter,
@@ -28,11 +27,12 @@ from fsic_nb.description.cells import (
     score_cells,
     tabulate,
 )
+from fsic_nb.description.rates import Gathering, rates_of
 from fsic_nb.inputs.column_types import as_text
 from fsic_nb.inputs.encoding import MISSING
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.results.axes import MOST_POINTS, Axis, PlacedColumn
-from fsic_nb.results.dependence_map import Map, Region
+from fsic_nb.results.dependence_map import USUAL_BINS, Contrast, Map, Rates, Region
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.utils.parallel import thread_map
@@ -195,7 +195,7 @@ def _peaks(heights: Floats, threshold: float, x: Bins, y: Bins) -> Indices:
     falling = marked[np.argsort(-heights.ravel()[marked], kind="stable")]
     return np.asarray(falling[np.unique(patch_of_cell[falling], return_index=True)[1]])
 
-# %% ../../nbs/api/description/6_mapping.ipynb #92b14a23
+# %% ../../nbs/api/description/6_mapping.ipynb #3b2520b6
 def describe_run(axis: Axis, bins: Bins, run: slice) -> tuple[Any, str]:
     """Return a run of bins as a region's extent, and in words with enough digits to tell it."""
     low, high = float(bins.low[run][0]), float(bins.high[run][-1])
@@ -233,19 +233,35 @@ def _is_telling(region: Region) -> bool:
     return region.observed < region.expected and region.expected >= _LEAST_MISSED
 
 
+_COMMON = 0.8  # of the rows; an excess of a value that has more is too slight to read
+
+
+def _is_told(at: tuple[int, int], cells: CellScores) -> bool:
+    """Return whether a patch is the one to name, of those that a column of two values mirrors."""
+    is_excess, binary = cells.scores[at] > 0, [k for k in (0, 1) if cells.scores.shape[k] == 2]
+    if not binary:
+        return True
+    totals = cells.table.counts.sum(axis=1 - binary[-1])
+    value, is_lopsided = at[binary[-1]], totals.max() > _COMMON * totals.sum()
+    if len(binary) == 2:
+        return bool(is_excess and value == (totals.argmin() if is_lopsided else 1))
+    return bool(value == totals.argmin() if is_lopsided else is_excess)
+
+
 def regions_of(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]:
     """Return a region for each patch of marks whose plain counts agree, the strongest first."""
     table, scores = cells.table, cells.scores
     by_sign = [_peaks(sign * scores, cells.threshold, table.x, table.y) for sign in (1, -1)]
     places = [divmod(peak, scores.shape[1]) for peak in np.concatenate(by_sign).tolist()]
+    places = [at for at in places if _is_told(at, cells)]
     places.sort(key=lambda at: (any(map(Axis._is_pooled, axes, at)), -abs(scores[at])))
     regions = (_region_at(i, j, axes, cells) for i, j in places)
     agreeing = (r for r in regions if _is_telling(r))
     return tuple(islice(agreeing, _MOST_REGIONS))
 
-# %% ../../nbs/api/description/6_mapping.ipynb #c7f7680a
+# %% ../../nbs/api/description/6_mapping.ipynb #f690a357
 _FEWEST_ROWS = 10  # in a subgroup that is worth a table
-_CLEAR_GAIN = 1  # in standard errors; for less, the map of all rows is the simpler account
+CLEAR_GAIN = 1  # in standard errors; for less, the map of all rows is the simpler account
 FINE_SLICES = 6  # of one other column; more would leave a slice too few rows to show anything
 _MANY_ROWS = 100_000  # enough for the two axes to be worth a thread each
 
@@ -329,8 +345,8 @@ def _table_of(
         return count_cells(axes, (x, y)).as_table((x, y))
     return tabulate((x, y), (in_x, in_y), strata[rows], None if counts is None else counts[rows])
 
-# %% ../../nbs/api/description/6_mapping.ipynb #8fd6b54d
-_USUAL_FOCI = Focus(), Focus()
+# %% ../../nbs/api/description/6_mapping.ipynb #d3a278d3
+USUAL_FOCUS = Focus()
 _LEAST_MARK = 2  # standard errors, below which not even rows that decided the test are marked
 _MOST_STANDING_OUT = 100  # such rows that are drawn besides the random ones
 
@@ -348,7 +364,46 @@ def _with_points_marked(cells: CellScores, x: Floats, y: Floats) -> CellScores:
     best = cells.scores[cells.table.x.locate(x), cells.table.y.locate(y)].max(initial=0)
     return cells._replace(threshold=min(cells.threshold, best)) if best > _LEAST_MARK else cells
 
-# %% ../../nbs/api/description/6_mapping.ipynb #9da59201
+# %% ../../nbs/api/description/6_mapping.ipynb #a7f50ea6
+def _telling_run(picture: Map, bins: Bins) -> slice | None:
+    """Return the bins of x whose rate is to be set against that of the rest, if any stand out."""
+    scores = picture.scores[:, 1]
+    if len(scores) == 2:
+        return slice(int(scores.argmax()), int(scores.argmax()) + 1)
+    is_named = [not picture.x._is_pooled(i) for i in range(len(scores))]
+    peak = int(np.argmax(np.abs(scores) * is_named))
+    if abs(scores[peak]) < picture.threshold:
+        return None
+    return _run_round(peak, np.sign(scores[peak]) * scores, bins)
+
+
+def _with_rates(
+    picture: Map, table: ContingencyTable, positions: Sequence[Floats], rows: Gathering | None
+) -> Map:
+    """Return a map with its binary y's rates. `rows` describes any design of those `positions`."""
+    if rows:
+        in_x, in_y = table.x.locate(positions[0]), table.y.locate(positions[1])
+
+    def rates(groups: Indices) -> Rates:
+        if rows is None:
+            return picture._counted_rates(groups)
+        return rates_of(groups[in_x], int(groups.max()) + 1, in_y * 1.0, rows)
+
+    picture = replace(picture, _rates=rates(picture._groups) if rows else None)
+    if picture.threshold == np.inf or not (run := _telling_run(picture, table.x)):
+        return picture
+    is_outside = np.ones(len(table.counts), np.intp)
+    is_outside[run] = 0
+    shares, worth = rates(is_outside)
+    if np.count_nonzero(worth) < 2:
+        return picture
+    _, outcome = describe_run(picture.y, table.y, slice(1, 2))
+    _, group = describe_run(picture.x, table.x, run)
+    rate, other_rate = shares.tolist()
+    contrast = Contrast(outcome, group, rate, other_rate, picture._is_adjusted)
+    return replace(picture, _contrast=contrast)
+
+# %% ../../nbs/api/description/6_mapping.ipynb #29c0d559
 def build_map(
     x: PlacedColumn,
     y: PlacedColumn,
@@ -359,8 +414,10 @@ def build_map(
     strata: Indices | None = None,
     counts: Floats | None = None,
     inflation: float = 1.0,
+    units: Indices | None = None,
+    predicted: Floats | None = None,
     count_cells: CellCounter | None = None,
-    foci: tuple[Focus, Focus] = _USUAL_FOCI,
+    foci: tuple[Focus, Focus] = (USUAL_FOCUS, USUAL_FOCUS),
     n_slices: int = 2,
     rate: float = FALSE_DISCOVERY_RATE,
 ) -> Map:
@@ -382,6 +439,10 @@ def build_map(
         The people that each row stands for, if they are not one.
     inflation
         The factor by which the design multiplies the variance of a count.
+    units
+        Each row's unit, if some rows may depend on each other.
+    predicted
+        For a binary y, the chance of its second value that the given columns predict for each row.
     count_cells
         Counts all rows of a stream, if `x` and `y` hold only its pilot sample. It needs a pass
         over the stream, so it is called only after a rejection. It cannot go with `others`.
@@ -403,7 +464,7 @@ def build_map(
     cells = _with_points_marked(cells, foci[0].points, foci[1].points)
 
     if rejected and others:
-        to_beat, n_tables = cells.peak + _CLEAR_GAIN, n_slices ** len(others)
+        to_beat, n_tables = cells.peak + CLEAR_GAIN, n_slices ** len(others)
         for subgroup in _subgroups(others, n_slices):
             table = _table_of((x, y), foci, subgroup.rows, strata, counts)
             tried = score_cells(table, widths=widths, inflation=inflation, rate=rate / n_tables)
@@ -417,7 +478,8 @@ def build_map(
     shown = rows[subsample(len(rows), MOST_POINTS - n_extra, rng)]
     x_shown = _shown(x.axis, x_bins, np.append(x.positions[shown], foci[0].points[:n_extra]))
     y_shown = _shown(y.axis, y_bins, np.append(y.positions[shown], foci[1].points[:n_extra]))
-    return Map(
+    is_adjusted = predicted is not None or bool(np.ptp(strata))
+    picture = Map(
         x_shown.axis,
         y_shown.axis,
         points=read_only(np.column_stack([x_shown.positions, y_shown.positions])),
@@ -430,6 +492,14 @@ def build_map(
         counts=read_only(cells.table.counts),
         expected=read_only(cells.table.expected),
         _inflation=inflation,
+        _is_adjusted=is_adjusted,
         _ratios=read_only(cells.ratios.astype(np.float32)),
         _ranges=(read_only([x_bins.low, x_bins.high]), read_only([y_bins.low, y_bins.high])),
     )
+    if not picture._has_rates:
+        return picture
+    gathering = None
+    if (is_adjusted or units is not None) and not count_cells:
+        mass = np.ones(n) if counts is None else counts
+        gathering = Gathering(strata, mass, units, predicted).take(rows)
+    return _with_rates(picture, cells.table, (x.positions[rows], y.positions[rows]), gathering)

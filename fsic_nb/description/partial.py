@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/8_partial.ipynb #1ca9ee95
+# %% ../../nbs/api/description/8_partial.ipynb #284aa6b1
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +24,9 @@ from fsic_nb.description.bases import (
     orthonormal,
 )
 from fsic_nb.description.effect_size import FOUND, direction_of, estimate_effect
-from fsic_nb.description.mapping import build_map, with_labels_sorted
+from fsic_nb.description.mapping import Focus, build_map, with_labels_sorted
+from fsic_nb.description.rates import predicted_chance, units_of_rows
+from fsic_nb.description.together import with_teams
 from fsic_nb.designs.sides import Source
 from fsic_nb.grid.null_moments import accumulate
 from fsic_nb.grid.statistic import MODIFIED, Pair, fit_aggregator
@@ -34,6 +36,7 @@ from fsic_nb.nulls.places import places_of
 from fsic_nb.results.axes import PlacedColumn, place_column
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.independence import Direction, Effect, IndependenceResult
+from fsic_nb.sparse_kernels.plan import Side
 from fsic_nb.utils.arrays import Floats, Indices, read_only
 
 # %% ../../nbs/api/description/8_partial.ipynb #ecf8898d
@@ -172,21 +175,32 @@ def _strata_of(x_fitted: Floats, y_fitted: Floats) -> Indices:
     )
     return np.asarray(x * count + y)
 
-# %% ../../nbs/api/description/8_partial.ipynb #74fbf7c4
+# %% ../../nbs/api/description/8_partial.ipynb #65989f0a
 def _map_of(
-    x: Source, y: Source, leading: Sequence[int], rejected: bool, residuals: ResidualPair
+    x: Source, y: Source, leading: Sequence[int], *, rejected: bool, inflation: float, focus: Focus
 ) -> Map:
     """Return the map of two sides' leading columns, among rows that Z predicts to be alike."""
     (across, x_fitted), (up, y_fitted) = _placed(x, leading[0]), _placed(y, leading[1])
     if rejected:
         across, up = with_labels_sorted(across, up)
-    strata, inflation = _strata_of(x_fitted, y_fitted), design_effect(residuals)
-    rng = np.random.default_rng(0)  # which only picks the points to draw
-    return build_map(across, up, rng, rejected=rejected, strata=strata, inflation=inflation)
+    predicted, values = None, np.unique(up.positions)
+    if y.regression and len(values) == 2:
+        predicted = predicted_chance(y.regression, leading[1], (up.positions == values[1]) * 1.0)
+    return build_map(
+        across,
+        up,
+        np.random.default_rng(0),  # which only picks the points to draw
+        rejected=rejected,
+        strata=_strata_of(x_fitted, y_fitted),
+        inflation=inflation,
+        units=units_of_rows(x.study),
+        predicted=predicted,
+        foci=(focus, focus),
+    )
 
 
 def with_partial_description(
-    result: IndependenceResult, x: Source, y: Source, residuals: ResidualPair
+    result: IndependenceResult, x: Source, y: Source, residuals: ResidualPair, focus: Focus
 ) -> IndependenceResult:
     """Return `result` with the fields that say how strong the conditional link is, and where."""
     scores = _scores(x, y, residuals)
@@ -194,7 +208,10 @@ def with_partial_description(
     leading = next(iter(x_ranking)), next(iter(y_ranking))
     effect, direction = partial_effect(x, y, residuals, result.pvalue, leading)
     x_names, y_names = x.read.names, y.read.names
-    return replace(
+    inflation, picture = design_effect(residuals), None
+    if not x.study.is_censored:
+        picture = _map_of(x, y, leading, rejected=result.reject, inflation=inflation, focus=focus)
+    result = replace(
         result,
         effect_size=effect.size,
         _effect=effect[:],
@@ -202,5 +219,11 @@ def with_partial_description(
         columns=(tuple(x_names[k] for k in x_ranking), tuple(y_names[k] for k in y_ranking)),
         column_scores=(read_only([*x_ranking.values()]), read_only([*y_ranking.values()])),
         lenses=(scores[0].winning_family, scores[1].winning_family),
-        map=None if x.study.is_censored else _map_of(x, y, leading, result.reject, residuals),
+        map=picture,
     )
+    if not result.reject or max(len(x_ranking), len(y_ranking)) == 1:
+        return result
+    sides = Side(x.variable, residuals.x.grid), Side(y.variable, residuals.y.grid)
+    folds = Folds.of(Strata(np.array([len(residuals.leverage)])), serial=False)
+    predicted = [_placed(side, source)[1] for side, source in zip((x, y), leading, strict=True)]
+    return with_teams(result, sides, folds, inflation, predicted)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/9_survival.ipynb #298535bb
+# %% ../../nbs/api/description/9_survival.ipynb #07d9a6a3
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,16 +15,16 @@ from numpy.typing import NDArray
 
 from fsic_nb.description.cells import bins_of
 from fsic_nb.description.mapping import describe_run
+from fsic_nb.description.rates import Z95, inflation_by_units, units_of_rows
 from fsic_nb.designs.sides import Source
-from fsic_nb.nulls.censored import CensoredSource
+from fsic_nb.nulls.censored import CensoredSource, RiskSets
 from fsic_nb.results.axes import Axis, PlacedColumn, axis_of, place_column
 from fsic_nb.results.dependence_map import Region
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.survival import Curve, Survival
-from fsic_nb.utils.arrays import Floats, read_only
+from fsic_nb.utils.arrays import Floats, Indices, read_only
 
-# %% ../../nbs/api/description/9_survival.ipynb #fa69f1b3
-_Z = 1.96  # for 95% bands
+# %% ../../nbs/api/description/9_survival.ipynb #b0689842
 _MOST_STEPS = 500  # of a curve; a figure has about so many pixels across
 
 
@@ -37,7 +37,7 @@ def _kaplan_meier(
     survival = np.cumprod(1 - deaths / at_risk)
     variances = inflation * np.cumsum(deaths / at_risk / np.maximum(at_risk - deaths, 1))
     is_inside = (survival > 0) & (survival < 1)
-    margins = _Z * np.sqrt(variances) / -np.log(np.where(is_inside, survival, 0.5))
+    margins = Z95 * np.sqrt(variances) / -np.log(np.where(is_inside, survival, 0.5))
     low, high = survival ** np.exp(margins), survival ** np.exp(-margins)
     kept = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(np.intp))
     survival, low, high = (read_only(np.append(1, each[kept])) for each in (survival, low, high))
@@ -91,9 +91,16 @@ def _regions(
                 numbers = int(seen[k]), float(due[k]), float(scores[k])
                 yield Region(group.extent, time._span(start, end), *numbers, text)
 
-# %% ../../nbs/api/description/9_survival.ipynb #a59eda04
+# %% ../../nbs/api/description/9_survival.ipynb #5b3f78c5
 _EVENTS_FOR_FOUR = 200  # so that each group's curve rests on about 50
 _MOST_CURVES = 6  # more could not be told apart by colour
+
+
+def _hazards(times: Floats, events: Floats) -> Floats:
+    """Return the events that each row expects by its time, if all the rows are alike."""
+    codes = np.unique(times, return_inverse=True)[1]
+    at_risk = np.bincount(codes)[::-1].cumsum()[::-1]
+    return np.asarray(np.cumsum(np.bincount(codes, events) / at_risk)[codes])
 
 
 def _groups(column: PlacedColumn, n_events: int) -> list[_Group]:
@@ -106,6 +113,21 @@ def _groups(column: PlacedColumn, n_events: int) -> list[_Group]:
         _Group(*describe_run(axis, bins, slice(k, k + 1)), located == k)
         for k in np.unique(located).tolist()
     ]
+
+
+def _curve(
+    group: _Group, sets: RiskSets, units: Indices | None, expected: float, risk: float
+) -> Curve:
+    """Return the curve of a group that expects so many events, with its relative `risk` removed."""
+    times, events, inflation = sets.times[group.rows], sets.events[group.rows], 1.0
+    if units is not None:
+        errors = events - _hazards(times, events)
+        inflation = min(
+            inflation_by_units(errors, np.ones(len(times)), units[group.rows]), len(times)
+        )
+    steps, *heights = _kaplan_meier(times, events, inflation)
+    survival, low, high = (read_only(each ** (1 / risk)) for each in heights)
+    return Curve(group.text, steps, survival, low, high, int(events.sum()), expected)
 
 
 def with_survival(
@@ -131,10 +153,12 @@ def with_survival(
         return any(r.x == groups[k].extent for r in regions), events[groups[k].rows].sum()
 
     expected = side.risk_sets.expected(np.ones((len(times), 1)), side.risks)
-    curves = []
+    unadjusted, units, curves = _hazards(times, events), units_of_rows(study), []
     for k in sorted(sorted(range(len(groups)), key=prominence)[-_MOST_CURVES:]):
-        _, text, rows = groups[k]
-        steps = _kaplan_meier(times[rows], events[rows], inflation)
-        curves.append(Curve(text, *steps, int(events[rows].sum()), float(expected[rows].sum())))
-    survival = Survival(time, column.axis.name, int(events.sum()), tuple(curves), regions)
+        due, usual = (float(each[groups[k].rows].sum()) for each in (expected, unadjusted))
+        risk = due / usual if due and usual else 1.0
+        curves.append(_curve(groups[k], side.risk_sets, units, due, risk))
+    survival = Survival(
+        time, column.axis.name, int(events.sum()), tuple(curves), regions, is_adjusted=True
+    )
     return replace(result, map=None, _survival=survival)

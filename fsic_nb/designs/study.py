@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/designs/1_study.ipynb #92a03e47
+# %% ../../nbs/api/designs/1_study.ipynb #5c6684c8
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fsic_nb.conditional.covariates import Covariate, Groups, covariates_of
 from fsic_nb.conditional.dictionary import Dictionary
-from fsic_nb.inputs.column_types import Block
+from fsic_nb.inputs.column_types import Block, take_rows
 from fsic_nb.inputs.encoding import describe_id_like, encode, warn_of_ids
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.row_numbers import read_counts, read_places, read_weights
@@ -35,7 +35,8 @@ from fsic_nb.inputs.strata import (
     Times,
     find_times,
     group_by_stratum,
-    read_strata,
+    number_strata,
+    read_labels,
     time_order,
 )
 from fsic_nb.inputs.tables import check_aligned
@@ -165,7 +166,7 @@ def _repeated(rows: Indices, counts: Indices) -> tuple[Indices, Floats | None]:
     repeats = np.maximum(in_proportion, np.minimum(counts, 2))  # a label seen once would be pooled
     return np.repeat(rows, repeats), np.repeat(counts / repeats, repeats)
 
-# %% ../../nbs/api/designs/1_study.ipynb #1b0e1ab4
+# %% ../../nbs/api/designs/1_study.ipynb #dc103487
 _OF_ROWS = "strata", "clusters", "weights", "counts", "places", "events"  # fields of a study
 
 
@@ -192,6 +193,8 @@ class Study:
     timed_side: int = -1  # that side's position: 0 for x, and -1 for y
     is_counted: bool = False  # whether the rows are repeats of a table's, and so have no order
     n_offered: int = 0  # the rows or people that the user gave, but for those with a weight of 0
+    labels: Sequence[Block] = ()  # the columns that were passed as strata, on all the user's rows
+    absorbed: Sequence[Block] = ()  # the given columns that have become strata, on the `rows`
 
     @classmethod
     def of(cls, n: int, **fields: Any) -> "Study":
@@ -218,6 +221,25 @@ class Study:
     def is_censored(self) -> bool:
         """Whether any time was cut short."""
         return self.events is not None and not self.events.all()
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the options that made it."""
+        is_used = {
+            "given": bool(self.conditions or self.absorbed),
+            "strata": bool(self.labels),
+            "clusters": self.clusters is not None,
+            "weights": self.weights is not None,
+            "counts": self.is_counted,
+            "coordinates": self.places is not None,
+            "serial": self.serial,
+        }
+        return tuple(name for name, used in is_used.items() if used)
+
+    def stratum_table(self) -> list[Block]:
+        """Return the columns that make the strata, with one row for each stratum."""
+        firsts = self.runs.starts if self.kept is None else self.kept[self.runs.starts]
+        return take_rows(self.labels, self.rows[firsts]) + take_rows(self.absorbed, firsts)
 
     @cached_property
     def selection(self) -> Indices | slice:
@@ -296,6 +318,7 @@ class Study:
         return replace(
             self,
             conditions=(),
+            absorbed=self.conditions,
             narrowed=None,
             kept=kept,
             n_singletons=n_singletons,
@@ -303,7 +326,7 @@ class Study:
             **fields,
         )
 
-# %% ../../nbs/api/designs/1_study.ipynb #909387cf
+# %% ../../nbs/api/designs/1_study.ipynb #19a6c572
 TABLES = "given", "strata", "clusters", "weights", "counts", "coordinates"  # options that hold data
 
 
@@ -322,16 +345,18 @@ def _known_events(events: Floats, nan_policy: str) -> Floats:
     return events
 
 
-def _read_of_rows(n: int, options: dict[str, Any], nan_policy: str) -> dict[str, Any]:
+def _read_of_rows(
+    n: int, options: dict[str, Any], strata: list[Block], nan_policy: str
+) -> dict[str, Any]:
     """Read the options that have a value for each of `n` rows, with NaN for any to omit."""
 
-    def labels(role: str) -> Floats:
-        codes = read_strata(options[role], n, nan_policy, role)
+    def numbered(labels: list[Block], role: str) -> Floats:
+        codes = number_strata(labels, nan_policy, role)
         return np.where(codes < 0, np.nan, codes)
 
     readers: dict[str, Callable[[], Any]] = {
-        "strata": lambda: labels("strata"),
-        "clusters": lambda: labels("clusters"),
+        "strata": lambda: numbered(strata, "strata"),
+        "clusters": lambda: numbered(read_labels(options["clusters"], n, "clusters"), "clusters"),
         "weights": lambda: read_weights(options["weights"], n),
         "counts": lambda: read_counts(options["counts"], n),
         "coordinates": lambda: read_places(options["coordinates"], n, nan_policy),
@@ -349,7 +374,8 @@ def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: s
     given, serial = options.get("given"), bool(options.get("serial"))
     conditions = [] if given is None else read_given(given, n)
     is_lost = rows_to_omit(conditions, "given", nan_policy) if conditions else np.zeros(n, bool)
-    read = _read_of_rows(n, options, nan_policy)
+    named = [] if options.get("strata") is None else read_labels(options["strata"], n)
+    read = _read_of_rows(n, options, named, nan_policy)
     for values in read.values():
         is_lost |= np.isnan(values).reshape(n, -1).any(axis=1)
     people = read["counts"] if "counts" in read else read.get("weights", np.ones(n)) > 0
@@ -391,6 +417,7 @@ def read_study(n: int, options: dict[str, Any], tables: list[Any], nan_policy: s
         counts=counts,
         is_counted="counts" in read,
         n_offered=int(people.sum()),
+        labels=named,
         **{name: values[rows] for name, values in fields.items() if values is not None},
     )
 

@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/4_single.ipynb #b51f9f86
-from collections.abc import Callable, Sequence
+# %% ../../nbs/api/inference/4_single.ipynb #c0b6b4b3
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.conditional.covariates import Covariate
 from fsic_nb.conditional.pair import design_effect
+from fsic_nb.description.by_stratum import StratifiedRows, with_breakdown
 from fsic_nb.description.describe import Clustering, no_dependence, with_description
 from fsic_nb.description.effect_size import FOUND
+from fsic_nb.description.mapping import USUAL_FOCUS, Focus
 from fsic_nb.description.partial import with_partial_description
+from fsic_nb.description.rates import units_of_rows
 from fsic_nb.description.survival import with_survival
 from fsic_nb.designs.order import order_message
 from fsic_nb.designs.study import Study
@@ -30,12 +32,11 @@ from fsic_nb.nulls.table import fit_null, null_of, sources_of
 from fsic_nb.nulls.weights import kish_size, stand_in
 from fsic_nb.resampling.permutation import Options
 from fsic_nb.results.independence import IndependenceResult, can_wait, described_later
-from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.utils.arrays import stored
 from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inference/4_single.ipynb #28153601
+# %% ../../nbs/api/inference/4_single.ipynb #b14c2434
 def is_partial(outcome: Outcome) -> bool:
     """Return whether an outcome is to be described by its residual features, and not by ranks."""
     study, residuals = outcome.x.study, outcome.null and outcome.null.residuals
@@ -66,19 +67,17 @@ def plain_view(outcome: Outcome) -> tuple[Sample, Study]:
 
 
 def _usual_description(
-    result: IndependenceResult,
-    null: Null | None,
-    seed: int,
-    finding: Finding | None,
-    clustering: Clustering | None,
+    result: IndependenceResult, null: Null | None, seed: int, extras: dict[str, Any]
 ) -> IndependenceResult:
-    """Return `result` with the description of the two sides of a null on ranks, if there is one."""
+    """Return `result` with the description of the two sides of a null on ranks, if there is one.
+
+    `extras` are the options of `with_description` that the null does not know.
+    """
     if null is None:
         return result
     plan, rng = null.plan, np.random.default_rng(seed)
     sample = Sample(plan.x.variable, plan.y.variable, np.ones(plan.n, dtype=bool))
-    extras: dict[str, Any] = {"finding": finding, "clustering": clustering}
-    extras["counts"] = null.study.counts
+    extras = {"counts": null.study.counts, "units": units_of_rows(null.study)} | extras
     serial = null.study.serial
     result = with_description(result, sample, null.pair, plan, rng, serial=serial, **extras)
     if not isinstance(null, Counted):
@@ -88,28 +87,55 @@ def _usual_description(
     return replace(result, effect_size=effect.size, _effect=effect[:], direction=direction)
 
 
-def _described(result: IndependenceResult, outcome: Outcome, null: Null) -> IndependenceResult:
-    """Return `result` with its description, which may be put off until it is read."""
+def _of_rows(
+    result: IndependenceResult, outcome: Outcome, strata: StratifiedRows | None, focus: Focus
+) -> IndependenceResult:
+    """Return `result` with a description of unweighted rows, which may wait until it is read."""
+    null = outcome.null
+    assert null
     study, seed, residuals = null.study, outcome.x.seed, null.residuals
-    find = outcome.evidence.finding
-    finding = find() if find and result.reject else None
     if residuals and is_partial(outcome):
-        return with_partial_description(result, outcome.x, outcome.y, residuals)
-    clustering = None
+        result = with_partial_description(result, outcome.x, outcome.y, residuals, focus)
+        return with_breakdown(result, strata, focus)
+    find = outcome.evidence.finding
+    extras: dict[str, Any] = {"finding": find() if find and result.reject else None, "focus": focus}
+    if residuals:
+        extras["units"] = units_of_rows(study)
     if residuals and study.cluster_groups:
-        clustering = Clustering(study.cluster_groups.of_row, design_effect(residuals))
-    may_wait = can_wait(sum(stored(side.tested.values).size for side in (outcome.x, outcome.y)))
+        extras["clustering"] = Clustering(study.cluster_groups.of_row, design_effect(residuals))
+    n_values = sum(stored(side.tested.values).size for side in (outcome.x, outcome.y))
+    may_wait = can_wait(2 * n_values if strata else n_values)
     if not (may_wait or residuals or result.lag):
-        return _usual_description(result, null, seed, finding, clustering)
+        return with_breakdown(_usual_description(result, null, seed, extras), strata, focus)
     view = plain_view(outcome)
 
     def describe() -> IndependenceResult:
         with limit_blas_threads():
-            return _usual_description(result, null_of(*view, seed), seed, finding, clustering)
+            described = _usual_description(result, null_of(*view, seed), seed, extras)
+            return with_breakdown(described, strata, focus)
 
     return described_later(result, describe) if may_wait else describe()
 
-# %% ../../nbs/api/inference/4_single.ipynb #96539332
+
+def with_findings(
+    result: IndependenceResult, outcome: Outcome, focus: Focus = USUAL_FOCUS
+) -> IndependenceResult:
+    """Return `result` with the description of an outcome. `focus` may set the map's smoothing."""
+    study = outcome.x.study
+    is_left_over = bool(study.given) or is_partial(outcome)
+    residuals = outcome.null.residuals if outcome.null and is_left_over else None
+    strata = StratifiedRows.of(outcome.x, outcome.y, residuals)
+    outcome = of_population(outcome)
+    if outcome.null is None:  # the few rows that rule the weights do not vary
+        return result
+    result = _of_rows(result, outcome, strata, focus)
+    if study.events is None:
+        return result
+    residuals = outcome.null.residuals
+    inflation = design_effect(residuals) if residuals else 1.0
+    return with_survival(result, outcome.x, outcome.y, inflation)
+
+# %% ../../nbs/api/inference/4_single.ipynb #9aa60707
 _NO_CONTRAST = (
     " Rows that are alike in them never differ in it, so only a model of their effect could tell."
     " For a difference in differences, test each unit's change against its treatment."
@@ -136,7 +162,7 @@ def warn_of_doubts(outcome: Outcome, null: Null, alpha: float) -> None:
         warn(doubt, AssumptionWarning)
 
 
-def _blank(outcome: Outcome, given: Sequence[Covariate], alpha: float) -> IndependenceResult:
+def _blank(outcome: Outcome, as_read: Study, alpha: float) -> IndependenceResult:
     """Return the result of a test that found nothing, with all that its study says."""
     study, method = outcome.x.study, "NFSIC-grid"
     if outcome.x.on_residuals and (study.given or study.clusters is not None):
@@ -148,7 +174,8 @@ def _blank(outcome: Outcome, given: Sequence[Covariate], alpha: float) -> Indepe
         n_singletons=study.n_singletons,
         n_clusters=study.cluster_groups.count if study.cluster_groups else 0,
         effective_n=None if study.weights is None else kish_size(study.weights),
-        _given=tuple(column.name for column in given),
+        _given=tuple(column.name for column in as_read.given),
+        _design=as_read.options,
     )
 
 
@@ -164,7 +191,7 @@ def _lag_fields(null: Null) -> dict[str, Any]:
         "_step": null.lags.step,
     }
 
-# %% ../../nbs/api/inference/4_single.ipynb #5fbe6283
+# %% ../../nbs/api/inference/4_single.ipynb #fd3362ab
 def run_test(
     sample: Sample,
     study: Study,
@@ -178,7 +205,7 @@ def run_test(
         if outcome.refusal:
             raise ValueError(outcome.refusal)
         null, found = outcome.null, outcome.evidence
-        result = convert(_blank(outcome, study.given, options.alpha))
+        result = convert(_blank(outcome, study, options.alpha))
         if null is None:
             _warn_of_nothing_left(outcome)
             return result
@@ -193,12 +220,4 @@ def run_test(
             _bound=outcome.tail_pvalue,
             **_lag_fields(null),
         )
-        outcome = of_population(outcome)
-        if outcome.null is None:  # the few rows that rule the weights do not vary
-            return result
-        result = _described(result, outcome, outcome.null)
-        if study.events is None:
-            return result
-        residuals = outcome.null.residuals
-        inflation = design_effect(residuals) if residuals else 1.0
-        return with_survival(result, outcome.x, outcome.y, inflation)
+        return with_findings(result, outcome)

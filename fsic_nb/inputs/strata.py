@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #bf52f8c2
+# %% ../../nbs/api/inputs/10_strata.ipynb #dcdd3eca
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,19 +17,17 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fsic_nb.inputs.column_types import Block, as_text, each_column
+from fsic_nb.inputs.encoding import MISSING
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import FEWEST_ROWS, shape_of
 from fsic_nb.inputs.tables import index_of, read_table
 from fsic_nb.utils.arrays import Floats, Indices, dense, tiles
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #13b7385a
-def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> Indices:
-    """Return a number for the stratum of each of `n` rows, or -1 where `nan_policy` omits the row.
-
-    `strata` is a column or a table of labels. Each combination of labels is one stratum. `role` is
-    the name of the argument, which may also be "clusters".
-    """
+# %% ../../nbs/api/inputs/10_strata.ipynb #1b30e38b
+def read_labels(strata: Any, n: int, role: str = "strata") -> list[Block]:
+    """Read a column or a table as the labels of `n` rows. `role` may also be "clusters"."""
     if isinstance(strata, str):
         raise TypeError(
             f"{role} must hold a label for each row. Pass table[{strata!r}], not its name."
@@ -41,6 +39,12 @@ def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> I
             f"{role} must have a label for each of the {n:,} rows, but has {n_labelled:,} rows."
             " Give several columns of labels as one table."
         )
+    return blocks
+
+
+def number_strata(blocks: list[Block], nan_policy: str, role: str = "strata") -> Indices:
+    """Return a number for each row's combination of labels, or -1 if `nan_policy` omits the row."""
+    n, _ = shape_of(blocks)
     omitted = rows_to_omit(blocks, role, nan_policy)
     stratum_of_row, counts = np.zeros(n, np.intp), []
     for column in np.hstack([dense(block.values) for block in blocks]).T:
@@ -59,6 +63,29 @@ def read_strata(strata: Any, n: int, nan_policy: str, role: str = "strata") -> I
             AssumptionWarning,
         )
     return np.where(omitted, -1, stratum_of_row)
+
+# %% ../../nbs/api/inputs/10_strata.ipynb #81a64b4d
+def _values_of(block: Block, position: int) -> list[Any]:
+    """Return one column's values as the user wrote them, but with times as text."""
+    values = block.floats(position).tolist()
+    exact = values if block.exact is None else block.exact[:, position].tolist()
+
+    def written(value: float, whole: float) -> Any:
+        """Return one value. `whole` is the same, with all its digits."""
+        if np.isnan(value):
+            return str(MISSING)
+        if block.kind == "label":
+            return block.levels[int(value)]
+        if block.kind != "number":
+            return as_text(block.kind, value).removesuffix("T00:00:00")
+        return int(whole) if value.is_integer() else value
+
+    return list(map(written, values, exact))
+
+
+def labels_of(blocks: Sequence[Block]) -> list[tuple[Any, ...]]:
+    """Return each row of a table as a tuple of the user's values."""
+    return list(zip(*(_values_of(*column) for column in each_column(blocks)), strict=True))
 
 # %% ../../nbs/api/inputs/10_strata.ipynb #c1a1002b
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ def _features_at(sample: Sample, at: NFSICResult | Step, result: NFSICResult) ->
         sides.append(np.hstack([features_of(rows, None) for rows in clipped]))
     return sides
 
-# %% ../../nbs/api/plots/5_ascent.ipynb #672e906b
+# %% ../../nbs/api/plots/5_ascent.ipynb #78d45ce2
 _MOST_ROWS = 2000  # of each part; more would steady the curves, but each step reads them all
 _LEGEND_ROOM = 1.35  # the axis runs to this multiple of the highest value, to fit the legend
 
@@ -167,7 +167,8 @@ def draw_objectives(result: NFSICResult, curves: Floats, step: int | None, ax: A
         )
     top = _LEGEND_ROOM * curves.max() or 1
     ax.set(xlabel="step", ylabel="objective (about statistic / rows)", ylim=(0, top))
-    ax.legend(loc="upper left", ncols=2, frameon=False)
+    narrow: dict[str, Any] = {"fontsize": "small", "columnspacing": 1, "handletextpad": 0.4}
+    ax.legend(loc="upper left", ncols=2, frameon=False, **narrow)
     return ax
 
 # %% ../../nbs/api/plots/5_ascent.ipynb #e3cbe694

@@ -5,42 +5,44 @@
 # %% auto #0
 __all__ = ['plot_columns']
 
-# %% ../../nbs/api/plots/3_columns.ipynb #9f10d53c
+# %% ../../nbs/api/plots/3_columns.ipynb #23b727ca
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from fsic_nb.description.attribution import side_scores
-from fsic_nb.description.describe import variance_inflation
-from fsic_nb.description.mapping import Focus, build_map
-from fsic_nb.designs.sides import Source
+from fsic_nb.description.describe import no_dependence
+from fsic_nb.description.mapping import Focus, build_map, with_labels_sorted
 from fsic_nb.designs.study import Study, read_pair
+from fsic_nb.inference.batch import Outcome
+from fsic_nb.inference.single import with_findings
+from fsic_nb.inputs.censored import split_censored
+from fsic_nb.inputs.embedding import with_embeddings
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample, read_sample
 from fsic_nb.inputs.strata import time_steps
 from fsic_nb.nulls.lags import lay_out, rows_at_lag
-from fsic_nb.nulls.table import null_of
-from fsic_nb.plots.findings import plot_map, subgroup_text
-from fsic_nb.plots.points import (
-    set_title,
-)
+from fsic_nb.nulls.table import check_design, fit_null, sources_of
+from fsic_nb.plots.findings import draw_figure
+from fsic_nb.plots.points import fitted, set_title
+from fsic_nb.plots.survival import draw_curves
+from fsic_nb.resampling.permutation import DEFAULT_RESAMPLES, check_options
 from fsic_nb.results.axes import Axis, PlacedColumn, Scatter, place_column
 from fsic_nb.results.base import Result
-from fsic_nb.results.dependence_map import Map
+from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats, take_columns
+from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import AssumptionWarning, check_fraction
 
-# %% ../../nbs/api/plots/3_columns.ipynb #767b2132
-def check_behind(result: Result, sample: Sample) -> None:
-    """Raise unless `sample` could be what `result` was computed on."""
-    if sample.n != result.n:
+# %% ../../nbs/api/plots/3_columns.ipynb #049ba279
+def check_behind(result: Result, sample: Sample, n: int | None = None) -> None:
+    """Raise unless `sample`, of which `n` rows are tested, could be what gave `result`."""
+    if (n := n or sample.n) != result.n:
         raise ValueError(
-            f"The result is of {result.n:,} rows, but x and y give {sample.n:,}. Pass the data"
+            f"The result is of {result.n:,} rows, but x and y give {n:,}. Pass the data"
             " that were tested."
         )
     for side, names in zip((sample.x, sample.y), getattr(result, "columns", ((), ())), strict=True):
@@ -51,51 +53,88 @@ def check_behind(result: Result, sample: Sample) -> None:
                 " that were tested, in the same order."
             )
 
-# %% ../../nbs/api/plots/3_columns.ipynb #72908702
+# %% ../../nbs/api/plots/3_columns.ipynb #7a292c45
+def _design_of(result: Result) -> set[str]:
+    """Return the options that a result was made with. An older one shows only some of them."""
+    if recorded := getattr(result, "_design", ()):
+        return set(recorded)
+    given = getattr(result, "_given", ())
+    signs = {
+        "given": given,
+        "strata": getattr(result, "n_strata", 0) and not given,
+        "clusters": getattr(result, "n_clusters", 0),
+        "weights": getattr(result, "effective_n", None),
+        "serial": result._is_serial,
+    }
+    return {name for name, sign in signs.items() if sign}
+
+
+def _at_lag(result: Result, sample: Sample, study: Study) -> tuple[Sample, Study]:
+    """Return the rows of a series as they are paired at a result's lag."""
+    if not (lag := getattr(result, "lag", 0)):
+        return sample, study
+    present, times = sample.complete[study.order], study.times
+    counts_time = getattr(result, "_step", "")  # otherwise the lag counts rows
+    if counts_time and times is not None and (steps := time_steps(times)):
+        present = lay_out(present, steps, abs(lag))
+    sample = sample.take(*rows_at_lag(present, lag))
+    return sample, Study.of(sample.n, serial=True)
+
+
+def _read_again(result: Result, x: Any, y: Any, design: dict[str, Any]) -> tuple[Sample, Study]:
+    """Read the data that gave `result`, or raise if they cannot be the same."""
+    nan_policy = "omit" if result.n_dropped or isinstance(result, NFSICResult) else "include"
+    (x, x_events), (y, y_events) = split_censored(x), split_censored(y)
+    design = design | {"Censored": y_events if x_events is None else x_events}
+    if isinstance(result, IndependenceResult) and bool(result._survival) != (
+        design["Censored"] is not None
+    ):
+        raise ValueError("Pass a side as Censored if the test had it so, and not otherwise.")
+    check_design(design)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssumptionWarning)  # the test has given it
+        x, y = with_embeddings({"x": x, "y": y}, design, nan_policy, np.random.default_rng(0))
+        sample, study = read_pair(x, y, design, nan_policy)
+    is_exact = result.null == "permutation"
+    if isinstance(result, NFSICResult):  # whose ordered categories are indicators
+        check_behind(result, read_sample(x, y, nan_policy))
+    else:
+        check_behind(result, sample, study.arranged(any_numbers=is_exact).size)
+    return _at_lag(result, sample, replace(study, timed_side=-1 if x_events is None else 0))
+
+# %% ../../nbs/api/plots/3_columns.ipynb #1758e2e7
 class Tested(NamedTuple):
-    """A finished test, with its data arranged as its own map saw them."""
+    """A finished test, with its data as it read them."""
 
     result: Result  # of any test, so it may lack `columns`, `lag` and the like
-    sample: Sample | None  # None if the data were not given
-    study: Study | None  # with the strata, and whether the rows are a time series
+    sample: Sample | None  # None unless the data were given, with all of their design
+    study: Study | None
+    lacking: str = ""  # then, in words, what has to be passed
 
     @classmethod
-    def read(cls, result: Result, x: Any, y: Any, strata: Any) -> "Tested":
+    def read(cls, result: Result, x: Any, y: Any, **design: Any) -> "Tested":
         """Arrange the data that gave `result`, or raise if they cannot be the same."""
         if not isinstance(result, Result):
             raise TypeError(f"result must be what a test returned; got {type(result).__name__}.")
-        has_design = any(getattr(result, name, 0) for name in ("_given", "n_clusters", "_survival"))
-        if has_design or result.null in ("flip", "poisson"):
-            raise ValueError(
-                "A map of other columns cannot allow for given or clusters, nor for weights,"
-                " counts, coordinates or censoring. Test that pair of columns alone, with the same"
-                " options, and call the result's plot()."
-            )
-        stratified = bool(getattr(result, "n_strata", 0))
-        serial = result._is_serial
-        if stratified != (strata is not None):
-            raise ValueError("Pass x, y and strata if the test had strata, and no strata if not.")
-        if x is None and y is None and not (stratified or serial):
-            return cls(result, None, None)
-        if x is None or y is None:
+        if (x is None) != (y is None):
             raise ValueError("Pass both x and y, as they were given to the test.")
-        nan_policy = "omit" if result.n_dropped or isinstance(result, NFSICResult) else "include"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AssumptionWarning)  # the test has given it
-            sample, study = read_pair(x, y, {"strata": strata, "serial": serial}, nan_policy)
-        study = study.arranged()
-        sides = (Source(study, side, False, 0).variable for side in (sample.x, sample.y))
-        sample = Sample(next(sides), next(sides), sample.complete)
-        if isinstance(result, NFSICResult):  # whose ordered categories are indicators
-            sample = read_sample(x, y, nan_policy)
-        check_behind(result, sample)
-        if lag := getattr(result, "lag", 0):
-            present, times = sample.complete[study.order], study.times
-            counts_time = getattr(result, "_step", "")  # otherwise the lag counts rows
-            if counts_time and times is not None and (steps := time_steps(times)):
-                present = lay_out(present, steps, abs(lag))
-            sample = sample.take(*rows_at_lag(present, lag))
-        return cls(result, sample, Study.of(sample.n, strata=study.strata, serial=serial))
+        used, passed = _design_of(result), {name for name in design if design[name] is not None}
+        needed = sorted(used - {"serial"})
+        if x is not None and ("strata" in used) != ("strata" in passed):
+            raise ValueError("Pass x, y and strata if the test had strata, and no strata if not.")
+        if unused := sorted(passed & {"given", "clusters"} - used):
+            raise ValueError(f"The test had no {unused[0]}. Pass only the options that it had.")
+        if x is None or not passed.issuperset(needed):
+            *first, last = "x", "y", *needed
+            return cls(result, None, None, f"{', '.join(first)} and {last}")
+        return cls(result, *_read_again(result, x, y, design | {"serial": "serial" in used}))
+
+    @property
+    def has_any_scale(self) -> bool:
+        """Whether its map can be smoothed anew. The rows that a result keeps have no design."""
+        if getattr(self.result, "_survival", None):
+            return False
+        return self.sample is not None or not _design_of(self.result) - {"serial"}
 
     @property
     def kept(self) -> Scatter | None:
@@ -111,30 +150,35 @@ class Tested(NamedTuple):
     @property
     def names(self) -> tuple[list[str], list[str]]:
         """The names of each side's columns that can be drawn, from the one the result shows."""
+        own = self.own_columns
         if self.sample is None:
-            kept = self.require_kept()
-            return [kept.x.name], [kept.y.name]
+            own = own or (self.require_kept().x.name, self.require_kept().y.name)
+            return [own[0]], [own[1]]
         of_x, of_y = getattr(self.result, "columns", ((), ()))
-        if self.kept:
+        if self.kept and not own:
             of_x, of_y = (self.kept.x.name, *of_x), (self.kept.y.name, *of_y)
         return _column_names(self.sample.x, of_x), _column_names(self.sample.y, of_y)
+
+    @property
+    def own_columns(self) -> tuple[str, str] | None:
+        """The two columns that the result has described, if it has."""
+        result = self.result
+        if isinstance(result, IndependenceResult) and (result.map or result._survival):
+            return result.columns[0][0], result.columns[1][0]
+        return None
+
+
+def _sources(variable: Variable) -> dict[str, int]:
+    """Return the index of each of a side's columns that can be drawn, under its name."""
+    return {variable.names[column.source]: column.source for column in variable.columns}
 
 
 def _column_names(variable: Variable, first: tuple[str, ...]) -> list[str]:
     """Return the names of a side's columns, starting with any that are listed in `first`."""
-    own = dict.fromkeys(column.name for column in variable.columns)
+    own = _sources(variable)
     return [name for name in dict.fromkeys([*first, *own]) if name in own]
 
-# %% ../../nbs/api/plots/3_columns.ipynb #a0784d1f
-_MOST_SUGGESTED = 10  # names that an error message lists
-
-
-def _sources(variable: Variable) -> dict[str, int]:
-    """Return each column's index, under the user's name and under that which its axis shows."""
-    shown = {column.name: column.source for column in variable.columns}
-    return shown | {variable.names[source]: source for source in shown.values()}
-
-
+# %% ../../nbs/api/plots/3_columns.ipynb #16c49898
 def _only(variable: Variable, name: str) -> Variable:
     """Return a side that holds only the user's column of this name."""
     source = _sources(variable)[name]
@@ -148,24 +192,58 @@ def _kept_column(axis: Axis, points: Floats) -> PlacedColumn:
     return PlacedColumn(axis, np.where(axis._is_missing(points), np.inf, points))
 
 
-def map_of(tested: Tested, columns: tuple[str, str], scale: float | None) -> Map:
-    """Return the map of two named columns, smoothed at `scale`, or else at the best."""
-    result, sample, study = tested
+def _undescribed(result: Result) -> IndependenceResult:
+    """Return a result with the same verdict, and no description."""
+    if isinstance(result, IndependenceResult):
+        return replace(result, map=None, _survival=None, _breakdown=None, _together=((), ()))
+    return replace(no_dependence(result.alpha, result.n, result.n_dropped), pvalue=result.pvalue)
+
+
+def described(tested: Tested, columns: tuple[str, str], scale: float | None) -> IndependenceResult:
+    """Return the test's verdict with a description of two columns, at `scale` or at the best."""
+    result, sample, study, lacking = tested
+    if isinstance(result, IndependenceResult) and scale is None and columns == tested.own_columns:
+        return result
     focus = Focus() if scale is None else Focus([check_fraction("scale", scale)])
-    rng = np.random.default_rng(0)
-    build = partial(build_map, rng=rng, rejected=result.reject, foci=(focus, focus))
+    blank, rng = _undescribed(result), np.random.default_rng(0)
     if sample is None or study is None:
+        if not tested.has_any_scale:
+            raise ValueError(f"Another scale needs the data. Pass {lacking}, as the test had them.")
         kept = tested.require_kept()
         x, y = map(_kept_column, (kept.x, kept.y), kept.points.T)
-        return replace(build(x, y), among=getattr(kept, "among", ""))
-    sample = replace(sample, x=_only(sample.x, columns[0]), y=_only(sample.y, columns[1]))
-    inflation = 1.0
-    if study.serial and (null := null_of(sample, study)):
-        inflation = variance_inflation(null.pair, *side_scores(sample.x, sample.y, null.pair))
-    x, y = place_column(sample.x, source=0), place_column(sample.y, source=0)
-    return build(x, y, strata=study.strata, inflation=inflation)
+        if result.reject and not tested.own_columns:
+            x, y = with_labels_sorted(x, y)
+        inflation, foci = getattr(kept, "_inflation", 1.0), (focus, focus)
+        picture = build_map(x, y, rng, rejected=result.reject, foci=foci, inflation=inflation)
+        return replace(blank, map=replace(picture, among=getattr(kept, "among", "")))
+    null = "permutation" if study.given and result.null == "permutation" else "auto"
+    options = check_options(result.alpha, DEFAULT_RESAMPLES, null, 0, progress=False)
+    pair = _only(sample.x, columns[0]), _only(sample.y, columns[1])
+    with limit_blas_threads():
+        of_x, of_y = sources_of(replace(study, fits={}), pair, options, seed=0)
+        found = with_findings(blank, Outcome(of_x, of_y, fit_null(of_x, of_y, options)), focus)
+    if found.map or found._survival:
+        return found
+    if _design_of(result) - {"serial"}:
+        raise ValueError(f"The design of the test leaves nothing of {' or of '.join(columns)}.")
+    x, y = (place_column(side, source=0) for side in pair)  # of which one is constant
+    return replace(blank, map=build_map(x, y, rng, rejected=False))
 
-# %% ../../nbs/api/plots/3_columns.ipynb #d0addc6b
+# %% ../../nbs/api/plots/3_columns.ipynb #3e2c5798
+_MOST_SUGGESTED = 10  # names that an error message lists
+
+
+def _checked_name(tested: Tested, name: object, k: int) -> str:
+    """Return the user's name for a column of x (k = 0) or of y, or raise if it cannot be drawn."""
+    names = tested.names[k]
+    for ending in ("", " percentile", " residual"):
+        if (own := str(name).removesuffix(ending)) in names:
+            return own
+    hint = f" Pass {tested.lacking} to draw others." if tested.lacking else ""
+    suggested = names[:_MOST_SUGGESTED]
+    raise ValueError(f"{'xy'[k]} has no column {name!r}. Choose from {suggested}.{hint}")
+
+
 def _checked_columns(tested: Tested, columns: object) -> tuple[str, str]:
     """Return the names of the two columns to draw, or raise if the test had no such columns."""
     choices = tested.names
@@ -175,26 +253,25 @@ def _checked_columns(tested: Tested, columns: object) -> tuple[str, str]:
         return choices[0][0], choices[1][0]
     if not isinstance(columns, tuple | list) or len(columns) != 2:
         raise TypeError(f"columns must be a pair of names, of x and of y; got {columns!r}.")
-    for name, names, role in zip(columns, choices, "xy", strict=True):
-        known = _sources(getattr(tested.sample, role)) if tested.sample else names
-        if str(name) not in known:
-            hint = "" if tested.sample else " Pass x and y to draw others."
-            suggested = names[:_MOST_SUGGESTED]
-            raise ValueError(f"{role} has no column {name!r}. Choose from {suggested}.{hint}")
-    return str(columns[0]), str(columns[1])
+    return _checked_name(tested, columns[0], 0), _checked_name(tested, columns[1], 1)
 
 
 def draw_columns(
     tested: Tested, columns: tuple[str, str] | None, scale: float | None, ax: Axes | None
 ) -> Axes:
-    """Draw the map of two named columns, by default the result's own, and return the axes."""
-    picture = map_of(tested, _checked_columns(tested, columns), scale)
-    caption = "" if picture.marks.any() else "nothing stands out"
-    if not tested.result.reject:
+    """Draw the figure of two named columns, by default the result's own, and return the axes."""
+    found = described(tested, _checked_columns(tested, columns), scale)
+    if found._survival:
+        ax, note = draw_curves(found, found._survival, ax)
+    else:
+        assert found.map
+        ax, note = draw_figure(found, found.map, ax, bar=True)
+    caption = "" if found.regions or note else "nothing stands out"
+    if not found.reject:
         caption = "no evidence of dependence, so nothing is marked"
-    return set_title(plot_map(picture, ax), subgroup_text(picture), caption)
+    return set_title(ax, note, caption)
 
-# %% ../../nbs/api/plots/3_columns.ipynb #2e1fab81
+# %% ../../nbs/api/plots/3_columns.ipynb #4e626be2
 def plot_columns(
     result: Result,
     x: Any = None,
@@ -203,23 +280,28 @@ def plot_columns(
     columns: tuple[str, str] | None = None,
     scale: float | None = None,
     strata: Any = None,
+    given: Any = None,
+    clusters: Any = None,
+    weights: Any = None,
+    counts: Any = None,
+    coordinates: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the map of any one column of each side of a finished test, at any scale.
+    """Draw any one column of each side of a finished test, at any scale.
 
     Parameters
     ----------
     result : Result
         What any test returned. Nothing is marked unless it rejected.
     x, y : array_like or DataFrame, optional
-        The data that it was given. Without them, only the 2,000 rows that it keeps of its own two
-        columns can be drawn. For `two_sample_test`, they are the pooled rows and their labels.
+        The data that it was given. Without them, only its own two columns can be drawn. For
+        `two_sample_test`, they are the pooled rows and their labels.
     columns : pair of str, optional
         The name of a column of x, and of one of y. By default, those that the result shows.
     scale : float, optional
         The width of the smoothing as a share of the rows, such as 0.1. By default, the best.
-    strata : array_like, optional
-        The strata, as the test was given them.
+    strata, given, clusters, weights, counts, coordinates : array_like, optional
+        As the test was given them. Other columns and scales need all those that it had.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -234,7 +316,7 @@ def plot_columns(
         If `result` is not a test's result, or `columns` is not a pair.
     ValueError
         If the data do not match `result`, or a column or `scale` is not valid. Also if the data are
-        left out, and the test had `strata` or `serial`, or its result keeps no rows.
+        left out, and the result keeps no rows.
 
     See Also
     --------
@@ -251,4 +333,7 @@ def plot_columns(
     >>> x, y = problems.needle(1000, d=3, rng=0)
     >>> ax = plot_columns(independence_test(x, y, rng=0), x, y, columns=("x[2]", "y"))
     """
-    return draw_columns(Tested.read(result, x, y, strata), columns, scale, ax)
+    design = {"strata": strata, "given": given, "clusters": clusters}
+    design |= {"weights": weights, "counts": counts, "coordinates": coordinates}
+    drawn = draw_columns(Tested.read(result, x, y, **design), columns, scale, ax)
+    return ax or fitted(drawn)

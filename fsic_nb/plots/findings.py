@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/2_findings.ipynb #14792882
+# %% ../../nbs/api/plots/2_findings.ipynb #10eac911
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,9 +18,10 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
-from fsic_nb.description.cells import FEW_BINS, USUAL_BINS
 from fsic_nb.plots.points import (
     BLUE,
+    LONGEST_TICK,
+    LONGEST_TITLE,
     NOTHING_TO_DRAW,
     SCORE_LABEL,
     SIGNED,
@@ -29,19 +30,28 @@ from fsic_nb.plots.points import (
     Ruler,
     along,
     draw_points,
+    fitted,
     fractions_of,
     new_axes,
-    plain_text,
     rulers_of,
     set_label_ticks,
     set_title,
+    short_labels,
     title_and_unit,
     verdict_of,
     wrapped,
 )
+from fsic_nb.plots.strata import (
+    draw_links,
+    fit_rate_axis,
+    has_rates_to_compare,
+    plot_rates_within,
+    wilson,
+)
 from fsic_nb.plots.survival import plot_survival
 from fsic_nb.results.axes import Axis, Scatter
-from fsic_nb.results.dependence_map import Map
+from fsic_nb.results.base import Result
+from fsic_nb.results.dependence_map import USUAL_BINS, Map, percentages
 from fsic_nb.results.independence import IndependenceResult, TwoSampleResult
 from fsic_nb.utils.arrays import Floats, Indices
 
@@ -97,21 +107,12 @@ def _add_colour_bar(ax: Axes, picture: Map) -> None:
         lines.append("pale: could be chance")
     bar.set_label("\n".join(map(wrapped, lines)), fontsize="small")
 
-# %% ../../nbs/api/plots/2_findings.ipynb #a7ce9cf5
+# %% ../../nbs/api/plots/2_findings.ipynb #070d97a7
 _PIXELS = 80  # along an axis, on which the fading is worked out
 _REACH = 0.035  # of an axis: the width of the glow round one point
 _POINTS_FOR_FULL = 2  # so many at one place make an excess there opaque
 _SHARE_FOR_FULL = 0.015  # of the points, for a deficit, which would otherwise outline every band
 _FAINTEST = 0.1  # opacity
-
-
-def _is_discrete(picture: Map, k: int) -> bool:
-    """Return whether x's axis (k = 0) or y's (k = 1) holds labels, or only a few numbers."""
-    axis = (picture.x, picture.y)[k]
-    if axis.kind == "label" or picture._ranges is None:
-        return axis.kind == "label"
-    low, high = picture._ranges[k]
-    return axis.kind == "number" and len(low) <= FEW_BINS and bool((low == high).all())
 
 
 def _visible_edges(ruler: Ruler, axis: Axis, edges: Floats) -> Floats:
@@ -138,7 +139,7 @@ def _pixels(
         nearness = np.maximum(1 - (distances / (2 * _REACH)) ** 2, 0) ** 2
     return along(ruler, pixels), cell_of_pixel, nearness
 
-# %% ../../nbs/api/plots/2_findings.ipynb #24bc1346
+# %% ../../nbs/api/plots/2_findings.ipynb #e2d63e25
 def plot_map(picture: Map, ax: Axes | None = None, bar: bool = True) -> Axes:
     """Draw a map's points over its shaded cells, with a colour bar if `bar`; return the axes."""
     ax, units = draw_points(picture, ax)
@@ -148,7 +149,7 @@ def plot_map(picture: Map, ax: Axes | None = None, bar: bool = True) -> Axes:
     points, pixels = np.asarray(ax.collections[-1].get_offsets(), float), []
     for k, ruler in enumerate(rulers_of(ax)):
         edges = _visible_edges(ruler, (picture.x, picture.y)[k], picture.edges[k] / units[k])
-        pixels.append(_pixels(ruler, edges, points[:, k], _is_discrete(picture, k)))
+        pixels.append(_pixels(ruler, edges, points[:, k], picture._is_discrete(k)))
     (x, i, near_x), (y, j, near_y) = pixels
     opacity, values = opacity[np.ix_(i, j)], values[np.ix_(i, j)]
     for_full = np.maximum(_POINTS_FOR_FULL, (values < 0) * _SHARE_FOR_FULL * len(points))
@@ -163,8 +164,12 @@ def subgroup_text(picture: Map) -> str:
     """Return a line for a title that names the rows, if the map is of only some."""
     return wrapped(f"among rows with {picture.among}") if picture.among else ""
 
-# %% ../../nbs/api/plots/2_findings.ipynb #62e71e69
-_TABLE_POINTS = 260  # about how much room the counts have across the figure, in points of type
+# %% ../../nbs/api/plots/2_findings.ipynb #6bf94a25
+_ROUNDING = 0.5  # rows
+_SMALLEST_TYPE = 4.5  # points
+_DIGIT = 0.66  # the width of a digit with some space, over the size of its type
+_LINE = 1.25  # and the height of a line
+_LEFT_BY_LAYOUT = 0.72  # of the axes' length, once long labels and a colour bar have their room
 _EMPTY = 0.2  # the opacity of a cell without rows
 _DARK = 0.6  # of the scale of colour, beyond which white type is the easier to read
 
@@ -186,63 +191,54 @@ def _tables(picture: Map) -> tuple[Floats, Floats]:
     return picture.counts, picture.expected
 
 
+def _type_size(ax: Axes, texts: Sequence[str], cells: tuple[int, int], most: float) -> float:
+    """Return the size of type, up to `most`, in which texts fit the cells of a grid on the axes."""
+    width, height = (
+        _LEFT_BY_LAYOUT * np.divide(ax.bbox.size, cells) * 72 / ax.figure.dpi
+    )  # in points
+    lines = [text.split("\n") for text in texts]
+    longest = max(len(line) for each in lines for line in each)
+    return float(min(width / (_DIGIT * longest), height / (_LINE * max(map(len, lines))), most))
+
+
 def _plot_counts(picture: Map, ax: Axes | None, bar: bool) -> Axes:
     """Draw the table of two discrete columns, with a colour bar if `bar`; return the axes."""
-    counts, _ = _tables(picture)
+    counts, expected = _tables(picture)
     across, up = counts.shape
-    ax = ax or new_axes(max(6.4, 2.5 + 0.4 * across), max(4.4, 1.8 + 0.22 * up))
+    ax = ax or new_axes(max(6.4, 3 + 0.4 * across), max(4.4, 2.4 + 0.25 * up))
     values, opacity, norm = _shades(picture)
     edges = [np.arange(size + 1) - 0.5 for size in counts.shape]
     _shade(ax, edges, values, opacity * np.where(counts > 0, 1, _EMPTY), norm)
-    digits = len(f"{counts.max():,.0f}")
-    room = min(1.8 * _TABLE_POINTS / across / digits, 0.8 * _TABLE_POINTS / up)
-    size = float(np.clip(room, 5, 10))
+    texts = [f"{count:,.0f}" for count in counts.flat]
+    pooled = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    is_confounded = bool((np.abs(expected - pooled) > np.sqrt(pooled) / 2 + _ROUNDING).any())
+    if is_confounded:
+        texts = [f"{text}\n({due:,.0f})" for text, due in zip(texts, expected.flat, strict=True)]
+    size = _type_size(ax, texts, (across, up), most=10)
     is_dark = (opacity == 1) & (np.abs(values) > _DARK * (norm.halfrange or 1))
-    for (i, j), count in np.ndenumerate(counts):
-        colour = "0.6" if not count else "white" if is_dark[i, j] else "black"
-        ax.text(i, j, f"{count:,.0f}", ha="center", va="center", size=size, c=colour)
+    for (i, j), text in zip(np.ndindex(across, up), texts, strict=True):
+        colour = "0.6" if not counts[i, j] else "white" if is_dark[i, j] else "black"
+        if size >= _SMALLEST_TYPE:
+            ax.text(i, j, text, ha="center", va="center", size=size, c=colour)
     set_label_ticks(ax.xaxis, _as_labels(picture, 0), np.arange(across) * 1.0)
     set_label_ticks(ax.yaxis, _as_labels(picture, 1), np.arange(up) * 1.0)
-    ax.set(xlabel=plain_text(picture.x.name), ylabel=plain_text(picture.y.name))
+    x_title, y_title = short_labels([picture.x.name, picture.y.name], LONGEST_TITLE)
+    note = "\nin brackets: expected, if independent" if is_confounded and ax.texts else ""
+    ax.set(xlabel=x_title + note, ylabel=y_title)
     if bar and opacity.any():
         _add_colour_bar(ax, picture)
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #2f6430fd
-_Z = 1.96  # for 95% intervals
-_RUG = 0.02, 0.08  # how far beyond each end of the rates the rows lie
-_MOST_ANNOTATED = 8  # groups that have room for their counts
-_LONG_LINE = 25  # groups, beyond which their markers are drawn smaller
-
-
-def _wilson(ones: Floats, totals: Floats) -> tuple[Floats, Floats]:
-    """Return the ends of Wilson's interval for some rates."""
-    centre = (ones + _Z**2 / 2) / (totals + _Z**2)
-    half = _Z * np.sqrt(ones * (totals - ones) / totals + _Z**2 / 4) / (totals + _Z**2)
-    return centre - half, centre + half
-
-
-def _group_starts(picture: Map) -> Indices:
-    """Return the first bin of each group of x's bins that gets one rate."""
-    counts, _ = _tables(picture)
-    n_bins, has_missing = len(counts), picture.x.missing_at is not None
-    if _is_discrete(picture, 0):
-        return np.arange(n_bins)
-    wanted = n_bins / 2 if n_bins > USUAL_BINS else max(counts.sum() ** 0.5 / 3, 3)
-    step = max(1, round(n_bins / wanted))
-    starts = np.arange(0, n_bins - has_missing, step)
-    return np.append(starts, n_bins - 1) if has_missing else starts
-
-# %% ../../nbs/api/plots/2_findings.ipynb #be5c818b
+# %% ../../nbs/api/plots/2_findings.ipynb #0b27ba3a
 def _draw_rug(picture: Map, ax: Axes | None) -> tuple[Axes, Floats, Floats]:
     """Draw the rows along x; return the axes, the visible edges of x's bins, and the rows' x."""
     x_axis, points = picture.x, picture.points.copy()
     bins = [picture.edges[k][1:-1].searchsorted(points[:, k]) for k in (0, 1)]
     points[:, 1] = bins[1]
-    if _is_discrete(picture, 0):
+    if picture._is_discrete(0):
         x_axis, points[:, 0] = _as_labels(picture, 0), bins[0]
     ax, units = draw_points(Scatter(x_axis, _as_labels(picture, 1), points), ax)
-    if _is_discrete(picture, 0):
+    if picture._is_discrete(0):
         set_label_ticks(ax.xaxis, x_axis, np.arange(len(picture.scores)) * 1.0)
         edges = np.arange(len(picture.scores) + 1) - 0.5
     else:
@@ -259,49 +255,84 @@ def _group_places(ax: Axes, bounds: Floats, x: Floats) -> Floats:
             places[k] = np.median(inside)
     return places
 
-# %% ../../nbs/api/plots/2_findings.ipynb #42f1a11b
+# %% ../../nbs/api/plots/2_findings.ipynb #2f8aa019
+_RUG = 0.03, 0.09  # how far beyond each end of the rates the rows lie, as shares of their range
+_HEADING = 0.2  # and the room above them for each group's numbers
+_MOST_ANNOTATED = 8  # groups
+_SMALLEST_HEADING = 6  # points
+
+
+def _add_rug(picture: Map, ax: Axes, x: Floats, limits: tuple[float, float]) -> None:
+    """Move the drawn rows to strips beyond the `limits` of the rates, one for each value of y."""
+    (start, end), length = limits, limits[1] - limits[0]
+    is_second = picture.points[:, 1] > picture.edges[1][1]
+    beyond = length * np.random.default_rng(1).uniform(*_RUG, len(x))  # the seed 0 has jittered x
+    heights = np.where(is_second, end + beyond, start - beyond)
+    ax.collections[0].set(offsets=np.column_stack([x, heights]), alpha=0.3)
+    middle, labels = length * sum(_RUG) / 2, _as_labels(picture, 1)
+    names = short_labels(map(labels._label, (0, 1)), LONGEST_TICK // 2)
+    ax.set_yticks([start - middle, end + middle], names, minor=True, c="0.4")
+    for border in limits:
+        ax.axhline(border, c="0.8", lw=0.6)
+    ax.set_ylim(start - 2 * middle, end + 2 * middle)
+
+
+def _add_headings(ax: Axes, places: Floats, rates: Floats, totals: Floats) -> None:
+    """Write each group's rate and its rows above it, if there is room."""
+    texts = [f"{p}\nof {n:,.0f}" for p, n in zip(percentages(*rates), totals, strict=True)]
+    count, (start, end) = round(np.ptp(ax.get_xlim())), ax.get_ylim()
+    size = _type_size(ax, texts, (count, 1), most=8)
+    if count <= _MOST_ANNOTATED and size >= _SMALLEST_HEADING:
+        ax.set_ylim(start, end + _HEADING * (end - start))
+        style: Any = {"ha": "center", "va": "top", "size": size}
+        for place, text in zip(places, texts, strict=True):
+            ax.text(place, 0.98, text, transform=ax.get_xaxis_transform(), **style)
+
+# %% ../../nbs/api/plots/2_findings.ipynb #3be9080a
+_LONG_LINE = 25  # groups, beyond which their markers are drawn smaller
+
+
 def _plot_rates(picture: Map, ax: Axes | None) -> Axes:
     """Draw the rate of a binary y along x, with intervals, and return the axes."""
     ax, edges, x = _draw_rug(picture, ax)
-    is_second = picture.points[:, 1] > picture.edges[1][1]
-    beyond = np.random.default_rng(1).uniform(*_RUG, len(x))  # the seed 0 has jittered x
-    ax.collections[-1].set(offsets=np.column_stack([x, np.where(is_second, 1 + beyond, -beyond)]))
-    ax.collections[-1].set_alpha(0.3)
-
-    starts, discrete = _group_starts(picture), _is_discrete(picture, 0)
-    counts, expected = (np.add.reduceat(table, starts) for table in _tables(picture))
+    groups, discrete = picture._groups, picture._is_discrete(0)
+    counts, starts = _tables(picture)[0], np.unique(groups, return_index=True)[1]
+    rates, worth = picture._rates or picture._counted_rates(groups)
+    if not worth.any():  # no two groups share a stratum
+        rates, worth = picture._counted_rates(groups)
     places = starts * 1.0 if discrete else _group_places(ax, np.append(edges[starts], edges[-1]), x)
-    marks = np.add.reduceat(picture.marks[:, 1] - picture.marks[:, 0], starts)
-    has_rows = counts.any(axis=1)
-    counts, expected, places, marks = (a[has_rows] for a in (counts, expected, places, marks))
-    totals = counts.sum(axis=1)
-    rates, null_rates = counts[:, 1] / totals, expected[:, 1] / totals
-    signs = np.sign(marks) * (np.sign(marks) == np.sign(rates - null_rates))
+    marks = np.bincount(groups, picture.marks[:, 1] - picture.marks[:, 0])
+    totals, overall = np.bincount(groups, counts.sum(axis=1)), counts[:, 1].sum() / counts.sum()
+    rates, worth, places, marks, totals = np.array([rates, worth, places, marks, totals])[
+        :, worth > 0
+    ]
+    signs = np.sign(marks) * (np.sign(marks) == np.sign(rates - overall))
     colours = np.where(signs[:, None], colormaps[SIGNED](0.5 + 0.4 * signs), (0.35, 0.35, 0.35, 1))
 
     n_joined = len(places) - (picture.x.missing_at is not None and not discrete)
     ax.plot(places[:n_joined], rates[:n_joined], c="0.6", lw=0 if picture.x.kind == "label" else 1)
-    ax.vlines(
-        places,
-        *_wilson(counts[:, 1] / picture._inflation, totals / picture._inflation),
-        colors=colours.tolist(),
-        zorder=3,
-    )
-    ax.scatter(places, rates, s=12 if len(places) > _LONG_LINE else 36, c=colours, zorder=3)
-    ax.plot(places, null_rates, "--", c="0.4", lw=1)
-    note: Any = {"textcoords": "offset points", "size": 8}
-    ax.annotate("if independent", (places[0], null_rates[0]), (0, 3), c="0.4", **note)
-    if discrete and len(places) <= _MOST_ANNOTATED:
-        for place, rate, ones, total in zip(places, rates, counts[:, 1], totals, strict=True):
-            text = f"{ones:,.0f}/{total:,.0f}"
-            ax.annotate(text, (place, rate), (6, 0), va="center", **note)
-    first, second = (plain_text(_as_labels(picture, 1)._label(k), most=20) for k in (0, 1))
-    ax.set_yticks(np.linspace(0, 1, 5), [first, "25%", "50%", "75%", second])
-    ylabel = f"share with {plain_text(picture.y.name)} = {second}"
-    ax.set(ylim=(-0.1, 1.1), ylabel=ylabel)
+    low, high = wilson(rates, worth)
+    limits = fit_rate_axis(ax.yaxis, rates, low, high)
+    ax.vlines(places, low, high, colors=colours.tolist(), zorder=2.5)
+    ax.scatter(places, rates, s=12 if len(places) > _LONG_LINE else 36, c=colours, zorder=2.5)
+    ax.axhline(overall, ls="--", c="0.4", lw=1)
+    if discrete:
+        ax.collections[0].remove()
+        ax.set_ylim(limits)
+        _add_headings(ax, places, rates, totals)
+    else:
+        _add_rug(picture, ax, x, limits)
+    second = short_labels(map(_as_labels(picture, 1)._label, (0, 1)), LONGEST_TICK)[1]
+    words = [
+        f"{'adjusted ' if picture._is_adjusted else ''}share with",
+        ax.get_ylabel(),
+        f"= {second}",
+    ]
+    separator = " " if len("".join(words)) < LONGEST_TITLE else "\n"
+    ax.set_ylabel(f"{separator.join(words)}\n(dashed: if independent)")
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #da55f53e
+# %% ../../nbs/api/plots/2_findings.ipynb #e5fb4e15
 _SAMPLE_COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00")
 _STAND_IN = 1e-9  # the weight of other samples' points, in a cell where a sample has none drawn
 _HEADROOM = 1.4  # above the tallest bar, for the legend and the marks
@@ -330,15 +361,16 @@ def _plot_distributions(picture: Map, ax: Axes | None) -> Axes:
     counts, _ = _tables(picture)
     ax, cell_edges, x = _draw_rug(picture, ax)
     ax.collections[-1].remove()
-    sizes, is_bars = counts.sum(axis=0), _is_discrete(picture, 0)
+    sizes, is_bars = counts.sum(axis=0), picture._is_discrete(0)
     edges, shares = (
         (cell_edges, counts.T / sizes.clip(1)[:, None]) if is_bars else _histograms(picture, ax, x)
     )
     width = 0.8 / len(sizes)  # of a bar
     by_name = sorted(range(len(sizes)), key=lambda k: str(picture.y._label(k)))
+    names = short_labels(map(picture.y._label, range(len(sizes))), LONGEST_TICK)
     for place, (k, colour) in enumerate(zip(by_name, _SAMPLE_COLOURS, strict=False)):
         # The space keeps a name that starts with an underscore in the legend.
-        label = f" {plain_text(picture.y._label(k), most=20)} ({sizes[k]:,.0f} rows)"
+        label = f" {names[k]} ({sizes[k]:,.0f} rows)"
         if is_bars:
             starts = edges[:-1] + 0.1 + place * width
             ax.bar(starts, shares[k], width, align="edge", color=colour, label=label)
@@ -357,7 +389,7 @@ def _plot_distributions(picture: Map, ax: Axes | None) -> Axes:
     )
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #8438bdef
+# %% ../../nbs/api/plots/2_findings.ipynb #291c2d43
 _MEDIAN_WIDTH = 0.4  # of the least step between groups, each way
 
 
@@ -376,23 +408,25 @@ def _add_medians(picture: Map, k: int, ax: Axes) -> None:
             ax.plot(*(line[::-1] if k else line), c="k", lw=width, zorder=3, solid_capstyle="butt")
 
 
-def _draw_columns(result: IndependenceResult, picture: Map, ax: Axes | None, bar: bool) -> Axes:
+def _draw_columns(result: Result, picture: Map, ax: Axes | None, bar: bool) -> Axes:
     """Draw the figure that suits the map's two columns, and return the axes."""
     if picture.counts is None:  # an older result keeps only points and scores
         return plot_map(picture, ax, bar)
-    discrete, n_up = [_is_discrete(picture, k) for k in (0, 1)], picture.counts.shape[1]
+    discrete, n_up = [picture._is_discrete(k) for k in (0, 1)], picture.counts.shape[1]
     if isinstance(result, TwoSampleResult) and 1 < n_up <= len(_SAMPLE_COLOURS):
         return _plot_distributions(picture, ax)
-    if discrete[1] and n_up == 2:
+    if picture._has_rates:
         return _plot_rates(picture, ax)
     if all(discrete):
         return _plot_counts(picture, ax, bar)
     ax = plot_map(picture, ax, bar)
-    if any(discrete) and "date" not in (picture.x.kind, picture.y.kind):
+    other = picture.y if discrete[0] else picture.x
+    is_pooled = picture._is_adjusted and not other.name.endswith((" percentile", " residual"))
+    if any(discrete) and "date" not in (picture.x.kind, picture.y.kind) and not is_pooled:
         _add_medians(picture, discrete.index(True), ax)
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #a721af99
+# %% ../../nbs/api/plots/2_findings.ipynb #e3a6d0da
 def _draw_lag_profile(result: IndependenceResult, ax: Axes) -> None:
     """Draw the statistic at each lag, and the height that the best had to pass."""
     profile = np.array(result.lag_profile)
@@ -407,13 +441,29 @@ def _draw_lag_profile(result: IndependenceResult, ax: Axes) -> None:
     ax.legend(fontsize="small", frameon=False)
 
 
+def draw_figure(result: Result, picture: Map, ax: Axes | None, bar: bool) -> tuple[Axes, str]:
+    """Draw a result's map or its strata; return the axes, and any line that their title needs."""
+    strata = result._breakdown if isinstance(result, IndependenceResult) else None
+    if strata and has_rates_to_compare(strata):
+        note = "shaded: strata that show a link by themselves" if strata.carries.any() else ""
+        return plot_rates_within(strata, ax), note
+    if not (strata and strata.is_uneven):
+        return _draw_columns(result, picture, ax, bar), subgroup_text(picture)
+    ax = _draw_columns(result, picture, ax or new_axes(9, 4.6), bar=False)
+    panel = ax.inset_axes((1.06, 0, 0.3, 1))
+    draw_links(strata, panel)
+    panel.yaxis.set(ticks_position="right", label_position="right")
+    return ax, subgroup_text(picture)
+
+
 def plot_findings(result: IndependenceResult, ax: Axes | None = None, bar: bool = True) -> Axes:
     """Draw a result under its verdict, with any colour bar if `bar`; return the axes."""
     if result._survival:
         return plot_survival(result, result._survival, ax)
     if (picture := result.map) is None:
         raise ValueError(NOTHING_TO_DRAW)
-    if result.lag_profile and ax is None:
+    is_new = ax is None
+    if result.lag_profile and is_new:
         layout = {"figsize": (6.4, 6), "height_ratios": (3, 1), "layout": "constrained"}
         ax, below = plt.subplots(2, **layout)[1]  # type: ignore[call-overload]
         _draw_lag_profile(result, below)
@@ -423,7 +473,8 @@ def plot_findings(result: IndependenceResult, ax: Axes | None = None, bar: bool 
         inset.get_legend().remove()  # type: ignore[union-attr]
         inset.set(xlabel="lag", ylabel="", yticks=[])
         inset.locator_params("x", nbins=4)
-    ax = _draw_columns(result, picture, ax, bar)
-    blank = "no one region stands out" if result.reject and not picture.marks.any() else ""
-    effect = f"effect size {result._effect_text()}"
-    return set_title(ax, verdict_of(result), effect, subgroup_text(picture) or blank)
+    ax, note = draw_figure(result, picture, ax, bar)
+    if result.reject and not (note or picture.marks.any() or picture._contrast):
+        note = "no one region stands out"
+    set_title(ax, verdict_of(result), f"effect size {result._effect_text()}", note)
+    return fitted(ax) if is_new else ax

@@ -5,9 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/1_points.ipynb #4a6298fa
+# %% ../../nbs/api/plots/1_points.ipynb #ba74de94
+import os.path
 import textwrap
-from typing import Any, TypeAlias
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, TypeAlias, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,6 +18,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
 from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from fsic_nb.inputs.column_types import SECONDS_IN
@@ -25,10 +30,11 @@ from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.nfsic import NFSICResult
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/plots/1_points.ipynb #f7475a72
+# %% ../../nbs/api/plots/1_points.ipynb #7734cba3
 Ruler: TypeAlias = XAxis | YAxis  # an axis of a figure; an `Axis` is a column of the data
 Units: TypeAlias = tuple[float, float]  # what the positions on x and y are divided by, to be drawn
 
+LONGEST_TITLE = 40  # characters, of an axis
 _FEWEST_UNITS = 3  # durations are drawn in the longest unit of which they reach so many
 _EXTREME = 1e100  # numbers beyond it, or its inverse, are rescaled, lest matplotlib overflow
 _LEAST_POWER = -300  # of ten, to divide by; not far below it, floats underflow
@@ -46,9 +52,12 @@ def wrapped(text: str) -> str:
     return "\n".join(plain_text(line, most=60) for line in lines)
 
 
-def title_and_unit(axis: Axis, positions: Floats) -> tuple[str, float]:
-    """Return an axis's title, and what its positions are divided by to be drawn."""
-    title = plain_text(axis.name)
+def title_and_unit(axis: Axis, positions: Floats, beside: str = "") -> tuple[str, float]:
+    """Return an axis's title, and what its positions are divided by to be drawn.
+
+    The title differs from that of any other name that stands `beside` it.
+    """
+    title = short_labels(dict.fromkeys([axis.name, beside]), LONGEST_TITLE)[0]
     largest = float(np.abs(positions).max())
     if axis.kind == "date":
         return title, SECONDS_IN["days"]  # matplotlib counts dates in days
@@ -61,12 +70,36 @@ def title_and_unit(axis: Axis, positions: Floats) -> tuple[str, float]:
         return f"{title} / 1e{power}", 10.0**power
     return title, 1
 
-# %% ../../nbs/api/plots/1_points.ipynb #661dea19
+# %% ../../nbs/api/plots/1_points.ipynb #6739ffae
+_TELLING = 4  # characters that are shown, at least, from where two labels part
+
+
+def _from_parting(text: str, others: Iterable[str], most: int) -> str:
+    """Return text that is cut to `most` characters, and shows where it parts from the `others`."""
+    shared = max((len(os.path.commonprefix([text, other])) for other in others), default=0)
+    if len(text) <= most or shared + _TELLING < most:
+        return plain_text(text, most)
+    head = most // 3
+    room = most - head - 1
+    word = max(text.rfind(mark, 0, shared) for mark in " _-/.") + 1
+    start = min(max(word, shared + _TELLING + 1 - room), len(text) - room)
+    return plain_text(f"{text[:head]}…{text[start:]}", most)
+
+
+def short_labels(labels: Iterable[object], most: int) -> list[str]:
+    """Return labels as plain text of about `most` characters at most, with no two alike."""
+    texts = [printable(str(label)) for label in labels]
+    cut = [_from_parting(text, set(texts) - {text}, most) for text in texts]
+    counts = Counter(cut)
+    return [f"{text} ({k})" if counts[text] > 1 else text for k, text in enumerate(cut, 1)]
+
+# %% ../../nbs/api/plots/1_points.ipynb #2ee1bbd1
 _FEW_VALUES = 40  # a column with no more is drawn as discrete: jittered, and in full
 _JITTER = 0.3  # of the least step between values, each way, which leaves neighbours apart
 _LONG_TAIL = 6  # times as far from the median as the lower tail, which calls for a log scale
 _MOST_IQRS = 3  # interquartile ranges by which the limits may pass the 1st and 99th percentiles
 _MARGIN = 0.02  # of the range, at each end, so that the last points are drawn whole
+LONGEST_TICK = 24  # characters
 _MANY_TICKS = 12  # labels, beyond which they are set in smaller type
 _LEVEL_CHARACTERS = 25  # of all the labels under a figure; more would collide unless slanted
 
@@ -92,7 +125,7 @@ def _set(ruler: Ruler, name: str, value: object) -> None:
 def set_label_ticks(ruler: Ruler, axis: Axis, positions: Floats) -> None:
     """Give each label of an axis its tick, and equal room."""
     count = max(len(axis.labels), int(positions.max()) + 1)
-    names = [plain_text(axis._label(i), most=20) for i in range(count)]
+    names = short_labels(map(axis._label, range(count)), LONGEST_TICK)
     crowded = ruler.axis_name == "x" and len("".join(names)) > _LEVEL_CHARACTERS
     slant: dict[str, Any] = {"size": "small"} if count > _MANY_TICKS else {}
     if crowded:
@@ -100,7 +133,7 @@ def set_label_ticks(ruler: Ruler, axis: Axis, positions: Floats) -> None:
     ruler.set_ticks(range(count), names, **slant)
     _set(ruler, "lim", (-0.5, count - 0.5))
 
-# %% ../../nbs/api/plots/1_points.ipynb #33a0b2c6
+# %% ../../nbs/api/plots/1_points.ipynb #f12df99f
 def _fit_axis(ruler: Ruler, axis: Axis, positions: Floats, vital: Floats) -> None:
     """Set the scale, the limits and the ticks in one direction, to suit the positions there.
 
@@ -112,7 +145,12 @@ def _fit_axis(ruler: Ruler, axis: Axis, positions: Floats, vital: Floats) -> Non
     if axis.kind == "date":
         ruler.axis_date("UTC")
         ruler.set_major_formatter(dates.ConciseDateFormatter(ruler.get_major_locator()))  # type: ignore[no-untyped-call]
-    if len(np.unique(positions)) <= _FEW_VALUES:
+    values = np.unique(positions)
+    if axis.kind == "number" and len(values) == 2:
+        ruler.set_ticks(values)
+    elif axis.kind == "number" and len(values) <= _FEW_VALUES and (values % 1 == 0).all():
+        ruler.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    if len(values) <= _FEW_VALUES:
         return
     least, p1, p25, median, p75, p99, most = np.percentile(positions, [0, 1, 25, 50, 75, 99, 100])
     if axis.kind != "date" and least > 0 and p99 - median > _LONG_TAIL * (median - p1):
@@ -159,7 +197,7 @@ def fractions_of(ruler: Ruler, values: ArrayLike) -> Floats:
     start, end = scale.transform(ruler.get_view_interval())
     return np.asarray((scale.transform(np.asarray(values)) - start) / (end - start))
 
-# %% ../../nbs/api/plots/1_points.ipynb #b1bae88b
+# %% ../../nbs/api/plots/1_points.ipynb #ff83a80d
 def new_axes(width: float, height: float) -> Axes:
     """Return the axes of a new figure of this size, in inches."""
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
@@ -180,8 +218,8 @@ def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
     The limits are then fixed, so that nothing which is drawn later moves them.
     """
     ax = ax or new_axes(*((8, 5.4) if len(scatter.x.labels) > _MANY_TICKS else (6.4, 4.4)))
-    x_title, x_unit = title_and_unit(scatter.x, scatter.points[:, 0])
-    y_title, y_unit = title_and_unit(scatter.y, scatter.points[:, 1])
+    x_title, x_unit = title_and_unit(scatter.x, scatter.points[:, 0], scatter.y.name)
+    y_title, y_unit = title_and_unit(scatter.y, scatter.points[:, 1], scatter.x.name)
     axes, points = (scatter.x, scatter.y), np.asarray(scatter.points / (x_unit, y_unit)).T
     is_missing = [axis._is_missing(scatter.points[:, k]) for k, axis in enumerate(axes)]
     # Missing values wait at the median, where they cannot affect the limits, until a strip exists.
@@ -234,6 +272,43 @@ def verdict_of(result: Result) -> str:
         words += f" at lag {lag}" if result.reject else f", drawn at lag {lag}"
     given = result._given_text() if isinstance(result, IndependenceResult) else ""
     return f"{wrapped(words + given)} (p {result._pvalue_text()})"
+
+# %% ../../nbs/api/plots/1_points.ipynb #c0022d62
+_TINY_TYPE = 4  # points
+_EXPONENT_ROOM = 12  # points, for the power of ten at the end of an axis
+
+
+def fit_titles(figure: Figure) -> None:
+    """Lay out a figure whose axes are on a grid, so that all the user's text lies inside it."""
+    figure.set_layout_engine("constrained")
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    for ax in figure.axes:
+        if ax.xaxis.get_offset_text().get_text():
+            ax.xaxis.labelpad += _EXPONENT_ROOM
+        if ax.yaxis.get_offset_text().get_text():
+            ax.title.set_y(1 + _EXPONENT_ROOM * figure.dpi / 72 / ax.bbox.height)
+        for text, k in [(ax.title, 0), (ax.xaxis.label, 0), (ax.yaxis.label, 1)]:
+            room, words = ax.bbox.size[k], text.get_text()
+            if text.get_window_extent().size[k] > room and "\n" not in words:
+                lines = textwrap.wrap(words, len(words) * 2 // 3, break_long_words="$" not in words)
+                text.set_text("\n".join(lines))
+            while (
+                text.get_window_extent().size[k] > room and float(text.get_fontsize()) > _TINY_TYPE
+            ):
+                text.set_fontsize(float(text.get_fontsize()) - 1)
+
+# %% ../../nbs/api/plots/1_points.ipynb #1dc029ac
+_SHORT_NAME = 16  # characters of a tick that always have room; a title has room for twice as many
+
+
+def fitted(ax: Axes) -> Axes:
+    """Return the axes of a figure that we made, with any long text fitted inside it."""
+    ticks = [tick.get_text() for tick in ax.get_xticklabels() + ax.get_yticklabels()]
+    lines = f"{ax.get_xlabel()}\n{ax.get_ylabel()}".split("\n")
+    if max(map(len, ticks), default=0) > _SHORT_NAME or max(map(len, lines)) > 2 * _SHORT_NAME:
+        fit_titles(cast(Figure, ax.figure))
+    return ax
 
 # %% ../../nbs/api/plots/1_points.ipynb #9431a0a9
 def positions_of(

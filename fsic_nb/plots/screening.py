@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_screen', 'plot_pvalues']
 
-# %% ../../nbs/api/plots/6_screening.ipynb #14c6fd3f
+# %% ../../nbs/api/plots/6_screening.ipynb #940dd48b
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from fsic_nb.plots.points import (
     new_axes,
     plain_text,
     set_title,
+    short_labels,
 )
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.validation import check_count, check_fraction
@@ -65,7 +66,7 @@ def _tested_rows(result: Any) -> list[_Row]:
         "result holds no pair that was tested, so there is nothing to draw. See its notes."
     )
 
-# %% ../../nbs/api/plots/6_screening.ipynb #dc6e38ee
+# %% ../../nbs/api/plots/6_screening.ipynb #bd3fa19e
 def _ends(row: _Row) -> tuple[float, float]:
     """Return the ends of a row's line: its interval, or without one from 0 to its effect size."""
     return row.effect_low or 0.0, row.effect_size if row.effect_high is None else row.effect_high
@@ -80,7 +81,7 @@ def _draw_ranking(rows: list[_Row], ax: Axes | None) -> Axes:
             sizes = [rows[i].effect_size for i in places]
             ax.hlines(places, *np.transpose([_ends(rows[i]) for i in places]), color=edge)
             ax.plot(sizes, places, "o", mfc=face, mec=edge, label=label, clip_on=False, zorder=3)
-    ax.set_yticks(range(len(rows)), [plain_text(row.x, most=30) for row in rows])
+    ax.set_yticks(range(len(rows)), short_labels((row.x for row in rows), 30))
     ax.grid(axis="y", color="0.92")
     largest = max(_ends(row)[1] for row in rows)
     interval = "" if rows[0].effect_high is None else ", and 95% interval"
@@ -89,7 +90,7 @@ def _draw_ranking(rows: list[_Row], ax: Axes | None) -> Axes:
     ax.legend(loc="lower right")
     return ax
 
-# %% ../../nbs/api/plots/6_screening.ipynb #aea99f3f
+# %% ../../nbs/api/plots/6_screening.ipynb #9d450401
 def _clustered(sizes: Floats) -> Indices:
     """Return an order of the columns that puts those with large effect `sizes` side by side."""
     from scipy.cluster.hierarchy import leaves_list, linkage  # slow to import
@@ -120,7 +121,7 @@ def _draw_matrix(rows: list[_Row], names: list[Any], ax: Axes | None) -> Axes:
     image = ax.imshow(sizes, cmap=colours, vmin=0, vmax=np.nan_to_num(sizes).max() or 1)
     key = "effect size of a discovery\n(white: could be chance; grey: not tested)"
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label=key)
-    labels = [plain_text(names[k], most=24) for k in order]
+    labels = short_labels((names[k] for k in order), 24)
     ax.set_xticks(range(d), labels, rotation=60, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(d), labels)
     return ax
@@ -188,7 +189,7 @@ def _pvalue_of(name: object, result: object) -> float:
         raise ValueError(f"{name!r} must be a test's result, or a p-value from 0 to 1: {pvalue!r}.")
     return float(pvalue)
 
-# %% ../../nbs/api/plots/6_screening.ipynb #2cccf445
+# %% ../../nbs/api/plots/6_screening.ipynb #01510975
 def plot_pvalues(
     results: Mapping[str, Any], *, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
@@ -240,7 +241,7 @@ def plot_pvalues(
     ax.scatter(ends, rows, s=60, c=faces, edgecolors=colours, zorder=3, clip_on=False)
     ax.axvline(-np.log10(alpha), c="0.4", ls="--", lw=1)
     texts = [f"{p:.2g}" if p >= least else f"< {least:g}" for p in pvalues]
-    names = [plain_text(name, most=24) for name in results]
+    names = short_labels(results, 24)
     ax.set_yticks(rows, [f"{name}: {text}" for name, text in zip(names, texts, strict=True)])
     ax.set_xticks(-np.log10([1, alpha, least]), ["1", f"α = {alpha:g}", f"{least:g}"])
     ax.set(xlabel="p-value", xlim=(0, -1.05 * np.log10(least)), ylim=(len(rows) - 0.4, -0.6))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/7_survival.ipynb #c35ebfe1
+# %% ../../nbs/api/plots/7_survival.ipynb #040c1fa8
 from typing import Any
 
 import numpy as np
@@ -15,35 +15,45 @@ from fsic_nb.plots.points import (
     BLUE,
     VERMILION,
     new_axes,
-    plain_text,
     set_title,
+    short_labels,
     title_and_unit,
     verdict_of,
 )
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.survival import Survival
 
-# %% ../../nbs/api/plots/7_survival.ipynb #893a89e4
+# %% ../../nbs/api/plots/7_survival.ipynb #584ab7e3
 _CURVE_COLOURS = BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 _LONGEST_LABEL = 45  # characters; the legend is under the axes, so they have a line each
 
 
-def plot_survival(result: IndependenceResult, survival: Survival, ax: Axes | None) -> Axes:
-    """Draw the curves of a result's description, and return the axes."""
+def draw_curves(
+    result: IndependenceResult, survival: Survival, ax: Axes | None
+) -> tuple[Axes, str]:
+    """Draw the curves of a description; return the axes, and any line that their title needs."""
     curves = survival.curves
     ax = ax or new_axes(6.4, 4.2 + 0.2 * len(curves))
     title, unit = title_and_unit(survival.time, np.array([curve.times[-1] for curve in curves]))
     lines, labels = [], []
-    for curve, colour in zip(curves, _CURVE_COLOURS, strict=False):
+    names = short_labels((curve.label for curve in curves), _LONGEST_LABEL)
+    for curve, name, colour in zip(curves, names, _CURVE_COLOURS, strict=False):
         times = curve.times / unit
         ax.fill_between(times, curve.low, curve.high, step="post", color=colour, alpha=0.15, lw=0)
         lines += ax.step(times, curve.survival, where="post", c=colour)
         counts = f"{curve.observed:,} events, {curve.expected:,.1f} expected"
-        labels.append(f"{plain_text(curve.label, _LONGEST_LABEL)}: {counts}")
+        labels.append(f"{name}: {counts}")
     place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
     ax.legend(lines, labels, frameon=False, fontsize="small", **place)
     ax.set(xlabel=title, ylabel="share still without the event", xlim=(0, None))
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
-    is_adjusted = bool(result._given or result.n_strata)
-    note = "the expected events are adjusted, and the curves are not" if is_adjusted else ""
+    note = "the curves are adjusted, as the test was" if result._given or result.n_strata else ""
+    if note and not survival.is_adjusted:
+        note = "the expected events are adjusted, and the curves are not"
+    return ax, note
+
+
+def plot_survival(result: IndependenceResult, survival: Survival, ax: Axes | None) -> Axes:
+    """Draw a result's curves under its verdict, and return the axes."""
+    ax, note = draw_curves(result, survival, ax)
     return set_title(ax, verdict_of(result), f"effect size {result._effect_text()}", note)

@@ -16,7 +16,7 @@ import numpy as np
 
 from fsic_nb.inputs.column_types import for_console
 
-# %% ../../nbs/api/results/1_base.ipynb #6deea6ed
+# %% ../../nbs/api/results/1_base.ipynb #1b2467ad
 _FORMAT = 8  # the version of a pickled result's layout
 _SMALLEST_SHOWN = 1e-300  # a p-value so near to underflow is printed only as a bound
 _ROUNDING = 1e-9
@@ -50,7 +50,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
     if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
+        return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(each) for each in value]
     if isinstance(value, float):

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #95b22551
+# %% ../../nbs/api/results/4_dependence_map.ipynb #0db6b515
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -55,7 +56,53 @@ class Region(NamedTuple):
     score: float
     text: str
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #393dee4d
+# %% ../../nbs/api/results/4_dependence_map.ipynb #9da75e74
+RATE_DECIMALS = 14  # of a rate as it is kept, so that rounding error cannot move it off 0 or 1
+_MOST_DECIMALS = 6  # of a percentage: one row in a hundred million
+
+
+def percentages(*rates: float) -> list[str]:
+    """Return some rates as percentages, with enough digits to tell different ones apart."""
+
+    def written(rate: float, more: int) -> str:
+        distance = 100 * min(rate, 1 - rate)
+        decimals = 1 - math.floor(math.log10(distance)) + more if distance > 0 else 0
+        return f"{100 * rate:.{min(decimals, _MOST_DECIMALS)}f}%"
+
+    tried = [[written(rate, more) for rate in rates] for more in range(_MOST_DECIMALS)]
+    return next((texts for texts in tried if len(set(texts)) == len(set(rates))), tried[0])
+
+
+class Rates(NamedTuple):
+    """The share of y's second value in each of some groups of rows."""
+
+    shares: Floats
+    worth: Floats  # the independent rows that would give a share as precisely; 0 if it is unknown
+
+
+class Contrast(NamedTuple):
+    """The rate of a binary y in some rows, and in the rest."""
+
+    outcome: str  # in words, such as "cured = yes"
+    group: str  # the rows, in words
+    rate: float
+    other_rate: float
+    is_adjusted: bool  # whether both are for one mix of strata, or of the given columns
+
+    @property
+    def text(self) -> str:
+        """The comparison in words."""
+        rate, other = percentages(self.rate, self.other_rate)
+        text = f"{self.outcome} in {rate} of rows with {self.group}, against {other} of the rest"
+        return text + (", adjusted" if self.is_adjusted else "")
+
+# %% ../../nbs/api/results/4_dependence_map.ipynb #6cd98787
+FEW_BINS = 12
+USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
+_FEWEST_GROUPS = 3  # which can show a turn
+_CASES_A_GROUP = 15  # of the rarer value, on average; a rate from fewer is mostly chance
+
+# %% ../../nbs/api/results/4_dependence_map.ipynb #1554bf78
 @dataclass(frozen=True, eq=False)
 class Map(Scatter):
     """A `Scatter` of two columns, and the signed map of their dependence.
@@ -116,11 +163,52 @@ class Map(Scatter):
     _ratios: Floats | None = None  # observed over expected rows, smoothed as `scores` are
     _ranges: tuple[Floats, Floats] | None = None  # for each axis, its bins' (2, bins) extremes
     _inflation: float = field(default=1.0, kw_only=True)  # of a count's variance, by the design
+    _is_adjusted: bool = field(default=False, kw_only=True)  # whether `expected` allows for strata
+    _rates: Rates | None = field(
+        default=None, kw_only=True
+    )  # of `_groups`, if a design alters them
+    _contrast: Contrast | None = field(default=None, kw_only=True)
 
     @property
     def marks(self) -> Indices:
         """The sign of each cell's score if it reaches the threshold, and otherwise 0."""
         return np.asarray(np.sign(self.scores) * (np.abs(self.scores) >= self.threshold), np.intp)
+
+    def _is_discrete(self, k: int) -> bool:
+        """Return whether x's axis (k = 0) or y's (k = 1) holds labels, or only a few numbers."""
+        axis = (self.x, self.y)[k]
+        if axis.kind == "label" or self._ranges is None:
+            return axis.kind == "label"
+        low, high = self._ranges[k]
+        return axis.kind == "number" and len(low) <= FEW_BINS and bool((low == high).all())
+
+    @property
+    def _has_rates(self) -> bool:
+        """Whether y has two values, and their counts are known."""
+        return self.counts is not None and self.counts.shape[1] == 2 and self._is_discrete(1)
+
+    @property
+    def _groups(self) -> Indices:
+        """For each of x's bins, the number of the group of them that shares one rate."""
+        assert self.counts is not None
+        n_bins = len(self.counts)
+        if self._is_discrete(0):
+            return np.arange(n_bins)
+        wanted = min(self.counts.sum() ** 0.5 / 3, self.counts.sum(axis=0).min() / _CASES_A_GROUP)
+        if n_bins > USUAL_BINS:  # the pattern is a fine one
+            wanted = n_bins / 2
+        groups = np.arange(n_bins) // max(1, round(n_bins / max(wanted, _FEWEST_GROUPS)))
+        if self.x.missing_at is not None and n_bins > 1:
+            groups[-1] = groups[-2] + 1
+        return groups
+
+    def _counted_rates(self, groups: Indices) -> Rates:
+        """Return the rates in some groups of x's bins, as well as the counts alone can tell."""
+        assert self.counts is not None and self.expected is not None
+        totals = np.bincount(groups, self.counts.sum(axis=1))
+        excess = np.bincount(groups, (self.counts - self.expected)[:, 1])
+        shares = self.counts[:, 1].sum() / totals.sum() + excess / np.maximum(totals, 1)
+        return Rates(shares.clip(0, 1).round(RATE_DECIMALS), totals / self._inflation)
 
     @property
     def _scale_text(self) -> str:

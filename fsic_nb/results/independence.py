@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['IndependenceResult', 'TwoSampleResult']
 
-# %% ../../nbs/api/results/5_independence.ipynb #b8bf6778
+# %% ../../nbs/api/results/5_independence.ipynb #cbe5bd60
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
@@ -19,6 +19,7 @@ import numpy as np
 from fsic_nb.results.axes import POOLED_LABELS
 from fsic_nb.results.base import Result, bound_text
 from fsic_nb.results.dependence_map import Map, Region
+from fsic_nb.results.strata import Breakdown, Stratum, listed
 from fsic_nb.results.survival import Survival
 from fsic_nb.utils.arrays import Floats, read_only
 from fsic_nb.utils.validation import check_fraction
@@ -26,8 +27,9 @@ from fsic_nb.utils.validation import check_fraction
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/api/results/5_independence.ipynb #48e7d020
+# %% ../../nbs/api/results/5_independence.ipynb #4160a586
 Direction: TypeAlias = Literal["increasing", "decreasing"]
+Teams: TypeAlias = tuple[tuple[str, ...], ...]  # sets of one side's columns that act together
 
 _MOST_CORRELATION = 1 - 1e-9  # so that its artanh is finite
 _UNFITTED = 0.2  # over √n: added to the upper end, for detail too fine for any basis to fit
@@ -62,7 +64,7 @@ class Effect(NamedTuple):
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 if self.is_found else 0.0, min(high * high + allowance, 1.0)
 
-# %% ../../nbs/api/results/5_independence.ipynb #38e2bab4
+# %% ../../nbs/api/results/5_independence.ipynb #8110bc5f
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -77,8 +79,9 @@ class IndependenceResult(Result):
         `given`, it and the columns and the map describe what those columns leave unexplained.
     direction : {"increasing", "decreasing"} or None
         Which way the link goes, if the test rejects and the link is monotone. It speaks of the
-        first of each side's `columns`. Unordered labels have no direction. For a `Censored` side it
-        speaks of the time: "increasing" means that the event comes later.
+        first of each side's `columns`, and is None if a second one matters too, or if strata go
+        opposite ways. Unordered labels have no direction. For a `Censored` side it speaks of the
+        time: "increasing" means that the event comes later.
     tail_pvalue : float
         `pvalue`; or, where that is the least that the permutations can give, a smaller upper bound
         for it if one can be proved.
@@ -99,6 +102,11 @@ class IndependenceResult(Result):
         smoothing, and None for labels or a column of two values.
     n_strata : int
         With `strata`, the number of strata used.
+    by_stratum : tuple of named tuple
+        With `strata`, or a `given` that became strata, a record of the leading columns' link in
+        each. It has the stratum's `label` and `rows`; the `rates` of a binary y, or the `means` of
+        another number, by the value or the third of x; a `direction` and a rank `correlation`; a
+        `score` in standard errors; whether it `carries` the link; and a `text`.
     n_singletons : int
         With `strata`, the number of strata left out for having one row.
     n_clusters : int
@@ -151,6 +159,9 @@ class IndependenceResult(Result):
     _: KW_ONLY
     effective_n: float | None = None
     _survival: Survival | None = None
+    _breakdown: Breakdown | None = None
+    _together: tuple[Teams, Teams] = ((), ())
+    _design: tuple[str, ...] = ()  # the names of the options that say how the rows were gathered
 
     @property
     def tail_pvalue(self) -> float:
@@ -193,6 +204,12 @@ class IndependenceResult(Result):
         return picture.regions if picture else ()
 
     @property
+    def by_stratum(self) -> tuple[Stratum, ...]:
+        """The link in each stratum, in the order in which they first appear."""
+        strata = self._breakdown
+        return tuple(map(strata.record, range(len(strata.rows)))) if strata else ()
+
+    @property
     def scale(self) -> tuple[float | None, float | None]:
         """The widths at which the map is smoothed, in the columns' own units."""
         return self.map.widths if self.map else (None, None)
@@ -202,7 +219,8 @@ class IndependenceResult(Result):
 
         Numbers are drawn over their map, on which red marks more rows than independence predicts,
         and blue fewer. A binary y gets its rates, two columns of categories their counts, and
-        samples their distributions. Censored times get Kaplan–Meier curves.
+        samples their distributions. Censored times get Kaplan–Meier curves. With `strata` or
+        `given`, rates are compared within strata, or adjusted.
         Without a rejection, nothing is marked.
 
         Parameters
@@ -242,6 +260,7 @@ class IndependenceResult(Result):
             *("scale", "n_strata", "n_singletons", "n_clusters", "lag", "lag_profile", "untried"),
             "effective_n",
         )
+        contrast = self.map._contrast if self.map else None
         return (
             super()._reported()
             | {name: getattr(self, name) for name in names}
@@ -250,6 +269,9 @@ class IndependenceResult(Result):
                 "given": self._given,
                 "among": self.map.among if self.map else "",
                 "regions": [region._asdict() for region in self.regions],
+                "together": self._together,
+                "rates": contrast and contrast._asdict(),
+                "by_stratum": [stratum._asdict() for stratum in self.by_stratum],
             }
         )
 
@@ -257,7 +279,7 @@ class IndependenceResult(Result):
         return super()._headline() + self._given_text()
 
     def _given_text(self) -> str:
-        return f", given {_listed(self._given, _MOST_GIVEN)}" if self._given else ""
+        return f", given {listed(self._given, _MOST_GIVEN)}" if self._given else ""
 
     def _pvalue_text(self) -> str:
         is_bounded = self.tail_pvalue < self.pvalue
@@ -269,7 +291,19 @@ class IndependenceResult(Result):
             return f"{self.effect_size:.2g}"
         low, high = self.confidence_interval()
         digits = 2 if high - low >= _WIDE_INTERVAL else 3
-        return f"{self.effect_size:.{digits}f} (95% interval {low:.{digits}f} to {high:.{digits}f})"
+        texts = [f"{value:.{digits}f}" for value in (self.effect_size, low, high)]
+        if self.reject and not float(texts[0]):  # which would read as no link at all
+            texts = [_tiny_text(value) for value in (self.effect_size, low, high)]
+            texts[0] = texts[0] if self.effect_size else "too small to measure"
+        return "{} (95% interval {} to {})".format(*texts)
+
+    def _direction_text(self) -> str:
+        """Return any direction after a comma, with its two columns if there is a choice of them."""
+        if not self.direction:
+            return ""
+        if max(map(len, self.columns)) == 1:
+            return f", {self.direction}"
+        return f", {self.columns[1][0]} {self.direction} with {self.columns[0][0]}"
 
     def _lag_text(self, lag: int) -> str:
         """Return a lag in words, with the side that leads and the length of a step."""
@@ -293,7 +327,7 @@ class IndependenceResult(Result):
         if self.tail_pvalue < self.pvalue:
             lines["tail p"] = f"{bound_text(self.tail_pvalue)}, by a conservative bound"
         lines = {key: lines[key] for key in _FIRST_LINES if key in lines} | lines
-        lines["effect"] = self._effect_text() + (f", {self.direction}" if self.direction else "")
+        lines["effect"] = self._effect_text() + self._direction_text()
         if self.reject and self.lag is not None:
             lines["lag"] = self._lag_text(self.lag)
         elif self.lag:
@@ -302,23 +336,27 @@ class IndependenceResult(Result):
             lines["not tried"] = "; ".join(self.untried)
         if not self.reject:
             return lines
-        for role, names, scores in zip("xy", self.columns, self.column_scores, strict=True):
-            if len(names) > 1:
-                lines[f"in {role}"] = _leading_columns_text(names, scores)
+        for k, role in enumerate("xy"):
+            if len(names := self.columns[k]) > 1:
+                lines[f"in {role}"] = _columns_text(names, self.column_scores[k], self._together[k])
+        if self._breakdown:
+            lines |= self._breakdown.lines()
         if self._survival:
             return lines | self._survival.lines(self.direction)
         if not self.map:
             return lines
         if self.map.among:
             lines["among"] = self.map.among
+        if self.map._contrast and not (self._breakdown and self._breakdown.is_uneven):
+            lines["rates"] = self.map._contrast.text
         lines |= _region_lines(self.map)
-        if not self.regions:
-            lines["where"] = "no one region stands out"
+        if not self.regions and "rates" not in lines:
+            lines["where"] = _NOWHERE
         elif self.map._scale_text:
             lines["scale"] = f"the map is smoothed over {self.map._scale_text}"
         return lines
 
-# %% ../../nbs/api/results/5_independence.ipynb #1765bf0e
+# %% ../../nbs/api/results/5_independence.ipynb #3ac8a24c
 @dataclass(frozen=True, repr=False, eq=False)
 class TwoSampleResult(IndependenceResult):
     """The outcome of `two_sample_test`.
@@ -354,20 +392,24 @@ class TwoSampleResult(IndependenceResult):
         return "the samples differ" if self.reject else "no evidence of a difference"
 
     def _reported(self) -> dict[str, Any]:
-        return super()._reported() | {"sizes": self.sizes}
+        return super()._reported() | {"sizes": self.sizes, "rates": None}
 
     def _summary(self) -> dict[str, str]:
         """Return the summary, in the words of a comparison of samples."""
         lines = super()._summary()
+        if (
+            lines.pop("rates", None) and not self.regions
+        ):  # a sample's rate is the user's own choice
+            lines["where"] = _NOWHERE
         sizes = " + ".join(f"{size:,}" for size in self.sizes)
         lines["rows"] = f"{sizes} = {lines['rows']}"
         return {key.replace("in x", "columns"): text for key, text in lines.items()}
 
-# %% ../../nbs/api/results/5_independence.ipynb #185a04de
+# %% ../../nbs/api/results/5_independence.ipynb #3433d937
 # The fields that may wait. `vars`, `copy` and `pickle` read them all, through `__dict__`.
 _DESCRIPTION = {
     *("effect_size", "_effect", "direction", "columns", "column_scores", "lenses", "map"),
-    "_survival",
+    *("_survival", "_breakdown", "_together"),
     "__dict__",
 }
 _FEW_VALUES = 2**14  # 130 kB
@@ -393,7 +435,7 @@ def described_later(
     _waiting.add(describe)
     return later
 
-# %% ../../nbs/api/results/5_independence.ipynb #129da378
+# %% ../../nbs/api/results/5_independence.ipynb #2214bb1a
 _MOST_NAMED = 6  # columns that a summary lists, so that they fit on a line
 _MOST_GIVEN = 3  # and that a headline does
 _CHANCE_MARGIN = 2  # above log d, for d columns: Bonferroni's rule at a level of exp(-2) ≈ 0.14
@@ -410,22 +452,24 @@ def count_standing_out(scores: Floats) -> int:
     return min(count_beyond_chance(scores), int(np.count_nonzero(scores > scores[0] / _DWARFED)))
 
 
-def _leading_columns_text(names: tuple[str, ...], scores: Floats) -> str:
-    """Return the names of the columns that stand out, as a phrase."""
-    count = count_standing_out(scores)
-    if not count:
-        return "no one column stands out"
-    return _listed(names[:count], _MOST_NAMED)
+def _columns_text(names: tuple[str, ...], scores: Floats, teams: Teams = ()) -> str:
+    """Return the columns that act together, and any others that stand out, as a phrase."""
+    in_teams = {name for team in teams for name in team}
+    others = tuple(name for name in names[: count_standing_out(scores)] if name not in in_teams)
+    phrases = [f"{', '.join(team[:-1])} and {team[-1]} act together" for team in teams]
+    if others:
+        phrases.append(("also linked: " if teams else "") + listed(others, _MOST_NAMED))
+    return "; ".join(phrases) or "no one column stands out"
 
-
-def _listed(names: tuple[str, ...], most: int) -> str:
-    """Return at most so many names, and the number of the rest."""
-    listed = ", ".join(names[:most])
-    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
-
-# %% ../../nbs/api/results/5_independence.ipynb #1c1bcc91
+# %% ../../nbs/api/results/5_independence.ipynb #f4f15e7f
 _FIRST_LINES = ("statistic", "p-value", "tail p")
 _WIDE_INTERVAL = 0.03  # a narrower one is written with three decimals
+_LEAST_DECIMAL = 0.001  # a smaller effect is written with an exponent
+_NOWHERE = "no one region stands out"
+
+
+def _tiny_text(value: float) -> str:
+    return f"{value:.0e}" if 0 < value < _LEAST_DECIMAL else f"{value:.1g}"
 
 
 class _Interval(NamedTuple):
@@ -440,8 +484,9 @@ def _region_lines(picture: Map) -> dict[str, str]:
     named = [r for r in picture.regions if not {str(r.x), str(r.y)} & POOLED_LABELS]
     more, fewer = ([r for r in named if r.score * sign > 0] for sign in (1, -1))
     is_binary = [size == 2 for size in picture.scores.shape]
-    if any(is_binary) and more:
+    others = []
+    if any(is_binary) and more and not all(is_binary):
         k = is_binary.index(True)
-        others = [] if all(is_binary) else [r for r in more if r[k] != more[0][k]]
-        return {word: rs[0].text for word, rs in [("more", more), ("and", others)] if rs}
-    return {word: rs[0].text for word, rs in [("more", more), ("fewer", fewer)] if rs}
+        others = [r for r in more if r[k] != more[0][k]]
+    listings = [("more", more), ("and", others), ("fewer", fewer)]
+    return {word: regions[0].text for word, regions in listings if regions}

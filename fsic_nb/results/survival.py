@@ -12,7 +12,7 @@ from fsic_nb.results.axes import Axis
 from fsic_nb.results.dependence_map import Region
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/results/7_survival.ipynb #3484538f
+# %% ../../nbs/api/results/7_survival.ipynb #eb4c310f
 class Curve(NamedTuple):
     """The Kaplan–Meier estimate for one group of rows, as steps that start at the time 0."""
 
@@ -33,6 +33,7 @@ class Survival(NamedTuple):
     n_events: int
     curves: tuple[Curve, ...]
     regions: tuple[Region, ...]  # whose `observed` and `expected` are of events
+    is_adjusted: bool = False  # whether the curves allow for any strata and Z; older ones do not
 
     def lines(self, direction: str | None) -> dict[str, str]:
         """Return the summary's lines for a link that was found."""

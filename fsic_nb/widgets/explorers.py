@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['witness_explorer', 'optimiser_replay', 'null_explorer', 'result_explorer', 'problem_playground']
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #1a777bbe
+# %% ../../nbs/api/widgets/2_explorers.ipynb #dc416525
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -23,6 +23,7 @@ from fsic_nb.kernels.radial import Kernel, is_radial
 from fsic_nb.optimiser.ascent import STEPS
 from fsic_nb.plots.ascent import draw_null, draw_objectives, null_draws, objectives_of, plot_ascent
 from fsic_nb.plots.columns import Tested, draw_columns
+from fsic_nb.plots.points import fit_titles, fitted
 from fsic_nb.plots.witness import at_width, draw_products, draw_witness, plane_kernels, read_plane
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.base import Result
@@ -65,7 +66,7 @@ def _width_slider(name: str, axis: Axis, width: float, index: int) -> ui.Selecti
     kind: Kind = "number" if axis.kind == "number" else "duration"
     return slider(name, [(as_text(kind, each), each) for each in widths], index=index)
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #a21016cb
+# %% ../../nbs/api/widgets/2_explorers.ipynb #63fa6d0c
 def witness_explorer(
     x: Any = None,
     y: Any = None,
@@ -106,7 +107,8 @@ def witness_explorer(
     --------
     >>> witness_explorer().controls["v"].index = 5
     """
-    x, y = (x, y) if data_given(x, y) else problems.negative_linear(500, rng=rng)
+    is_own = data_given(x, y)
+    x, y = (x, y) if is_own else problems.negative_linear(500, rng=rng)
     plane = read_plane(x, y, nan_policy, rng)
     x_values, y_values = plane.points.T
     given = dict(zip(("width_x", "width_y"), plane_kernels(plane, kernels, rng), strict=True))
@@ -125,6 +127,8 @@ def witness_explorer(
             else:
                 draw_products(plane, (v, w), chosen, ax)
             ax.label_outer(remove_inner_ticks=True)
+        if is_own:
+            fit_titles(figure)
 
     controls = {
         "v": _location_slider("v", plane.x, x_values),
@@ -142,7 +146,7 @@ def witness_explorer(
 _POOR_GUESS = [0.4, -2.8], [0.3, 0.6]  # two locations for the toy problems: their v, and their w
 _FRAME_MILLISECONDS = 250  # between steps in play, which leaves time for a redraw
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #235b8295
+# %% ../../nbs/api/widgets/2_explorers.ipynb #dc97f38b
 def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: Any) -> Panel:
     """Play or scrub the tuning of `nfsic_test`, beside its training and held-out objectives.
 
@@ -209,9 +213,14 @@ def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: 
         return result, objectives_of(result, *data[problem])
 
     def draw(figure: Figure, step: int, problem: str, start: str) -> None:
+        """Draw the locations at one step, beside the objectives."""
         result, curves = tuned(problem, start)
-        plot_ascent(result, step=step, ax=figure.add_axes((0.09, 0.15, 0.39, 0.77)))
-        draw_objectives(result, curves, step, figure.add_axes((0.59, 0.15, 0.39, 0.77)))
+        figure.subplots_adjust(left=0.09, bottom=0.15, right=0.98, top=0.92, wspace=0.28)
+        left, right = figure.subplots(1, 2)
+        plot_ascent(result, step=step, ax=left)
+        draw_objectives(result, curves, step, right)
+        if problem == OWN:
+            fit_titles(figure)
 
     step = ui.IntSlider(STEPS // 2, max=STEPS, description="step")
     play = ui.Play(step.value, max=STEPS, interval=_FRAME_MILLISECONDS)
@@ -288,9 +297,18 @@ def null_explorer(
 _SCALES = (0.3, 0.2, 0.14, 0.1, 0.07, 0.05, 0.035, 0.025)  # in steps of about √2, down to one bin
 _CLEAREST = 0  # stands for no chosen scale, as a slider takes None to mean no selection
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #88091a1b
+# %% ../../nbs/api/widgets/2_explorers.ipynb #2eccf7f6
 def result_explorer(
-    result: Result | None = None, x: Any = None, y: Any = None, *, strata: Any = None
+    result: Result | None = None,
+    x: Any = None,
+    y: Any = None,
+    *,
+    strata: Any = None,
+    given: Any = None,
+    clusters: Any = None,
+    weights: Any = None,
+    counts: Any = None,
+    coordinates: Any = None,
 ) -> Panel:
     """Choose the columns and the scale of the map of a finished test.
 
@@ -300,9 +318,9 @@ def result_explorer(
         What any test returned. By default, `independence_test` is run on `x` and `y`, or on a toy
         table.
     x, y : array_like or DataFrame, optional
-        The data that it was given. Without them, only the scale can be chosen.
-    strata : array_like, optional
-        The strata, as the test was given them.
+        The data that it was given. Without them, only its own two columns are offered.
+    strata, given, clusters, weights, counts, coordinates : array_like, optional
+        As the test was given them. Other columns and scales need all those that it had.
 
     Returns
     -------
@@ -314,8 +332,7 @@ def result_explorer(
     TypeError
         If `result` is not a test's result.
     ValueError
-        If the data do not match `result`. Also if they are left out, and the test had `strata` or
-        `serial`, or its result keeps no rows.
+        If the data do not match `result`. Also if they are left out, and it keeps no rows.
 
     See Also
     --------
@@ -329,20 +346,22 @@ def result_explorer(
     --------
     >>> result_explorer().controls["column_x"].value = "trend"
     """
+    design = {"strata": strata, "given": given, "clusters": clusters}
+    design |= {"weights": weights, "counts": counts, "coordinates": coordinates}
     if result is None:
         if not data_given(x, y):
             ripple, y = (side[:, 0] for side in problems.sinusoid(2000, 3, rng=0))
             trend, noise = np.random.default_rng(1).normal(size=(2, 2000))
             x = {"ripple": ripple, "trend": trend + 0.1 * y, "noise": noise}
-        result = independence_test(x, y, strata=strata, rng=0)
-    tested = Tested.read(result, x, y, strata)
+        result = independence_test(x, y, rng=0, **design)
+    tested = Tested.read(result, x, y, **design)
 
     def draw(figure: Figure, column_x: str, column_y: str, scale: float) -> None:
         figure.set_layout_engine("constrained")  # labels can be of any length
         chosen = None if scale == _CLEAREST else scale
-        draw_columns(tested, (column_x, column_y), chosen, figure.subplots())
+        fitted(draw_columns(tested, (column_x, column_y), chosen, figure.subplots()))
 
-    scales = [(f"{100 * scale:.3g}%", scale) for scale in _SCALES]
+    scales = [(f"{100 * scale:.3g}%", scale) for scale in _SCALES if tested.has_any_scale]
     controls = {
         "column_x": menu("x", tested.names[0]),
         "column_y": menu("y", tested.names[1]),
@@ -350,7 +369,7 @@ def result_explorer(
     }
     note = "Scale is a share of the rows. These maps are leads, not further tests."
     if not tested.sample:
-        note += " Drawn from the rows that the result keeps; pass x and y for all."
+        note += f" Drawn from what the result keeps; pass {tested.lacking} for more."
     return Panel(draw, controls, size=(7, 4.4), note=note)
 
 # %% ../../nbs/api/widgets/2_explorers.ipynb #d35b7f67

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['problem_playground', 'feature_set_explorer', 'confounder_explorer']
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #4954e495
+# %% ../../nbs/api/widgets/3_lessons.ipynb #2196a527
 import math
 from collections.abc import Callable
 from functools import partial
@@ -29,7 +29,7 @@ from fsic_nb.nulls.null import Permute
 from fsic_nb.nulls.sparse import observe
 from fsic_nb.nulls.table import null_of
 from fsic_nb.plots.findings import plot_findings
-from fsic_nb.plots.points import BLUE
+from fsic_nb.plots.points import BLUE, fit_titles
 from fsic_nb.plots.screening import plot_pvalues
 from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.base import Result
@@ -121,7 +121,7 @@ def _every_test(
         pvalues["Pearson"] = float(stats.pearsonr(dense(x)[:, 0], dense(y)[:, 0]).pvalue)
     return main, pvalues
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #68cb97fa
+# %% ../../nbs/api/widgets/3_lessons.ipynb #b657dd80
 def problem_playground(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -170,11 +170,13 @@ def problem_playground(
         rng = np.random.default_rng([seed, sample])
         rows, title = (own, OWN) if own else _toy_sample(problem, n, difficulty, rng)
         result, pvalues = _every_test(_with_noise(rows, n, noise, rng), rng)
-        bottom, height = (0.2, 0.62) if own else (0.13, 0.69)  # the user's labels need space
-        left = figure.add_axes((0.12, bottom, 0.42, height))
+        figure.subplots_adjust(left=0.12, bottom=0.13, right=0.97, top=0.82, wspace=0.62)
+        left, right = figure.subplots(1, 2, width_ratios=(1.8, 1))
         plot_findings(result, left, bar=False)  # a colour bar is slow to draw
-        right = plot_pvalues(pvalues, alpha=ALPHA, ax=figure.add_axes((0.74, 0.13, 0.23, 0.69)))
+        plot_pvalues(pvalues, alpha=ALPHA, ax=right)
         right.set_title(title, fontsize="medium", loc="right")
+        if own:
+            fit_titles(figure)
 
     controls = {
         "n": rows_slider(start=500, most=own.n) if own else rows_slider(start=500),

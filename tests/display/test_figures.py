@@ -74,7 +74,7 @@ def test_a_binary_outcome_gets_its_rates():
     rates = pd.Series(passed == "yes").groupby(grade, observed=True).mean()
     assert np.allclose(ax.collections[-1].get_offsets()[:, 1], rates)
     assert [tick.get_text() for tick in ax.get_xticklabels()] == GRADES
-    assert [tick.get_text() for tick in ax.get_yticklabels()][::4] == ["no", "yes"]
+    assert "y = yes" in ax.get_ylabel()
 
 
 def test_two_columns_of_categories_get_their_counts():

@@ -101,7 +101,9 @@ def test_locations_that_are_rows_keep_the_level():
     assert 0 < sum(result.reject for result in results) <= stats.binom.isf(1e-3, 200, 0.05)
 
 
-@pytest.mark.parametrize("kernel", [fs.InverseMultiquadric(1), same_sign], ids=["radial", "function"])
+@pytest.mark.parametrize(
+    "kernel", [fs.InverseMultiquadric(1), same_sign], ids=["radial", "function"]
+)
 def test_a_stream(kernel):
     x, y = fs.problems.sinusoid(300_000, rng=0)
     lazy = (da.from_array(side, chunks=100_000) for side in (x, y))
