@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/designs/2_strata.ipynb #00c429af
+# %% ../../nbs/api/designs/2_strata.ipynb #60f8a0eb
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from fsic_nb.grid.feature_sets import FeatureBlock, FeatureSet, SideFeatures
-from fsic_nb.grid.statistic import BY_STRATUM
+from fsic_nb.grid.statistic import BY_STRATUM, ONE_STRATUM
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import Ranks, midranks
 from fsic_nb.inputs.strata import Strata
@@ -67,7 +67,7 @@ def rank_within_strata(variable: Variable, strata: Strata) -> Variable:
     values = with_columns(scale_columns(values, varies * 1.0), percentiles)
     return replace(variable, values=values, columns=tuple(columns))
 
-# %% ../../nbs/api/designs/2_strata.ipynb #ac0bcc5b
+# %% ../../nbs/api/designs/2_strata.ipynb #c6bf032c
 _MOST_COPIES = 128  # features in the BY_STRATUM set: a sixth of a side's feature budget
 _MOST_STRATA_APART = _MOST_COPIES // 2  # so that each has room for two
 
@@ -95,7 +95,11 @@ def _by_stratum(trends: FeatureBlock, n_strata: int) -> FeatureBlock:
 
     weights = np.tile(np.asarray(linear.weights)[: len(copied)], n_strata)
     feature_set = FeatureSet(BY_STRATUM, np.arange(size), weights, linear.columns)
-    return FeatureBlock(of_rows, size, [feature_set])
+    singly = [
+        FeatureSet(ONE_STRATUM, own, weights[own], linear.columns)
+        for own in np.arange(size).reshape(n_strata, -1)
+    ]
+    return FeatureBlock(of_rows, size, [feature_set, *singly])
 
 
 def centre_within(side: SideFeatures, strata: Strata) -> SideFeatures:

@@ -49,8 +49,9 @@ def soft_maximum(values: Floats) -> Floats:
     at_least(values, _LOWEST_EXPONENT)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
-# %% ../../nbs/api/grid/5_statistic.ipynb #4fdf1c87
+# %% ../../nbs/api/grid/5_statistic.ipynb #6289b541
 BY_STRATUM = "by level"  # the family with a separate copy of the trend features for each stratum
+ONE_STRATUM = "one level"  # and of each of those copies alone
 MODIFIED = "modified"  # the family of a side's trend and spread, times functions of Z
 
 # These say which patterns are thought commonest. Each factor of 4 takes log 4 = 1.4 from the -log p
@@ -78,8 +79,9 @@ def _family_factors(x: NDArray[np.str_], y: NDArray[np.str_]) -> Floats:
     factors = np.where(x[:, None] == y, _SAME_FAMILY_BONUS, 1.0)
     # One side's copies keep the strata apart, so copies on both would add nothing new.
     factors[np.ix_(x == BY_STRATUM, y == BY_STRATUM)] = 0
-    factors[np.ix_(x == MODIFIED, (y != "linear") & (y != "spread"))] = 0
-    factors[np.ix_((x != "linear") & (x != "spread"), y == MODIFIED)] = 0
+    for local in (MODIFIED, ONE_STRATUM):
+        factors[np.ix_(x == local, (y != "linear") & (y != "spread"))] = 0
+        factors[np.ix_((x != "linear") & (x != "spread"), y == local)] = 0
     return factors
 
 # %% ../../nbs/api/grid/5_statistic.ipynb #7da75582

@@ -142,3 +142,10 @@ def test_a_binary_outcome_lists_each_region_once():
     extents = [region.x for region in run(A, A * A + NOISE > 0.7).regions]
     assert len(extents) == len(set(extents)) == 3
     assert len(run(A > 0, A + NOISE > 0).regions) == 1
+
+
+def test_a_link_in_one_small_stratum_is_found():
+    table = data("datasets", "UCBAdmissions")  # only department A, with 108 women, has one
+    design = {"counts": table.Freq, "strata": table.Dept}
+    results = [fs.independence_test(table.Gender, table.Admit, **design, rng=s) for s in range(3)]
+    assert max(result.pvalue for result in results) <= 0.02
