@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/7_describe.ipynb #4f1de285
+# %% ../../nbs/api/description/7_describe.ipynb #d03f47fd
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,7 +24,7 @@ from fsic_nb.description.bases import Folds
 from fsic_nb.description.cells import FALSE_DISCOVERY_RATE, CellCounter
 from fsic_nb.description.effect_size import measure
 from fsic_nb.description.mapping import FINE_SLICES, Focus, build_map, foci_of, with_labels_sorted
-from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES
+from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, PATCHES
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample
@@ -61,8 +61,8 @@ def variance_inflation(pair: Pair, x: SideScores, y: SideScores) -> float:
     """
     return max(float(pair.aggregator.mean[y.winner, x.winner]), 1.0)
 
-# %% ../../nbs/api/description/7_describe.ipynb #0b177969
-_JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
+# %% ../../nbs/api/description/7_describe.ipynb #93492ffb
+_JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product", PATCHES)  # their feature sets see interactions
 _MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
 _FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
 _MOST_SPLITS = 5  # columns that halve the rows for the map, which then tries 2⁵ subgroups

@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/3_budget.ipynb #fcee38d4
+# %% ../../nbs/api/grid/3_budget.ipynb #c11319de
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise, starmap
+from itertools import combinations, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from fsic_nb.grid.feature_sets import (
     GAUSSIAN_FAMILIES,
+    PATCHES,
     FeatureBlock,
     FeatureSet,
     PrincipalComponents,
@@ -44,6 +45,7 @@ from fsic_nb.kernels.median_heuristic import (
 )
 from fsic_nb.utils.arrays import (
     Floats,
+    Indices,
     Matrix,
     count_nonzeros,
     dense,
@@ -276,7 +278,38 @@ def fit_product_block(basis: Floats, subsample: Ranks) -> FeatureBlock:
     sets = [FeatureSet("product", np.array([k]), columns=pair) for k, pair in enumerate(pairs)]
     return FeatureBlock(lambda rows: products(rows) - mean, len(sets), sets)
 
-# %% ../../nbs/api/grid/3_budget.ipynb #ee0b84ca
+# %% ../../nbs/api/grid/3_budget.ipynb #6bc36b6d
+_PATCH_WAVES = {2: 7, 3: 5}  # half-cycles in each of two columns, or of three
+_PATCH_WIDTH = (
+    0.06  # with the ridge, half weight falls at 3½ cycles, as in one column's medium grid
+)
+_PATCH_RIDGE = 0.2
+_PATCH_SHARE = 0.7  # of the components are kept; the rest have little weight
+_HALF_CYCLES = np.arange(1, _PATCH_WAVES[2] + 1)
+_DAMPED_WAVES = np.cos(np.pi * np.outer(CENTRED_QUANTILES + 0.5, _HALF_CYCLES))  # by rank bin
+_DAMPED_WAVES *= np.exp(-0.5 * (np.pi * _PATCH_WIDTH * _HALF_CYCLES) ** 2)
+
+
+def fit_patch_block(subsample: Ranks, columns: Indices) -> FeatureBlock:
+    """Return one feature set, of the products of the waves of two or three `columns`."""
+    waves = _DAMPED_WAVES[:, : _PATCH_WAVES[len(columns)]]
+    means = waves[subsample.bins(columns)].mean(axis=0)
+    tables = (waves - means[:, None]).astype(np.float32)  # (columns, RANK_BINS, waves)
+
+    def products(rows: Ranks) -> Floats:
+        """Return every product of one wave of each column."""
+        values = np.ones((1, rows.n), np.float32)
+        for table, bins in zip(tables, rows.bins(columns).T, strict=True):
+            values = (values[:, None] * table.T.take(bins, axis=1)).reshape(-1, rows.n)
+        return values.T
+
+    raw, frequencies = products(subsample), np.full(subsample.n, 1 / subsample.n)
+    fitted = fit_components(raw, frequencies, _PATCH_RIDGE, int(_PATCH_SHARE * raw.shape[1]))
+    features, weights = np.arange(fitted.size), fitted.weights(_PATCH_RIDGE)
+    feature_set = FeatureSet(PATCHES, features, weights, tuple(columns.tolist()))
+    return FeatureBlock(lambda rows: fitted.transform(products(rows)), fitted.size, [feature_set])
+
+# %% ../../nbs/api/grid/3_budget.ipynb #9ce24cc7
 # A permutation costs one sum for each pair of features, so 499 of them cost 3e8 at 768 a side.
 FEATURE_BUDGET = 768  # of the side that is fitted first
 
@@ -366,7 +399,36 @@ def _draw_subsample(ranks: Ranks, rng: np.random.Generator) -> Ranks:
         rows = np.append(rows, rng.choice(differing_rows))
     return ranks.take(rng.permutation(rows))
 
-# %% ../../nbs/api/grid/3_budget.ipynb #5b5b894f
+# %% ../../nbs/api/grid/3_budget.ipynb #585d6ba5
+_FEW_LABELS = 6  # or values; their features are then fewer than one set of patches has
+_MOST_WITH_PATCHES = 4  # columns, whose six pairs take about as many features as all the rest
+_FEWEST_FOR_PATCHES = 200  # rows, or five for each feature; fewer show only patterns that are plain
+
+
+def _count_values(ranks: Ranks) -> Indices:
+    """Return how many rank bins each column occupies."""
+    return np.asarray(np.count_nonzero(ranks.counts(np.arange(len(ranks.columns))), axis=1))
+
+
+def _has_few_values(ranks: Ranks) -> bool:
+    """Return whether a side is one column, of a few labels or values."""
+    if ranks.is_one_label:
+        return len(ranks.columns) <= _FEW_LABELS
+    return len(ranks.columns) == 1 and bool(_count_values(ranks)[0] <= _FEW_LABELS)
+
+
+def _columns_for_patches(ranks: Ranks, against: Ranks | None) -> list[Indices]:
+    """Return the groups of columns that get patches: each two, and all three if that is all."""
+    is_suitable = ranks.n >= _FEWEST_FOR_PATCHES and len(ranks.columns) <= MOST_DENSE
+    if not (is_suitable and against and _has_few_values(against)):
+        return []
+    columns = np.flatnonzero(_count_values(ranks) > len(_HALF_CYCLES))
+    if len(columns) > _MOST_WITH_PATCHES:
+        return []
+    pairs = [np.array(pair) for pair in combinations(columns, 2)]
+    return [*pairs, columns] if len(columns) == 3 else pairs
+
+# %% ../../nbs/api/grid/3_budget.ipynb #928c28a0
 _MANY_COLUMNS = 32  # the most that the usual budget can give all their waves
 _FEW_ROWS = 1000  # too few to find a wave in one of so many pairs of columns
 _ROWS_PER_COMPONENT = 10  # of a Gaussian grid on many columns
@@ -374,10 +436,13 @@ _COORDINATES_BUDGET = 384  # each of 64 gets a line and a parabola; the later on
 _SMALLEST_GRID = 20  # components, which is room for a few hidden factors
 
 
-def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFeatures:
+def fit_features(
+    ranks: Ranks, budget: int, rng: np.random.Generator, against: Ranks | None = None
+) -> SideFeatures:
     """Return the feature sets of a side that is not constant, with up to about `budget` features.
 
-    They depend on this side alone, so they need no fitting again when the other is permuted.
+    Of the side that it is tested `against`, they depend only on how many values that has. So they
+    need no fitting again when it is permuted.
     """
     reuse_freed_memory()
     d = len(ranks.columns)
@@ -394,6 +459,9 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
         grid_size = max(ranks.n // _ROWS_PER_COMPONENT, _SMALLEST_GRID)
         allocation = allocation._replace(grid_size=min(allocation.grid_size, grid_size))
     some_rows = _draw_subsample(ranks, rng)
+    patched = _columns_for_patches(some_rows, against)
+    if patched:  # they see the finest patterns, so the grids need no more than their usual size
+        allocation = allocation._replace(grid_size=allocate(FEATURE_BUDGET, d).grid_size)
     blocks = [
         fit_trend_block(some_rows, allocation.n_trends, rng),
         fit_spread_block(some_rows),
@@ -403,6 +471,7 @@ def fit_features(ranks: Ranks, budget: int, rng: np.random.Generator) -> SideFea
     blocks.append(column_block(basis))
     if allocation.has_products:
         blocks.append(fit_product_block(basis, some_rows))
+    blocks += [fit_patch_block(some_rows, columns) for columns in patched]
     return SideFeatures(ranks, blocks)
 
 
@@ -417,7 +486,7 @@ def fit_both_sides(
     """Return the features of x and of y. The wider side gets the budget that the other leaves."""
     if len(x.columns) > len(y.columns):
         return fit_both_sides(y, x, rng)[::-1]
-    narrower = fit_features(x, FEATURE_BUDGET, rng)
+    narrower = fit_features(x, FEATURE_BUDGET, rng, against=y)
     is_small_and_wide = len(x.columns) > _MANY_COLUMNS and x.n <= _FEW_ROWS
     budget = FEATURE_BUDGET if is_small_and_wide else budget_beside(narrower)
-    return narrower, fit_features(y, budget, rng)
+    return narrower, fit_features(y, budget, rng, against=x)

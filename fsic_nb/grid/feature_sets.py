@@ -20,8 +20,9 @@ from fsic_nb.utils.arrays import Floats, Indices, Matrix, dense, tiles
 from fsic_nb.utils.linalg import principal_axes, ridge_cutoff
 from fsic_nb.utils.parallel import thread_map
 
-# %% ../../nbs/api/grid/1_feature_sets.ipynb #aee79964
+# %% ../../nbs/api/grid/1_feature_sets.ipynb #65500018
 GAUSSIAN_FAMILIES = ("wide", "medium", "narrow")  # grids of Gaussian kernels, by their width
+PATCHES = "patches"  # the family of the products of two columns' waves
 
 
 class FeatureSet(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/grid/5_statistic.ipynb #20156973
+# %% ../../nbs/api/grid/5_statistic.ipynb #7ebb5b4f
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.grid.feature_sets import SideFeatures
+from fsic_nb.grid.feature_sets import PATCHES, SideFeatures
 from fsic_nb.grid.null_moments import (
     Margin,
     NullMoments,
@@ -49,7 +49,7 @@ def soft_maximum(values: Floats) -> Floats:
     at_least(values, _LOWEST_EXPONENT)
     return np.asarray(top + np.log(np.exp(values, out=values).sum(axis=0)))
 
-# %% ../../nbs/api/grid/5_statistic.ipynb #4fdf1c87
+# %% ../../nbs/api/grid/5_statistic.ipynb #ddf3f360
 BY_STRATUM = "by level"  # the family with a separate copy of the trend features for each stratum
 MODIFIED = "modified"  # the family of a side's trend and spread, times functions of Z
 
@@ -58,6 +58,7 @@ MODIFIED = "modified"  # the family of a side's trend and spread, times function
 _TREND_FAMILIES = ("linear", "leading", BY_STRATUM)
 _BROAD_WEIGHT = 4  # of a family that sees the broadest patterns; any other has 1
 _MODIFIED_WEIGHT = 12  # which dozens of modifiers share, and which has few partners
+_PATCH_WEIGHT = 6  # its evidence is spread over many features, so that a penalty costs it most
 _SAME_FAMILY_BONUS = 4  # a pattern tends to have the same scale on both sides
 
 
@@ -68,7 +69,8 @@ def _side_priors(side: SideFeatures, moments: NullMoments) -> Floats:
     varies = np.add.reduceat(moments.weights.data, moments.weights.indptr[:-1]) > 0
     n_varying = Counter(side.families[varies].tolist())
     families = side.families.tolist()
-    of_family = dict.fromkeys(broad, _BROAD_WEIGHT) | {MODIFIED: _MODIFIED_WEIGHT}
+    of_family = dict.fromkeys(broad, _BROAD_WEIGHT)
+    of_family |= {MODIFIED: _MODIFIED_WEIGHT, PATCHES: _PATCH_WEIGHT}
     weights = [of_family.get(f, 1) / max(n_varying[f], 1) for f in families]
     return np.asarray(varies * weights)
 

@@ -162,12 +162,38 @@ def observe(null: Rearrange, pairings: Indices, rng: np.random.Generator) -> lis
     batches = [pairings[start : start + size] for start in range(0, len(pairings), size)]
     return [Observed(pool, terms) for terms in np.hstack(list(thread_map(pool.terms, batches))).T]
 
-# %% ../../nbs/api/nulls/02_sparse.ipynb #eb04e8e6
+# %% ../../nbs/api/nulls/02_sparse.ipynb #33f4a5b0
 _BOUND_PART = 0.1  # of the sparse share; it costs a plain pattern only log 10 in log E
 _MOST_COST = 6e8  # for all the permutations, which is a few seconds
+_QUICK_PART = 0.1  # of that, for components that read few rows: a call is not to wait for them
 _PERMUTED_IN_A_SCREEN = 0.1  # of its tests, at most about, have an E that is remarkable
 
 
+def _permuted_groups(
+    pool: Pool, null: Rearrange, n_resamples: int
+) -> list[tuple[NDArray[np.bool_], int]]:
+    """Return which members are in each group that may be permuted, and its number of orders."""
+    if not n_resamples:
+        return []
+    plan, members = null.plan, pool.members
+    costs = np.array([member.cost for member in members])
+    is_e_value = np.array([member.is_e_value for member in members])
+    is_quick = is_e_value & np.array([member.reads_few_rows for member in members])
+    most_cost = _MOST_COST / max(1, plan.n_tests * _PERMUTED_IN_A_SCREEN)
+
+    groups = []
+    if is_quick.any():
+        own_share = plan.share * float(np.exp(pool.log_weights) @ is_quick)
+        count = _count_permutations(own_share, null, n_resamples)
+        cost = costs @ is_quick + plan.n  # an order must also be drawn
+        if count * cost <= _QUICK_PART * most_cost:
+            groups.append((is_quick, count))
+    count = _count_permutations(plan.share, null, n_resamples)
+    is_affordable = count * (costs @ ~is_quick) <= most_cost
+    is_permuted = ~is_quick & (is_affordable | ~is_e_value)
+    return [*groups, (is_permuted, count)] if is_permuted.any() else groups
+
+# %% ../../nbs/api/nulls/02_sparse.ipynb #33cada17
 def sparse_evidence(
     null: Rearrange,
     resampling: Resampling,
@@ -189,30 +215,27 @@ def sparse_evidence(
     log_e = float(soft_maximum(terms.copy()))
     winner = members[terms.argmax()]
 
-    # Each member's weight goes to the bound, to the permutations, or in part to each.
-    weights = np.exp(pool.log_weights)
+    # Each member's weight goes to the bound, to its group's permutations, or in part to each.
     is_e_value = np.array([member.is_e_value for member in members])
-    count = _count_permutations(share, null, resampling.n_resamples)
-    most_cost = _MOST_COST / max(1, plan.n_tests * _PERMUTED_IN_A_SCREEN)
-    is_affordable = count * sum(member.cost for member in members) <= most_cost
-    is_permuted = (is_affordable | ~is_e_value) & (resampling.n_resamples > 0)
-    to_bound = is_e_value * np.where(is_permuted, _BOUND_PART, 1.0)
+    groups = _permuted_groups(pool, null, resampling.n_resamples)
+    to_bound = is_e_value * 1.0
+    for is_member, _ in groups:
+        to_bound[is_member] *= _BOUND_PART
 
     pvalue = 1.0
     if is_e_value.any():
         log_bound = -soft_maximum(terms[is_e_value] + np.log(share * to_bound[is_e_value]))
         pvalue = max(math.exp(min(float(log_bound), 0.0)), SMALLEST_PVALUE)
-    bound = pvalue
-    if is_permuted.any():
-        permuted_share = share * float(weights @ (is_permuted * (1 - to_bound)))
+    bound, weights = pvalue, np.exp(pool.log_weights)
+    for is_member, count in groups:
+        permuted_share = share * float(weights @ (is_member * (1 - to_bound)))
         useful = min(pvalue, to_beat, _highest_level(resampling)) * permuted_share
-        some = pool.take(is_permuted)
-        observed = float(soft_maximum(terms[is_permuted]) - np.log(weights @ is_permuted))
+        observed = float(soft_maximum(terms[is_member]) - np.log(weights @ is_member))
         if useful * count > 1 and _is_remarkable(observed, useful):
             batches = _null_orders(null, count - 1, seed=int(rng.integers(2**63)))
             total = math.ceil((count - 1) / _batch_size(n))
             batches = with_progress(batches, total, "Fine patterns", resampling.progress)
-            rank = _rank(some, observed, batches, most=useful * count)
+            rank = _rank(pool.take(is_member), observed, batches, most=useful * count)
             pvalue = min(pvalue, rank / count / permuted_share)
 
     def finding() -> Finding:

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/sparse_kernels/0_init.ipynb #9a100b85
+# %% ../../nbs/api/sparse_kernels/0_init.ipynb #8be02256
 # The modules, in the order in which data pass through them:
 #
 #   plan                                     chooses the components, and their share of alpha
 #   orderings, cells, few_rows               give e-values for fine patterns and rare ones
+#   outlying                                 does so for a few rows that lie far from the rest
 #   wide_tables                              does so for the columns that the grid leaves out
 #   e_values                                 holds the inequality that most of those rest on
 #   pvalue                                   pools them, and joins their p-value with the grid's

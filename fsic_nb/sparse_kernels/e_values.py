@@ -60,7 +60,7 @@ def log_e_value(gain: Floats, spread: Floats, bet: Floats | float) -> Floats:
     """
     return np.asarray(bet * (gain - bet / 2 * spread))
 
-# %% ../../nbs/api/sparse_kernels/1_e_values.ipynb #7baa35c3
+# %% ../../nbs/api/sparse_kernels/1_e_values.ipynb #51110316
 class Finding(NamedTuple):
     """Where one component looks, for the description of a result. Each pair is (for x, for y)."""
 
@@ -81,6 +81,7 @@ class Components(NamedTuple):
     cost: float  # of one order, in steps that each take about as long as one row of one window
     boost: float = 0.0  # a share of alpha that they get besides their family's
     is_e_value: bool = True  # if not, they are only on that scale, and need permutations
+    reads_few_rows: bool = False  # if so, they are cheap enough to be permuted on their own
 
 # %% ../../nbs/api/sparse_kernels/1_e_values.ipynb #d0d3af50
 def flipped(components: Components) -> Components:

@@ -21,8 +21,8 @@ from fsic_nb.sparse_kernels.orderings import (
 )
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #794e9d33
-_MOST_EXTREME = 256  # rows at one end; more would fill rank bins of their own, which the grid sees
+# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #f20e75aa
+MOST_EXTREME = 256  # rows at one end; more would fill rank bins of their own, which the grid sees
 _LARGEST_TAIL = 1 / 16  # of the rows; the grid's "tail" features start at a tenth
 _ODDS_OF_OVERLAP = 0.5  # that a row of the smaller set is in the larger, if the two are linked
 
@@ -39,21 +39,26 @@ def _tail_of(rows: Indices, depths: Floats, n: int) -> _Tail | None:
 
     A row's depth is any measure of how far it is from the end.
     """
-    most = min(_MOST_EXTREME, _LARGEST_TAIL * n)
+    most = min(MOST_EXTREME, _LARGEST_TAIL * n)
     ends = np.flatnonzero(np.diff(depths[: int(most) + 1])) + 1  # of runs of equal depth
     wanted = ends.searchsorted(powers_of(2, 2, most))
     sizes = np.unique(ends[wanted[wanted < len(ends)]])
     return _Tail(rows[: sizes[-1]], sizes) if len(sizes) else None
 
 
-def _tails(side: Ordering) -> list[_Tail]:
-    """Return the low end of a column, its high end and both together, if they have few rows."""
-    if not len(side.features):
-        return []
+def ends_of(side: Ordering) -> tuple[Indices, Indices]:
+    """Return the lowest positions and the highest, without repeats, and the most extreme first."""
     kept = np.flatnonzero(~side.is_repeat)
     if len(side.runs.sizes) > 1:
         kept = kept[np.argsort(side.quantiles[kept], kind="stable")]
-    low, high = kept[: _MOST_EXTREME + 1], kept[: -_MOST_EXTREME - 2 : -1]
+    return kept[: MOST_EXTREME + 1], kept[: -MOST_EXTREME - 2 : -1]
+
+
+def _tails(side: Ordering) -> list[_Tail]:
+    """Return the low end of a column, its high end and both together, if they have few rows."""
+    if side.blocks.sizes.min() > _LARGEST_TAIL * side.n or not len(side.features):
+        return []
+    low, high = ends_of(side)
     both = np.union1d(low, high)
     both = both[np.argsort(-np.abs(side.quantiles[both] - 0.5), kind="stable")]
     # Rounding makes a tie of two rows that are equally far from opposite ends.
@@ -63,7 +68,7 @@ def _tails(side: Ordering) -> list[_Tail]:
     ]
     return [tail for tail in tails if tail]
 
-# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #37564fb7
+# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #2c290f0c
 def _overlaps(
     x_tails: list[_Tail], y_tails: list[_Tail], stratum_of_row: Indices, stratum_sizes: Indices
 ) -> Components:
@@ -101,13 +106,13 @@ def _overlaps(
 
 def extreme_components(x: Ordering, y: Ordering) -> Components | None:
     """Return components for the overlap of two columns' extremes, or None if one has none."""
-    if not (x_tails := _tails(x)) or not (y_tails := _tails(y)):
+    if not (y_tails := _tails(y)) or not (x_tails := _tails(x)):
         return None
     overlaps = _overlaps(x_tails, y_tails, x.runs.of_row, x.runs.sizes)
     sources = x.sources, y.sources
     return overlaps._replace(finding=lambda k: overlaps.finding(k)._replace(sources=sources))
 
-# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #30aaf2c5
+# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #61a86631
 @dataclass(frozen=True)
 class Extremes:
     """The rows that are among the most extreme in x or in y. `a + b` describes the rows of both."""
@@ -117,7 +122,7 @@ class Extremes:
     @classmethod
     def among(cls, points: Floats) -> "Extremes":
         """Return those of the (rows, 2) points that are near either end of either column."""
-        count = _MOST_EXTREME + 1  # one more shows whether the last is tied
+        count = MOST_EXTREME + 1  # one more shows whether the last is tied
         if len(points) <= 2 * count:
             return cls(points)
         partitioned = np.argpartition(points, [count, -count], axis=0)

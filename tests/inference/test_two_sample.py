@@ -92,3 +92,62 @@ def test_one_value_throughout():
 def test_mismatches_are_named(b, options, message):
     with pytest.raises(ValueError, match=message):
         run(table(20, 0), b, **options)
+
+
+def measurements(n, rng, d=12):
+    """Columns that share a factor, on scales of their own."""
+    return np.exp((rng.normal(size=(n, 1)) + 0.3 * rng.normal(size=(n, d))) / 2)
+
+
+FAULTS = {
+    "jumbled": lambda rows, rng: rng.permuted(rows, axis=0),
+    "units": lambda rows, rng: rows * np.resize([1, 5], rows.shape[1]),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize(
+    ("sizes", "n_wrong"), [((800, 800), 22), ((100, 1500), 8), ((500, 500, 500), 16)]
+)
+def test_a_few_wrong_rows_are_found(fault, sizes, n_wrong):
+    rng = np.random.default_rng(0)
+    samples = [measurements(n, rng) for n in sizes]
+    samples[0][:n_wrong] = FAULTS[fault](samples[0][:n_wrong], rng)
+    assert run(*samples).reject
+
+
+def test_wrong_rows_are_found_beside_labels_within_strata_and_on_either_side():
+    rng = np.random.default_rng(0)
+    rows, site, is_new = measurements(1600, rng), np.arange(1600) % 3, np.arange(1600) < 800
+    rows[:24] = FAULTS["jumbled"](rows[:24], rng)
+    frame = pd.DataFrame(rows + site[:, None]).assign(shop=[f"shop {k}" for k in rng.zipf(2, 1600)])
+    result = fs.independence_test(is_new, frame, strata=site, rng=0)
+    assert (result.reject, result.lenses) == (True, ("categories", "outlying"))
+
+
+def test_a_few_huge_values_in_one_column_are_placed():
+    a, b = np.random.default_rng(0).normal(size=(2, 20_000))
+    b[:20] += 100
+    result = run(a, b)
+    assert (result.reject, result.lenses[0]) == (True, "ends")
+    excess = next(region for region in result.regions if region.observed > region.expected)
+    assert excess.y == "b"
+    assert excess.x[0] > 90
+
+
+def test_wild_rows_in_both_samples_are_no_difference():
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(150):
+        rows = rng.normal(size=(240, 2)) * np.where(rng.random((240, 1)) < 0.05, 30, 1)
+        alarms += run(rows[:40], rows[40:], rng=rng).reject
+    assert alarms <= stats.binom.isf(1e-3, 150, 0.05)
+
+
+def test_patches_are_found_in_their_two_columns():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.random((1500, 4)), columns=list("pqrs"))
+    board = np.sin(4 * np.pi * frame.q) * np.sin(4 * np.pi * frame.s)
+    is_first = rng.random(1500) < 0.5 + 0.25 * board
+    result = run(frame[is_first], frame[~is_first])
+    assert (result.reject, result.lenses[0]) == (True, "patches")
+    assert set(result.columns[0][:2]) == {"q", "s"}
