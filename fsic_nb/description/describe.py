@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/7_describe.ipynb #b1d479b0
+# %% ../../nbs/api/description/7_describe.ipynb #546c819a
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,7 +32,7 @@ from fsic_nb.description.mapping import (
     with_labels_sorted,
 )
 from fsic_nb.description.together import with_teams
-from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES
+from fsic_nb.grid.feature_sets import GAUSSIAN_FAMILIES, PATCHES
 from fsic_nb.grid.statistic import Pair
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.sample import Sample
@@ -69,8 +69,8 @@ def variance_inflation(pair: Pair, x: SideScores, y: SideScores) -> float:
     """
     return max(float(pair.aggregator.mean[y.winner, x.winner]), 1.0)
 
-# %% ../../nbs/api/description/7_describe.ipynb #0b177969
-_JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product")  # their feature sets see interactions
+# %% ../../nbs/api/description/7_describe.ipynb #0facca86
+_JOINT_FAMILIES = (*GAUSSIAN_FAMILIES, "product", PATCHES)  # their feature sets see interactions
 _MOST_TELLING_ROWS = 5000  # enough to hold ten labels of any that the grid leaves out
 _FAINT_RATE = 0.2  # of false marks, for a fine pattern, whose every cell holds few rows
 _MOST_SPLITS = 5  # columns that halve the rows for the map, which then tries 2⁵ subgroups
