@@ -64,7 +64,7 @@ class Effect(NamedTuple):
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 if self.is_found else 0.0, min(high * high + allowance, 1.0)
 
-# %% ../../nbs/api/results/5_independence.ipynb #8110bc5f
+# %% ../../nbs/api/results/5_independence.ipynb #b9f7fc7a
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -345,6 +345,8 @@ class IndependenceResult(Result):
             return lines | self._survival.lines(self.direction)
         if not self.map:
             return lines
+        if "outlying" in self.lenses:
+            lines["pattern"] = "a few rows lie far from the rest; locate() gives each row a score"
         if self.map.among:
             lines["among"] = self.map.among
         if self.map._contrast and not (self._breakdown and self._breakdown.is_uneven):
@@ -356,7 +358,7 @@ class IndependenceResult(Result):
             lines["scale"] = f"the map is smoothed over {self.map._scale_text}"
         return lines
 
-# %% ../../nbs/api/results/5_independence.ipynb #3ac8a24c
+# %% ../../nbs/api/results/5_independence.ipynb #012ab5d3
 @dataclass(frozen=True, repr=False, eq=False)
 class TwoSampleResult(IndependenceResult):
     """The outcome of `two_sample_test`.
@@ -397,9 +399,8 @@ class TwoSampleResult(IndependenceResult):
     def _summary(self) -> dict[str, str]:
         """Return the summary, in the words of a comparison of samples."""
         lines = super()._summary()
-        if (
-            lines.pop("rates", None) and not self.regions
-        ):  # a sample's rate is the user's own choice
+        had_rates = lines.pop("rates", None)  # a sample's share is the user's own choice
+        if had_rates and not self.regions:
             lines["where"] = _NOWHERE
         sizes = " + ".join(f"{size:,}" for size in self.sizes)
         lines["rows"] = f"{sizes} = {lines['rows']}"
