@@ -192,7 +192,7 @@ def _unreadable_note(x: Entry, y: Entry) -> str:
     """Return why one of a pair's columns cannot be tested, or "" if both can."""
     return f"x {x.note}" if x.note else f"y {y.note}" if y.note else ""
 
-# %% ../../nbs/api/inference/8_screening_pairs.ipynb #6dc8bd9e
+# %% ../../nbs/api/inference/8_screening_pairs.ipynb #c763c360
 _SMALL_BATCH = 32  # columns that each need their own null
 _LARGE_BATCH = 512  # columns that share one
 _BATCH_CELLS = 2**22  # rows × columns that are sent to a worker at once: 34 MB
@@ -221,7 +221,7 @@ class PairTests:
         return np.flatnonzero([not result.note for result in self.results])
 
     def pvalues(self, others: Floats) -> Floats:
-        """Return the latest p-value of each pair that has been tested, and `others` for the rest."""
+        """Return the latest p-value of each pair that was tested, and `others` for the rest."""
         pvalues, tested = others.copy(), np.flatnonzero(self.n_resamples)
         pvalues[tested] = [self.results[k].pvalue for k in tested.tolist()]
         return pvalues
