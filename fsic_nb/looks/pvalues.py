@@ -94,7 +94,7 @@ def _deviances(x: Features, y: Features, layout: Layout, n: Floats) -> tuple[Flo
     cubes = _by_stratum(x.squares * x.flat, y.squares * y.flat, layout).reshape(shape)
     return deviance(sums * scales, cubes * scales * scales * scales), inflation
 
-# %% ../../nbs/api/looks/2_pvalues.ipynb #c5a93db5
+# %% ../../nbs/api/looks/2_pvalues.ipynb #1f192b99
 _WINDOWS = 1, 4, 16  # rows
 _WINDOWS_A_COLUMN = 8  # at least; a longer window sees nothing that the waves do not
 
@@ -106,11 +106,19 @@ def _neighbour_deviances(x: Features, y: Features) -> Floats:
     n = scores.shape[1]
     scores = scores / (np.sqrt(np.mean(scores**2, axis=1, keepdims=True)) + _TINY)
     in_order = scores.take(x.order, axis=1)
+    if x.is_known is not None:  # the rows that x lacks come last, and may be alike in y
+        is_known = np.take_along_axis(x.is_known.T, x.order, axis=1)
+        counts = np.maximum(is_known.sum(axis=1, dtype=np.float32), 1)
+        in_order = (in_order - (np.vecdot(in_order, is_known) / counts)[:, :, None]) * is_known
+    variances: Floats | int = n
+    if y.is_known is not None:  # its gaps may lie together, which crowds the rest
+        squares = np.square(in_order)
+        variances = np.maximum(np.vecdot(squares[:, :, 1:], squares[:, :, :-1]), n)
     running, largest = in_order.cumsum(axis=2), np.zeros(in_order.shape[:2])
     lopsided = np.mean(scores**3, axis=1, keepdims=True) ** 2
     for w in [w for w in _WINDOWS if w * _WINDOWS_A_COLUMN <= n]:
         sums = np.vecdot(in_order[:, :, :-w], running[:, :, w:] - running[:, :, :-w])
-        z = np.maximum(sums + w, 0) / (n * w) ** 0.5  # the scores' sum of 0 lowers it by w
+        z = np.maximum(sums + w, 0) / (variances * w) ** 0.5  # the scores' sum of 0 lowers it by w
         largest = np.maximum(largest, deviance(z, (lopsided + 3 * (w - 1)) / (n * w) ** 0.5))
     return largest.T
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_screen', 'plot_pvalues']
 
-# %% ../../nbs/api/plots/6_screening.ipynb #940dd48b
+# %% ../../nbs/api/plots/6_screening.ipynb #d35bb5c9
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from fsic_nb.inputs.tables import named_columns
 from fsic_nb.plots.points import (
     BLUE,
     COLOURS,
+    VERMILION,
     new_axes,
     plain_text,
     set_title,
@@ -27,8 +28,9 @@ from fsic_nb.plots.points import (
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.validation import check_count, check_fraction
 
-# %% ../../nbs/api/plots/6_screening.ipynb #536b5859
+# %% ../../nbs/api/plots/6_screening.ipynb #f4fe1dfb
 _SHORTEST_AXIS = 0.1  # of effect size, so that effects near 0 are not magnified to look large
+_USUAL_COLUMNS = 30  # whose names fit on a page
 _FEWEST_TO_CLUSTER = 3  # columns
 
 
@@ -40,8 +42,10 @@ class _Row(NamedTuple):
     effect_size: float
     reject: bool  # whether the pair is a discovery
     note: str  # why the pair was not tested, or on which rows it was
-    effect_low: float | None = None  # the interval, which an older table lacks
+    effect_low: float | None = None  # this and what follows, an older table lacks
     effect_high: float | None = None
+    tail_pvalue: float = 1.0
+    direction: str = ""
 
 
 def _as_list(column: Any) -> list[Any]:
@@ -57,9 +61,9 @@ def _tested_rows(result: Any) -> list[_Row]:
         raise ValueError(
             f"result must be what screen returned, but it lacks the columns {missing}."
         )
-    has_intervals = all(name in columns for name in _Row._fields)
-    lists = [_as_list(columns[name]) for name in (_Row._fields if has_intervals else needed)]
-    rows = [_Row(*values) for values in zip(*lists, strict=True)]
+    names = [name for name in _Row._fields if name in columns]
+    lists = [_as_list(columns[name]) for name in names]
+    rows = [_Row(**dict(zip(names, values, strict=True))) for values in zip(*lists, strict=True)]
     if tested := [row for row in rows if was_tested(row.note)]:
         return tested
     raise ValueError(
@@ -126,12 +130,59 @@ def _draw_matrix(rows: list[_Row], names: list[Any], ax: Axes | None) -> Axes:
     ax.set_yticks(range(d), labels)
     return ax
 
-# %% ../../nbs/api/plots/6_screening.ipynb #2aaf8f6f
-def plot_screen(result: Any, ax: Axes | None = None, *, most: int = 30) -> Axes:
+# %% ../../nbs/api/plots/6_screening.ipynb #5a0b1709
+_MANY_COLUMNS = 200  # of more, a ranking or a matrix would show too small a part
+_MOST_NAMED = 12  # dots of a volcano
+_NAMES_FROM = 0.74  # of the width of its axes
+_KINDS = {
+    "increasing": ("^", VERMILION),
+    "decreasing": ("v", BLUE),
+    "no one direction": ("o", "#009E73"),
+    "could be chance": (".", "0.6"),
+}
+
+
+def _kind_of(row: _Row) -> str:
+    if not row.reject:
+        return "could be chance"
+    return row.direction if row.direction in _KINDS else "no one direction"
+
+
+def _draw_volcano(rows: list[_Row], has_one_target: bool, ax: Axes | None) -> Axes:
+    """Draw every pair's tail p-value against its effect size, and return the axes."""
+    ax = ax or new_axes(width=7.5, height=4.8)
+    sizes, tails = np.array([(row.effect_size, row.tail_pvalue) for row in rows]).T
+    heights, kinds = -np.log10(tails), np.array([_kind_of(row) for row in rows])
+    for kind, (marker, colour) in _KINDS.items():
+        if (own := kinds == kind).any():
+            label = f"{kind} ({own.sum():,})"
+            ax.plot(sizes[own], heights[own], marker, c=colour, ms=4, label=label, rasterized=True)
+    first = [k for k, row in enumerate(rows) if row.reject][:_MOST_NAMED]
+    for place, k in enumerate(sorted(first, key=lambda k: -heights[k])):
+        name = rows[k].x if has_one_target else f"{rows[k].x} with {rows[k].y}"
+        ax.annotate(
+            plain_text(name, most=26),
+            (sizes[k], heights[k]),
+            (_NAMES_FROM, 1 - (place + 1) / (_MOST_NAMED + 2)),
+            textcoords="axes fraction",
+            size="small",
+            va="center",
+            arrowprops={"arrowstyle": "-", "color": "0.8", "lw": 0.6, "relpos": (0, 0.5)},
+        )
+    end = max(_SHORTEST_AXIS, 1.05 * sizes.max())
+    ax.set(xlim=(-0.02 * end, end / _NAMES_FROM), ylim=(0, None), ylabel="−log₁₀ of tail_pvalue")
+    ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= min(end, 1)])
+    ax.set_xlabel(f"effect size with {plain_text(rows[0].y)}" if has_one_target else "effect size")
+    ax.legend(loc="upper left", fontsize="small")
+    return ax
+
+# %% ../../nbs/api/plots/6_screening.ipynb #daf623c6
+def plot_screen(result: Any, ax: Axes | None = None, *, most: int | None = None) -> Axes:
     """Draw the table that `screen` returned.
 
-    Against a target it is a ranking by effect size, with 95% intervals. For all pairs it is a
-    matrix of effect sizes, with related columns side by side. Either colours only the discoveries.
+    Against a target it gives effect sizes with 95% intervals, in the table's order. For all pairs
+    it is a matrix of effect sizes, with related columns side by side. With over 200 columns it is a
+    volcano plot of every pair, which names the first few. Each colours only the discoveries.
 
     Parameters
     ----------
@@ -139,8 +190,9 @@ def plot_screen(result: Any, ax: Axes | None = None, *, most: int = 30) -> Axes:
         What `screen` returned, or some of its rows.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
-    most : int, default 30
-        The most columns to draw. The discoveries with the largest effects are kept.
+    most : int, optional
+        Draw a ranking or a matrix of at most so many columns, or by default 30. They are those of
+        the table's first rows.
 
     Returns
     -------
@@ -163,19 +215,17 @@ def plot_screen(result: Any, ax: Axes | None = None, *, most: int = 30) -> Axes:
     >>> a, b = np.random.default_rng(0).normal(size=(2, 200))
     >>> ax = plot_screen(screen({"a": a, "b": b, "target": a**2}, "target", rng=0))
     """
-    most = check_count("most", most)
-    rows = sorted(_tested_rows(result), key=lambda row: (not row.reject, -row.effect_size))
-    has_one_target = len({row.y for row in rows}) == 1
-    if has_one_target:
-        n_columns = len(rows)
-        ax = _draw_ranking(sorted(rows[:most], key=lambda row: -row.effect_size), ax)
-    else:
-        names = list(dict.fromkeys(name for row in rows for name in (row.x, row.y)))
-        n_columns = len(names)
-        ax = _draw_matrix(rows, names[:most], ax)
+    rows = _tested_rows(result)
     title = f"Discoveries: {sum(row.reject for row in rows):,} of {len(rows):,}"
+    has_one_target = len({row.y for row in rows}) == 1
+    names = list(dict.fromkeys(name for row in rows for name in (row.x, row.y)))
+    n_columns = len(rows) if has_one_target else len(names)
+    if most is None and n_columns > _MANY_COLUMNS and min(row.tail_pvalue for row in rows) < 1:
+        return set_title(_draw_volcano(rows, has_one_target, ax), title)
+    most = _USUAL_COLUMNS if most is None else check_count("most", most)
+    ax = _draw_ranking(rows[:most], ax) if has_one_target else _draw_matrix(rows, names[:most], ax)
     if n_columns > most:
-        title += f"; the strongest {most:,} of {n_columns:,} columns"
+        title += f"; the first {most:,} of {n_columns:,} columns"
     return set_title(ax, title)
 
 # %% ../../nbs/api/plots/6_screening.ipynb #f56a2ed5
