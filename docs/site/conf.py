@@ -38,7 +38,12 @@ html_copy_source = False
 html_static_path, html_css_files = ["static"], ["tables.css"]
 
 CONTENTS = {
-    "Using it": ["docs/choosing", "nbs/tutorials/using/*", "nbs/gallery"],
+    "Using it": [
+        "docs/choosing",
+        "nbs/tutorials/using/?_*",
+        "nbs/tutorials/using/??_*",
+        "nbs/gallery",
+    ],
     "How it works": ["nbs/tutorials/how_it_works/*", "Chapters and experiments <nbs/index>"],
     "Manual": [
         f"docs/{page}"

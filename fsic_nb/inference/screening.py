@@ -45,7 +45,7 @@ from fsic_nb.utils.validation import (
     warn,
 )
 
-# %% ../../nbs/api/inference/9_screening.ipynb #b60f896a
+# %% ../../nbs/api/inference/9_screening.ipynb #567b09e1
 def _warn_of_order(tests: PairTests, counted: Indices) -> None:
     """Warn once of the pairs in which a column is time, and once of other autocorrelated ones."""
     by_kind: dict[bool, list[tuple[int, Autocorrelations]]] = {}
@@ -60,9 +60,12 @@ def _warn_of_order(tests: PairTests, counted: Indices) -> None:
         warn(order_message(subject, sides, tests.study_of(k).arranged()), AssumptionWarning)
 
 
-def _warn_of_doubts(tests: PairTests, counted: Indices) -> None:
-    """Warn once of the pairs whose nulls have doubts."""
-    if doubted := [k for k in counted.tolist() if tests.descriptions[k].doubt]:
+def _warn_of_doubts(tests: PairTests, counted: Indices, is_found: Mask) -> None:
+    """Warn once of the pairs whose nulls have doubts: of the discoveries, unless most have them."""
+    doubted = [k for k in counted.tolist() if tests.descriptions[k].doubt]
+    if 2 * len(doubted) < len(counted):  # among many, a few small p-values are doubted by chance
+        doubted = [k for k in doubted if is_found[k]]
+    if doubted:
         x, y = tests.pairs[doubted[0]]
         more = f" (and {len(doubted) - 1:,} more of the pairs)" if doubted[1:] else ""
         doubt = tests.descriptions[doubted[0]].doubt
@@ -92,10 +95,11 @@ def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats)
     counted = counted[in_full]
     smallest = np.maximum([tests.results[k].smallest_pvalue for k in counted], 1 / MOST_DRAWS)
     if (coarse := smallest > needed * (1 + 1e-9)).any():  # by more than rounding
+        scope = "" if in_full.all() else " that had the full test"
         reason = " (shifts stop at 1/n)" if tests.table.study.serial else ""
         warn(
-            f"For {coarse.sum():,} of {len(counted):,} pairs, the rows allow no p-value below"
-            f" {smallest[coarse].min():.2g}{reason}, and a discovery needs"
+            f"For {coarse.sum():,} of {len(counted):,} pairs{scope}, the rows allow no p-value"
+            f" below {smallest[coarse].min():.2g}{reason}, and a discovery needs"
             f" {needed[coarse].min():.2g}. So real dependence can be missed: screen fewer columns,"
             " use more rows, or rank by effect_size."
         )
@@ -276,7 +280,7 @@ def _pvalues(tests: PairTests, first: Floats) -> Floats:
             pvalues = _settled(tests, first)
     return pvalues
 
-# %% ../../nbs/api/inference/9_screening.ipynb #719a3179
+# %% ../../nbs/api/inference/9_screening.ipynb #7f32ff83
 def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options, counted, count = tests.options, tests.testable, len(tests.pairs)
@@ -334,7 +338,7 @@ def run_screen(
     if len(counted := tests.testable):
         in_full = counted[tests.n_resamples[counted] > 0]
         _warn_of_order(tests, in_full)
-        _warn_of_doubts(tests, in_full)
+        _warn_of_doubts(tests, in_full, found.reject)
         if not tests.table.study.allows_copies:
             _warn_of_copies(tests.table)
         _warn_of_coarse_pvalues(tests, counted, found.pvalue[counted])
@@ -359,7 +363,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #c2ca76c7
+# %% ../../nbs/api/inference/9_screening.ipynb #0b04f800
 def screen(
     table: Any,
     target: Any = None,
@@ -422,7 +426,7 @@ def screen(
     Returns
     -------
     DataFrame
-        A table of the same kind as `table`, or else of pandas, with the strongest pair first. Its
+        A table of the same kind as `table`, or else of pandas, with the surest pair first. Its
         columns are x, y, statistic, pvalue, qvalue, reject, effect_size, n, note, tail_pvalue,
         effect_low and effect_high (a 95% interval), direction, and with `max_lag`, lag. A pair that
         could not be tested has p = q = 1 and the reason as its note, and does not count as a test.
@@ -448,8 +452,10 @@ def screen(
     Notes
     -----
     Each pair gets the statistic of `independence_test`. With 16 tests or more, the ties of rounded
-    numbers are first broken at random. Small p-values are resampled only until the discoveries are
-    settled, so strong pairs tie. Their `tail_pvalue` goes further.
+    numbers are first broken at random. With 200 or more, a quick first look settles the pairs that
+    are far from being discoveries, and very small p-values may be approximate. Small p-values are
+    resampled only until the discoveries are settled, so strong pairs may tie. Their `tail_pvalue`
+    goes further.
 
     References
     ----------

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 import fsic_nb as fs
 
@@ -98,11 +97,6 @@ def lines(d, rng, count=100):
     x, y = rng.normal(size=(N, d)), rng.normal(size=N)
     x[:, :count] += rng.uniform(0.15, 0.3, count) * y[:, None]
     return x, y, {"given": rng.normal(size=(N, 2))}
-
-
-def in_time(d, rng):
-    series = lfilter([0.8], [1, -0.6], rng.normal(size=(N, d + 1)), axis=0)
-    return _planted(series[:, 1:], series[:, 0], rng, 1.5), series[:, 0], {"serial": True}
 
 
 DESIGNS = {

@@ -41,8 +41,7 @@ def test_the_result_is_of_the_tables_kind(table, convert):
     assert frame.rows() == nw.from_native(run(table, "y")).rows()
     assert frame["x"].to_list()[:2] == ["d", "c"]
     labels = fs.plot_screen(result, most=2).get_yticklabels()
-    by_effect = frame.sort("effect_size", descending=True)["x"].to_list()
-    assert [label.get_text() for label in labels] == by_effect[:2]
+    assert [label.get_text() for label in labels] == ["d", "c"]
     plt.close("all")
 
 
