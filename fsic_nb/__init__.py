@@ -7,9 +7,9 @@ __all__ = ['AssumptionWarning', 'Censored', 'Distances', 'Gaussian', 'Independen
            'Matern', 'NFSICResult', 'RadialKernel', 'Result', 'TwoSampleResult', 'adapters', 'datasets',
            'dependence_scores', 'fourier_hsic_test', 'hsic_statistic', 'hsic_test', 'independence_test', 'joint_test',
            'locate', 'median_width', 'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'optimiser', 'power',
-           'plot_screen', 'problems', 'rdc_test', 'screen', 'two_sample_test']
+           'plot_screen', 'problems', 'rdc_test', 'screen', 'select', 'two_sample_test']
 
-# %% ../nbs/api/init.ipynb #d1d21959
+# %% ../nbs/api/init.ipynb #d860ca65
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -36,12 +36,13 @@ from .results.base import Result
 from .results.independence import IndependenceResult, TwoSampleResult
 from .results.joint import JointResult
 from .results.nfsic import NFSICResult
+from .selection.select import select
 from .statistic import nfsic_statistic
 from .utils.validation import AssumptionWarning
 
 __version__ = "0.1.0"
 
-# %% ../nbs/api/init.ipynb #e449dfd5
+# %% ../nbs/api/init.ipynb #ff086233
 _all_ = [
     AssumptionWarning,
     Censored,
@@ -74,6 +75,7 @@ _all_ = [
     problems,
     rdc_test,
     screen,
+    select,
     two_sample_test,
 ]
 

@@ -5,8 +5,22 @@
 # %% auto #0
 __all__ = ['causal_learn', 'pgmpy', 'pvalue']
 
-# %% ../../nbs/api/adapters/0_init.ipynb #1a6cba25
+# %% ../../nbs/api/adapters/0_init.ipynb #d3d8adf3
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .causal import causal_learn, pgmpy, pvalue
 
 # %% ../../nbs/api/adapters/0_init.ipynb #62f7ba5b
 _all_ = [causal_learn, pgmpy, pvalue]
+
+# %% ../../nbs/api/adapters/0_init.ipynb #ccfb8192
+if TYPE_CHECKING:
+    from fsic_nb.adapters.selector import Selector as Selector
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import `Selector` when it is first named."""
+        if name != "Selector":
+            raise AttributeError(f"module 'fsic_nb.adapters' has no attribute {name!r}")
+        return import_module("fsic_nb.adapters.selector").Selector

@@ -19,11 +19,11 @@ from fsic_nb.inputs.tables import check_aligned, read_table
 from fsic_nb.utils.arrays import Floats, Seed, dense
 from fsic_nb.utils.validation import check_choice, warn
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #2a964731
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #ac5d433a
 _ADVICE_ON_TYPE = " If these really are labels"  # how that advice begins
 
 
-def _as_classes(y: Any) -> dict[str, Any]:
+def target_as_classes(y: Any) -> dict[str, Any]:
     """Return each column of a target as labels in text, with None where one is missing."""
     columns: dict[str, Any] = {}
     for block in read_table(y, "y", labels=True):
@@ -34,8 +34,8 @@ def _as_classes(y: Any) -> dict[str, Any]:
     return columns
 
 
-def _check_target(y: Any) -> None:
-    """Raise if a target is numbers or dates in text, with advice that works in scikit-learn."""
+def check_target(y: Any, remedy: str) -> None:
+    """Raise if a target is numbers or dates in text. `remedy` is how to say that it is classes."""
     blocks = read_nonempty(y, "y")
     try:
         refuse_mistyped_text(blocks, "y")
@@ -43,14 +43,12 @@ def _check_target(y: Any) -> None:
         fault, advice, _ = str(error).partition(_ADVICE_ON_TYPE)
         if not advice:
             raise
-        raise ValueError(
-            f"{fault} If they are classes, use functools.partial(dependence_scores, classes=True)."
-        ) from None
+        raise ValueError(f"{fault} If they are classes, use {remedy}.") from None
 
 # %% ../../nbs/api/adapters/1_scikit_learn.ipynb #6c8f79e9
 _MOST_NAMED = 20  # columns that a warning lists, so that it stays readable
 
-# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #006c51fe
+# %% ../../nbs/api/adapters/1_scikit_learn.ipynb #446a8899
 def dependence_scores(
     X: Any, y: Any, *, classes: bool = False, alpha: float = 0.01, rng: Seed = 0
 ) -> tuple[Floats, Floats]:
@@ -110,10 +108,10 @@ def dependence_scores(
     check_choice("classes", classes, True, False)
     if classes:
         check_aligned({"X": X, "y": y})
-        target = _as_classes(y)
+        target = target_as_classes(y)
     else:
         if not np.isscalar(y):  # which names a column of X
-            _check_target(y)
+            check_target(y, "functools.partial(dependence_scores, classes=True)")
         # A screen could take a bare list for the names of columns.
         target = {"y": y} if isinstance(y, list | tuple) else y
     found = run_screen(X, target, {}, ScreenOptions(alpha, describes=False), rng)

@@ -55,7 +55,7 @@ def _read_events(event: Any, n: int) -> Floats:
         )
     return block.recoded([int(code) for code in codes]) if block.levels else values
 
-# %% ../../nbs/api/inputs/17_censored.ipynb #2b7acc5b
+# %% ../../nbs/api/inputs/17_censored.ipynb #1f5c07a9
 class Censored:
     """Times to an event, of which some were cut short: one side of a test, or a screen's target.
 
@@ -112,7 +112,7 @@ class Censored:
         """Refuse to be read as columns."""
         raise TypeError(
             "Censored can only be x or y in independence_test, a sample of two_sample_test, or the"
-            " target of screen. Anywhere else, its times would be misread."
+            " target of screen or select. Anywhere else, its times would be misread."
         )
 
     def __len__(self) -> int:

@@ -157,16 +157,16 @@ def thread_map(job: Callable[[Item], Output], items: Iterable[Item]) -> Iterator
                     return
         yield from map(job, items)
 
-# %% ../../nbs/api/utils/3_parallel.ipynb #1376a574
+# %% ../../nbs/api/utils/3_parallel.ipynb #71a26fc1
 def with_progress(
-    items: Iterable[Item], total: int, label: str, show: bool, delay: float = 2.0
+    items: Iterable[Item], total: int | None, label: str, show: bool, delay: float = 2.0
 ) -> Iterator[Item]:
-    """Yield the `total` items. If `show` is true, a progress bar appears after `delay` seconds."""
+    """Yield the items, whose `total` may be unknown. With `show`, a bar appears after `delay` s."""
     start = time.monotonic()
     rest = iter(items)
     for done, item in enumerate(rest, 1):
         yield item
-        if show and done < total and time.monotonic() - start >= delay:
+        if show and done != total and time.monotonic() - start >= delay:
             from tqdm.auto import tqdm
 
             if not threads_can_start():

@@ -8,6 +8,7 @@ import pickle
 import shutil
 import sys
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -194,6 +195,20 @@ def is_larger_for_a_line_at_a_location(statistic):
 def screens_columns_and_pairs(screen):
     assert len(screen(TABLE, "y", rng=0)) == 2
     assert len(screen(TABLE, rng=0)) == 3
+
+
+@checks("select")
+def leaves_out_a_coarse_copy(select):
+    assert select(TABLE, "y").x.tolist() == ["x"]
+
+
+def test_the_selector_keeps_a_column_or_says_what_to_install():
+    if find_spec("sklearn"):
+        kept = fs.adapters.Selector(k=1).fit_transform(TABLE[["side", "x"]], TABLE.y)
+        assert kept.equals(TABLE[["x"]])
+    else:
+        with pytest.raises(ImportError, match="pip install -U scikit-learn"):
+            fs.adapters.Selector()
 
 
 @checks("plot_screen")
