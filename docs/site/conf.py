@@ -44,7 +44,7 @@ CONTENTS = {
         f"docs/{page}"
         for page in (
             *("reading", "locating", "inputs", "questions", "given", "gathering", "distances"),
-            *("causal", "large", "limits", "nfsic", "kernels"),
+            *("selecting", "causal", "large", "limits", "nfsic", "kernels"),
             *("power", "widgets", "equivalents", "glossary", "reference", "site/interface"),
             *("results", "performance", "development"),
         )

@@ -97,7 +97,8 @@ def test_importing_loads_nothing_heavy(tmp_path):
         sys.executable, "-c", "import sys, fsic_nb; print(*sys.modules)", cwd=tmp_path
     ).split()
     assert "fsic_nb.inference.nfsic" in loaded
-    assert not {"matplotlib", "ipywidgets", "pandas", "loky", "scipy.stats", "tqdm"} & set(loaded)
+    heavy = {"matplotlib", "ipywidgets", "pandas", "loky", "scipy.stats", "sklearn", "tqdm"}
+    assert not heavy & set(loaded)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +110,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
         "docs/reading.md",
         "docs/given.md",
         "docs/gathering.md",
+        "docs/selecting.md",
         "docs/distances.md",
         "docs/inputs.md",
         "docs/power.md",
