@@ -78,7 +78,7 @@ def _target_of(y: Any, classes: bool) -> Any:
         raise ValueError("y has missing values. Drop those rows from X and y before fitting.")
     return {"y": y} if isinstance(y, list | tuple) else y
 
-# %% ../../nbs/api/adapters/6_selector.ipynb #5caf4a62
+# %% ../../nbs/api/adapters/6_selector.ipynb #5c5a9dcf
 class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """Keep the columns that together tell most about the target: a scikit-learn transformer.
 
@@ -144,13 +144,16 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         search = run_search(X, target, {}, options, k=self.k, rng=self.rng)
         if self.k is None:
             report(search)  # for its warnings, since the p-values have then decided how many
+        self._was_table = _is_table(X)
         self.order_ = np.array(columns_of(search.steps), np.intp)
         return self
 
     def transform(self, X: Any) -> Any:
         """Return the chosen columns of `X`, in the order that it has them."""
         positions = self.get_support(indices=True).tolist()
-        return _take_columns(_checked(self, X, is_fit=False), positions)
+        kept = _take_columns(_checked(self, X, is_fit=False), positions)
+        # Later steps were fitted on an array, if this one was.
+        return np.asarray(kept) if _is_table(kept) and not self._was_table else kept
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
         check_is_fitted(self, "order_")
