@@ -1500,6 +1500,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'fsic_nb/inference/screening.py'),
                                              'fsic_nb.inference.screening._frame_maker': ( 'api/inference/screening.html#_frame_maker',
                                                                                            'fsic_nb/inference/screening.py'),
+                                             'fsic_nb.inference.screening._has_tails': ( 'api/inference/screening.html#_has_tails',
+                                                                                         'fsic_nb/inference/screening.py'),
                                              'fsic_nb.inference.screening._loss_note': ( 'api/inference/screening.html#_loss_note',
                                                                                          'fsic_nb/inference/screening.py'),
                                              'fsic_nb.inference.screening._pvalues': ( 'api/inference/screening.html#_pvalues',

@@ -228,10 +228,14 @@ def _remarkable(first: Floats, so_far: Floats, alpha: float) -> Mask:
     count = _FEWEST_TESTED + _TESTED_PER_DISCOVERY * n_found
     return np.asarray(is_found | (first <= looked[:count].max(initial=0)))
 
-# %% ../../nbs/api/inference/9_screening.ipynb #d209dfb0
+# %% ../../nbs/api/inference/9_screening.ipynb #278bbb46
 _MOST_AFFORDABLE = 5000  # draws for each doubtful pair, in a screen that had a first look
 _LOOK_MARGIN = 1.25  # on a first p-value, which leaves room for the pairs that S alone finds
 _BY_STATISTIC = 1 / 50, 2  # the range of an approximate tail, times exp(-S)
+
+
+def _has_tails(tests: PairTests, first: Floats) -> bool:
+    return bool(first.any()) and not tests.table.study.serial
 
 
 def _with_tails(tests: PairTests, first: Floats) -> Floats:
@@ -249,7 +253,7 @@ def _with_tails(tests: PairTests, first: Floats) -> Floats:
 def _settled(tests: PairTests, first: Floats) -> Floats:
     """Return p-values for all the pairs, which are fine enough to tell the discoveries."""
     options, study, counted = tests.options, tests.table.study, tests.testable
-    if first.any() and not study.serial:
+    if _has_tails(tests, first):
         pvalues = _with_tails(tests, first)
         lowest = thresholds(pvalues[counted], options.alpha, options.method).min()
         if STEPS_AIMED_AT / lowest > _MOST_AFFORDABLE:
@@ -280,7 +284,7 @@ def _pvalues(tests: PairTests, first: Floats) -> Floats:
             pvalues = _settled(tests, first)
     return pvalues
 
-# %% ../../nbs/api/inference/9_screening.ipynb #7f32ff83
+# %% ../../nbs/api/inference/9_screening.ipynb #42aaabee
 def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options, counted, count = tests.options, tests.testable, len(tests.pairs)
@@ -288,7 +292,9 @@ def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
     is_looked_at[counted] = tests.n_resamples[counted] == 0
     if len(counted):
         qvalue[counted] = qvalues(pvalue[counted], options.method)
-    pvalue = np.where(np.isin(np.arange(count), counted), pvalue, 1)
+    is_counted = np.isin(np.arange(count), counted)
+    pvalue = np.where(is_counted, pvalue, 1)
+    tails = _with_tails(tests, looks.pvalue) if _has_tails(tests, looks.pvalue) else pvalue
     low, high = (
         np.zeros(count),
         upper_ends(looks.fitted, looks.standard_error, np.maximum(looks.n, 1), _CONFIDENCE),
@@ -303,7 +309,7 @@ def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
         effect_size=looks.held_out**2,
         n=looks.n.astype(np.int64),
         note=[""] * count,
-        tail_pvalue=pvalue.copy(),
+        tail_pvalue=np.where(is_counted, np.minimum(pvalue, tails), 1),
         effect_low=low,
         effect_high=high,
         direction=[""] * count,
@@ -315,7 +321,7 @@ def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
         found.effect_size[k], found.note[k] = described.effect.size, result.note
         low[k], high[k] = described.effect.interval(_CONFIDENCE)
         if result.at_floor:
-            found.tail_pvalue[k] = min(pvalue[k], described.bound)
+            found.tail_pvalue[k] = min(found.tail_pvalue[k], described.bound)
         if found.reject[k]:
             found.direction[k] = described.direction or ""
     for k in counted[found.n[counted] <= (1 - _HEAVY_LOSS) * tests.table.study.n_offered]:
@@ -363,7 +369,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #0b04f800
+# %% ../../nbs/api/inference/9_screening.ipynb #6fbd1031
 def screen(
     table: Any,
     target: Any = None,
@@ -475,7 +481,9 @@ def screen(
     design |= {"counts": counts, "weights": weights}
     found = run_screen(table, target, design, options, rng)
     untested = np.array([not was_tested(note) for note in found.note])
-    order = np.lexsort((-found.statistic, found.tail_pvalue, found.pvalue, untested))
+    # A proved bound is loose by a varying amount, so a small screen's ties go by the statistic.
+    tails = found.tail_pvalue * (len(untested) >= _FEWEST_LOOKED_AT)
+    order = np.lexsort((-found.statistic, tails, found.pvalue, untested))
     columns = {
         name: column[order] if isinstance(column, np.ndarray) else [column[k] for k in order]
         for name, column in found._asdict().items()
