@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/9_screening.ipynb #3f112f5c
+# %% ../../nbs/api/inference/9_screening.ipynb #0d4afd12
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +14,13 @@ from numpy.typing import NDArray
 
 from fsic_nb.designs.order import Autocorrelations, order_message
 from fsic_nb.inference.screening_pairs import PairTests
+from fsic_nb.inference.screening_stages import (
+    FEWEST_LOOKED_AT,
+    first_look,
+    has_tails,
+    settled_pvalues,
+    with_tails,
+)
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable, read_screen_table
 from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.columnwise import (
@@ -26,19 +33,14 @@ from fsic_nb.inputs.embedding import with_embeddings
 from fsic_nb.inputs.missing import Mask, describe_shared_codes, find_codes
 from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.looks.pvalues import Looks
-from fsic_nb.looks.table import look_at_pairs, look_at_target
-from fsic_nb.resampling.chi2 import SMALLEST_PVALUE
 from fsic_nb.resampling.multiple_testing import (
     MOST_DRAWS,
-    STEPS_AIMED_AT,
     at_most,
     qvalues,
-    refine_pvalues,
     thresholds,
 )
 from fsic_nb.results.independence import upper_ends
 from fsic_nb.utils.arrays import Floats, Indices, Seed, dense
-from fsic_nb.utils.parallel import limit_blas_threads
 from fsic_nb.utils.validation import (
     AssumptionWarning,
     need_pandas,
@@ -189,102 +191,7 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #af1a66f7
-_FEWEST_LOOKED_AT = 200  # pairs; of fewer, a large share would get the full test anyway
-_FEWEST_TESTED = 24  # a lone discovery then needs a first p-value that is 500 times its threshold
-_TESTED_PER_DISCOVERY = 2  # which lets through about 30 times the threshold, when there are many
-
-
-def _check_not_refused(tests: PairTests, tried: Indices) -> None:
-    """Raise if the null refused every pair, and not for want of rows that only a pair lacks."""
-    study, results = tests.table.study, [tests.results[k] for k in tried]
-    is_short_series = study.serial and not study.max_lag  # which gets notes, and no error
-    if results and all(result.is_refused for result in results) and not is_short_series:
-        fullest = max(tried.tolist(), key=lambda k: tests.results[k].n)
-        if not study.max_lag or tests.results[fullest].n == len(study.rows):
-            raise ValueError(tests.results[fullest].note)
-
-
-def _first_look(tests: PairTests) -> Looks:
-    """Return the first look at each pair, with a p-value of 0 if it had none."""
-    table, options, looks = tests.table, tests.options, None
-    settings: Any = {"seed": tests.seed, "progress": options.progress}
-    omits = options.nan_policy != "include"
-    if len(tests.pairs) >= _FEWEST_LOOKED_AT and not options.partial:
-        with limit_blas_threads():
-            if target := table.target:
-                study = table.study_of([target]) if not target.note else table.study
-                looks = look_at_target(table.candidates, target, study, omits, **settings)
-            else:
-                looks = look_at_pairs(table.candidates, table.study, omits, **settings)
-    return looks or Looks(*np.zeros((len(Looks._fields), len(tests.pairs))))
-
-
-def _remarkable(first: Floats, so_far: Floats, alpha: float) -> Mask:
-    """Return which pairs need the full test, from their first p-values and their present ones."""
-    is_found = at_most(qvalues(so_far, "bh"), alpha)
-    looked = np.sort(first[first > 0])
-    n_found = max(is_found.sum(), at_most(qvalues(np.where(first, first, 1), "bh"), alpha).sum())
-    count = _FEWEST_TESTED + _TESTED_PER_DISCOVERY * n_found
-    return np.asarray(is_found | (first <= looked[:count].max(initial=0)))
-
-# %% ../../nbs/api/inference/9_screening.ipynb #278bbb46
-_MOST_AFFORDABLE = 5000  # draws for each doubtful pair, in a screen that had a first look
-_LOOK_MARGIN = 1.25  # on a first p-value, which leaves room for the pairs that S alone finds
-_BY_STATISTIC = 1 / 50, 2  # the range of an approximate tail, times exp(-S)
-
-
-def _has_tails(tests: PairTests, first: Floats) -> bool:
-    return bool(first.any()) and not tests.table.study.serial
-
-
-def _with_tails(tests: PairTests, first: Floats) -> Floats:
-    """Return each pair's p-value so far, with an approximate tail for those at their floor."""
-    looked = np.where(first, first, 1)
-    pvalues = tests.pvalues(looked)
-    for k in np.flatnonzero(tests.n_resamples).tolist():
-        if (result := tests.results[k]).at_floor:
-            limits = np.multiply(_BY_STATISTIC, np.exp(-result.statistic))
-            tail = np.clip(_LOOK_MARGIN * looked[k], *limits)
-            pvalues[k] = min(pvalues[k], max(tail, result.smallest_pvalue, SMALLEST_PVALUE))
-    return pvalues
-
-
-def _settled(tests: PairTests, first: Floats) -> Floats:
-    """Return p-values for all the pairs, which are fine enough to tell the discoveries."""
-    options, study, counted = tests.options, tests.table.study, tests.testable
-    if _has_tails(tests, first):
-        pvalues = _with_tails(tests, first)
-        lowest = thresholds(pvalues[counted], options.alpha, options.method).min()
-        if STEPS_AIMED_AT / lowest > _MOST_AFFORDABLE:
-            return pvalues
-    pvalues = tests.pvalues(np.where(first, first, 1))
-    pvalues[counted] = refine_pvalues(
-        pvalues[counted],
-        MOST_DRAWS if study.max_lag else tests.n_resamples[counted],  # lags have used every shift
-        np.array([tests.results[k].smallest_pvalue for k in counted.tolist()]),
-        lambda some, count: tests.run(counted[some], count),
-        alpha=options.alpha,
-        method=options.method,
-    )
-    return pvalues
-
-
-def _pvalues(tests: PairTests, first: Floats) -> Floats:
-    """Test the remarkable pairs until no more are, and return all the p-values."""
-    options, n_resamples = tests.options, tests.of_tests.resampling.n_resamples
-    pvalues = np.where(first, first, 1)
-    while len(counted := tests.testable):
-        is_wanted = _remarkable(first[counted], pvalues[counted], options.alpha)
-        if not len(fresh := counted[is_wanted & (tests.n_resamples[counted] == 0)]):
-            break
-        tests.run(fresh, n_resamples, options.describes)
-        _check_not_refused(tests, np.flatnonzero(tests.n_resamples))
-        if len(tests.testable):  # a test can find that its pair cannot be tested
-            pvalues = _settled(tests, first)
-    return pvalues
-
-# %% ../../nbs/api/inference/9_screening.ipynb #42aaabee
+# %% ../../nbs/api/inference/9_screening.ipynb #8400761d
 def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options, counted, count = tests.options, tests.testable, len(tests.pairs)
@@ -294,7 +201,7 @@ def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
         qvalue[counted] = qvalues(pvalue[counted], options.method)
     is_counted = np.isin(np.arange(count), counted)
     pvalue = np.where(is_counted, pvalue, 1)
-    tails = _with_tails(tests, looks.pvalue) if _has_tails(tests, looks.pvalue) else pvalue
+    tails = with_tails(tests, looks.pvalue) if has_tails(tests, looks.pvalue) else pvalue
     low, high = (
         np.zeros(count),
         upper_ends(looks.fitted, looks.standard_error, np.maximum(looks.n, 1), _CONFIDENCE),
@@ -339,8 +246,8 @@ def run_screen(
     _warn_of_measurements(tests.table)
     if options.partial:
         _warn_of_empty_columns(tests.table)
-    looks = _first_look(tests)
-    found = _columns(tests, looks, _pvalues(tests, looks.pvalue))
+    looks = first_look(tests)
+    found = _columns(tests, looks, settled_pvalues(tests, looks.pvalue))
     if len(counted := tests.testable):
         in_full = counted[tests.n_resamples[counted] > 0]
         _warn_of_order(tests, in_full)
@@ -369,7 +276,7 @@ def _frame_maker(table: Any) -> Any:
         return lambda columns: nw.from_dict(columns, backend=frame.implementation).to_native()
     return need_pandas("For this table, screen").DataFrame
 
-# %% ../../nbs/api/inference/9_screening.ipynb #6fbd1031
+# %% ../../nbs/api/inference/9_screening.ipynb #5b452ee9
 def screen(
     table: Any,
     target: Any = None,
@@ -482,7 +389,7 @@ def screen(
     found = run_screen(table, target, design, options, rng)
     untested = np.array([not was_tested(note) for note in found.note])
     # A proved bound is loose by a varying amount, so a small screen's ties go by the statistic.
-    tails = found.tail_pvalue * (len(untested) >= _FEWEST_LOOKED_AT)
+    tails = found.tail_pvalue * (len(untested) >= FEWEST_LOOKED_AT)
     order = np.lexsort((-found.statistic, tails, found.pvalue, untested))
     columns = {
         name: column[order] if isinstance(column, np.ndarray) else [column[k] for k in order]
