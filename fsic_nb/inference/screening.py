@@ -31,7 +31,6 @@ from fsic_nb.inputs.columnwise import (
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
 from fsic_nb.inputs.embedding import with_embeddings
 from fsic_nb.inputs.missing import Mask, describe_shared_codes, find_codes
-from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.looks.pvalues import Looks
 from fsic_nb.resampling.multiple_testing import (
     MOST_DRAWS,
@@ -106,17 +105,9 @@ def _warn_of_coarse_pvalues(tests: PairTests, counted: Indices, pvalues: Floats)
             " use more rows, or rank by effect_size."
         )
 
-# %% ../../nbs/api/inference/9_screening.ipynb #4b56f021
+# %% ../../nbs/api/inference/9_screening.ipynb #02ff16c2
 _MOST_LOST = 0.5  # of a partial screen's rows; a smaller loss is told only in the notes
 _MOST_NAMED = 10  # columns in one message, so that it stays readable
-
-
-def _warn_of_measurements(table: ScreenTable) -> None:
-    """Warn once of the categorical columns that seem to hold measurements."""
-    entries = [entry for entry in [table.target, *table.candidates] if entry and entry.has_labels]
-    blocks = [*table.study.conditions, *(b for entry in entries for b in entry.blocks())]
-    if found := [block for block in blocks if not block.order and is_measurement(block)]:
-        warn(describe_measurements(found, "the screen"), AssumptionWarning)
 
 
 def _warn_of_codes(tests: PairTests, discoveries: Indices) -> None:
@@ -191,7 +182,7 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/9_screening.ipynb #8400761d
+# %% ../../nbs/api/inference/9_screening.ipynb #845720fe
 def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options, counted, count = tests.options, tests.testable, len(tests.pairs)
@@ -243,7 +234,7 @@ def run_screen(
     options = options.checked()
     (target,) = with_embeddings({"target": target}, {"table": table}, options.nan_policy, rng)
     tests = PairTests(read_screen_table(table, target, design, options), options, rng)
-    _warn_of_measurements(tests.table)
+    tests.table.warn_of_measurements("the screen")
     if options.partial:
         _warn_of_empty_columns(tests.table)
     looks = first_look(tests)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/7_screening_table.ipynb #5fbd55d3
+# %% ../../nbs/api/inference/7_screening_table.ipynb #7f27845a
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import combinations
@@ -26,12 +26,15 @@ from fsic_nb.inputs.columnwise import (
     read_entry,
     resolve_columns,
 )
+from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.inputs.sample import RANK_SCHEME, check_nan_policy, read_blocks, shape_of
 from fsic_nb.nulls.table import check_design
 from fsic_nb.utils.validation import (
+    AssumptionWarning,
     check_choice,
     check_executor,
     check_fraction,
+    warn,
 )
 
 # %% ../../nbs/api/inference/7_screening_table.ipynb #3ca51b9b
@@ -94,7 +97,7 @@ def _check_pair_count(count: int, has_target: bool) -> None:
             " Give a target, or fewer columns."
         )
 
-# %% ../../nbs/api/inference/7_screening_table.ipynb #321f9ea4
+# %% ../../nbs/api/inference/7_screening_table.ipynb #c7ed0fd8
 class ScreenTable(NamedTuple):
     """A table that has been read for a screen."""
 
@@ -108,6 +111,13 @@ class ScreenTable(NamedTuple):
         if self.target is None:
             return list(combinations(self.candidates, 2))
         return [(x, self.target) for x in self.candidates]
+
+    def warn_of_measurements(self, role: str) -> None:
+        """Warn once of the categorical columns that seem to hold measurements."""
+        entries = [entry for entry in [self.target, *self.candidates] if entry and entry.has_labels]
+        blocks = [*self.study.conditions, *(b for entry in entries for b in entry.blocks())]
+        if found := [block for block in blocks if not block.order and is_measurement(block)]:
+            warn(describe_measurements(found, role), AssumptionWarning)
 
     def study_of(self, entries: Sequence[Entry]) -> Study:
         """Return the study of the rows on which some entries are complete."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/looks/1_features.ipynb #22351299
+# %% ../../nbs/api/looks/1_features.ipynb #d823d0f6
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -13,6 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from fsic_nb.conditional.covariates import Groups, Term
+from fsic_nb.conditional.regression import threshold
 from fsic_nb.designs.study import Study
 from fsic_nb.inputs.missing import Mask
 from fsic_nb.utils.arrays import Floats, Indices
@@ -61,8 +62,9 @@ def rank_bins(values: Floats, n_ranked: Indices) -> tuple[Indices, Indices]:
     np.put_along_axis(bins, order, np.minimum(scaled, _BINS - 1).astype(np.intp), axis=1)
     return bins, order
 
-# %% ../../nbs/api/looks/1_features.ipynb #42bbdc2b
+# %% ../../nbs/api/looks/1_features.ipynb #9a3a5a1e
 _MOST_UNITS = 64  # more are dealt into so many sets, each of which costs a product of matrices
+_CHANCE = 3  # t in a threshold, which noise passes about once in a hundred times
 _LEAST_FREEDOM = 0.05  # so that a variance can be divided by it
 
 
@@ -103,6 +105,12 @@ class Layout:
         """Whether more than one mean is taken out."""
         return bool(self.basis.size) or self.groups.count > 1
 
+    @property
+    def left_by_chance(self) -> float:
+        """About the least share of its variance that the projection leaves of pure noise."""
+        count = self.basis.shape[1] + self.groups.count
+        return float(1 - threshold(count, _CHANCE) / len(self.positions))
+
     @cached_property
     def freedom(self) -> float:
         """The share of the rows, or of the units, that the projection leaves free."""
@@ -125,7 +133,7 @@ class Layout:
             left -= self.basis @ (self.basis.T @ left)
         return left
 
-# %% ../../nbs/api/looks/1_features.ipynb #e81fb1f1
+# %% ../../nbs/api/looks/1_features.ipynb #25ed4e59
 _LEAST_LEFT = 0.05  # of the variance of a column's scores, for the shared projection to do
 _ROUNDING = 1e-6  # a feature with less variance is constant, but for float32's rounding
 
@@ -183,9 +191,12 @@ def features_of(columns: Floats, layout: Layout, omits: bool) -> Features:
 
     scores = table[bins.T, :1]
     left = _without(scores, is_known, layout)[:, :, 0]
-    is_unsure = left.var(axis=0) < _LEAST_LEFT * scores[:, :, 0].var(axis=0)
+    share_left = left.var(axis=0) / (scores[:, :, 0].var(axis=0) + _ROUNDING)
+    is_unsure = share_left < _LEAST_LEFT
     left /= np.sqrt(layout.groups.weights_of(), dtype=np.float32)[:, None]
-    bins, order = rank_bins(np.where(is_missing & omits, np.inf, left.T), n_ranked)
+    ranked = np.where(share_left[:, None] < layout.left_by_chance, left.T, columns)
+    ranked[np.isnan(ranked) | (is_missing & omits)] = np.inf
+    bins, order = rank_bins(ranked, n_ranked)
     values = table.take(bins.T, axis=0)
     values[:, :, 0] = scores[:, :, 0]
     values = without_rounding(_without(values, is_known, layout))

@@ -16,10 +16,9 @@ from fsic_nb.inference.batch import Outcome
 from fsic_nb.inference.screening import _frame_maker
 from fsic_nb.inference.screening_pairs import effect_of
 from fsic_nb.inference.screening_table import ScreenOptions, ScreenTable, read_screen_table
-from fsic_nb.inputs.columnwise import UNREADABLE, Entry
+from fsic_nb.inputs.columnwise import UNREADABLE
 from fsic_nb.inputs.copies import describe_copies, find_copies_in_table
 from fsic_nb.inputs.embedding import with_embeddings
-from fsic_nb.inputs.mistyped import describe_measurements, is_measurement
 from fsic_nb.inputs.sample import FEWEST_ROWS
 from fsic_nb.resampling.permutation import check_options
 from fsic_nb.selection.ranking import Ranker
@@ -29,16 +28,13 @@ from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads, with_progress
 from fsic_nb.utils.validation import MOST_NAMED, AssumptionWarning, check_count, warn
 
-# %% ../../nbs/api/selection/5_select.ipynb #010dff88
-def _warn_of_columns(table: ScreenTable, target: Entry) -> None:
+# %% ../../nbs/api/selection/5_select.ipynb #047b325e
+def _warn_of_columns(table: ScreenTable) -> None:
     """Warn of the columns that could not be read, and of labels that seem to be measurements."""
     if unread := [entry for entry in table.candidates if entry.note.startswith(UNREADABLE)]:
         names = [entry.name for entry in unread[:MOST_NAMED]]
         warn(f"{len(unread):,} column(s) cannot be chosen: {names}. The first {unread[0].note}")
-    entries = [entry for entry in [target, *table.candidates] if entry.has_labels]
-    blocks = [*table.study.conditions, *(block for entry in entries for block in entry.blocks())]
-    if found := [block for block in blocks if not block.order and is_measurement(block)]:
-        warn(describe_measurements(found, "the selection"), AssumptionWarning)
+    table.warn_of_measurements("the selection")
 
 
 _MOST_LOST = 0.5  # of the rows; a smaller loss shows only in the column n
@@ -64,7 +60,7 @@ def _warn_of_stopping(search: Search) -> None:
             AssumptionWarning,
         )
 
-# %% ../../nbs/api/selection/5_select.ipynb #a2d80202
+# %% ../../nbs/api/selection/5_select.ipynb #2202c4b4
 def run_search(
     table: Any, target: Any, design: dict[str, Any], options: ScreenOptions, *, k: Any, rng: Seed
 ) -> Search:
@@ -80,7 +76,7 @@ def run_search(
         raise ValueError(f"No column can be chosen, as the target {read.target.note}.")
     if (n := len(read.study_of([read.target]).rows)) < FEWEST_ROWS:
         raise ValueError(f"Too few rows: {n} have a target, and {FEWEST_ROWS} are needed.")
-    _warn_of_columns(read, read.target)
+    _warn_of_columns(read)
     of_tests = check_options(options.alpha, None, "auto", rng, progress=False)
     tester = Tester(read, read.target, of_tests, seed=int(of_tests.rng.integers(2**63)))
     with limit_blas_threads():

@@ -70,7 +70,7 @@ class Verdict(NamedTuple):
     pvalue: float = 1.0  # which may come from the tail bound
     is_at_limit: bool = False  # whether it may have failed only as its rows allow no smaller one
 
-# %% ../../nbs/api/selection/3_steps.ipynb #2c93ee73
+# %% ../../nbs/api/selection/3_steps.ipynb #b0d3afae
 @dataclass(frozen=True)
 class Tester:
     """Tests columns of one table against its target."""
@@ -117,7 +117,7 @@ class Tester:
                 verdict = Verdict(is_at_limit=True)
             if outcome and (null := outcome.null):
                 pvalue = outcome.evidence.pvalue
-                is_least = null.is_at_floor(pvalue) or pvalue <= 2 * null.smallest_pvalue
-                verdict = Verdict(outcome.tail_pvalue, is_least and null.smallest_pvalue > level)
+                is_small = pvalue <= max(self.options.alpha, 2 * null.smallest_pvalue)
+                verdict = Verdict(outcome.tail_pvalue, is_small and null.smallest_pvalue > level)
             self._verdicts[key] = verdict
         return self._verdicts[key]

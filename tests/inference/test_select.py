@@ -240,3 +240,11 @@ fs.adapters.Selector
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout == "imported\n"
     assert "pip install -U scikit-learn" in done.stderr
+
+
+def test_a_search_that_few_clusters_hold_back_says_so():
+    rng = np.random.default_rng(2)
+    table = rng.normal(size=(200, 250))
+    y = table[:, 3] + rng.normal(size=200) / 2
+    with pytest.warns(fs.AssumptionWarning, match="allow none so small"):
+        assert fs.select(table[:, :40], y, clusters=np.arange(200) // 20, rng=0).empty

@@ -126,3 +126,8 @@ def test_the_table_and_the_plots_have_one_order():
     assert sum(len(line.get_xdata()) for line in volcano.lines) == D
     assert [text.get_text() for text in volcano.texts] == names[: found.reject.sum()]
     assert [label.get_text() for label in ranking.get_yticklabels()] == names[:5]
+
+
+def test_idle_strata_do_not_blur_a_fine_wave():
+    table = np.column_stack([np.sin(12 * Y) + TABLE[:, 2] / 5, TABLE[:, 3:]])
+    assert screen(table, strata=np.arange(N) % 4).x[0] == 0
