@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #930fb36e
+# %% ../../nbs/api/description/11_by_stratum.ipynb #72e52622
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsic_nb.conditional.covariates import Groups
+from fsic_nb.conditional.covariates import Covariate, Groups
 from fsic_nb.conditional.pair import ResidualPair, Residuals
 from fsic_nb.conditional.residuals import Regression
 from fsic_nb.description.cells import bins_of
@@ -28,7 +28,8 @@ from fsic_nb.description.mapping import (
 from fsic_nb.description.rates import (
     FEWEST_UNITS,
     Gathering,
-    predicted_chance,
+    fit_log_odds,
+    predictors_of,
     rates_of,
     units_of_rows,
 )
@@ -43,7 +44,7 @@ from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.strata import Breakdown, GroupMeans
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #d96aec52
+# %% ../../nbs/api/description/11_by_stratum.ipynb #497a8551
 class StratifiedRows(NamedTuple):
     """The rows of a test within strata, which are sorted by stratum."""
 
@@ -53,6 +54,7 @@ class StratifiedRows(NamedTuple):
     gathering: Gathering
     residuals: ResidualPair | None  # if the link is what Z, places or censoring leave
     regression: Regression | None  # then, that of y on Z; but None if a side is censored
+    given: Sequence[Covariate]  # the columns of that Z
 
     @classmethod
     def of(cls, x: Source, y: Source, residuals: ResidualPair | None) -> "StratifiedRows | None":
@@ -65,7 +67,9 @@ class StratifiedRows(NamedTuple):
             mass = study.weights / study.weights.mean()
         gathering = Gathering(study.runs.of_row, mass, units_of_rows(study))
         regression = y.regression if residuals and not study.is_censored else None
-        return cls((x.tested, y.tested), table, study.runs, gathering, residuals, regression)
+        given = study.dictionary.columns if regression else ()
+        sides = x.tested, y.tested
+        return cls(sides, table, study.runs, gathering, residuals, regression, given)
 
     def totals(self, values: Floats) -> Floats:
         """Return each stratum's sum of the rows' values."""
@@ -246,22 +250,45 @@ def _outcome(column: PlacedColumn) -> tuple[str, Floats] | None:
         return None
     return describe_run(axis, bins, slice(1, 2))[1], bins.locate(positions) * 1.0
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #1f3c752b
+# %% ../../nbs/api/description/11_by_stratum.ipynb #c1367747
 _MOST_SHOWN = 12
 _MOST_CARRIERS_SHOWN = 8  # which leaves room for some others to compare them with
 
 
 def _shown(
-    scores: Floats, carries: NDArray[np.bool_], sizes: Floats, labels: Sequence[tuple[Any, ...]]
+    scores: Floats,
+    trends: Indices,
+    carries: NDArray[np.bool_],
+    sizes: Floats,
+    labels: Sequence[tuple[Any, ...]],
 ) -> Indices:
     """Return the strata to draw, as they first appear; or if they are numbers, from the lowest."""
-    clearest = np.argsort(-scores * carries, kind="stable")[:_MOST_CARRIERS_SHOWN]
+    carriers = np.flatnonzero(carries)[np.argsort(-scores[carries], kind="stable")]
+    turns = np.zeros(len(carriers), np.intp)  # each one's place among those with its trend
+    for trend in (-1, 0, 1):
+        is_alike = trends[carriers] == trend
+        turns[is_alike] = np.arange(is_alike.sum())
     priorities = sizes - sizes.max() * carries
-    priorities[clearest[carries[clearest]]] = np.inf
+    priorities[carriers[np.argsort(turns, kind="stable")[:_MOST_CARRIERS_SHOWN]]] = np.inf
     shown = sorted(np.argsort(-priorities, kind="stable")[:_MOST_SHOWN].tolist())
     if all(isinstance(label, Real) for s in shown for label in labels[s]):
         shown.sort(key=labels.__getitem__)
     return np.array(shown)
+
+
+def _rates_given(
+    group: Indices, plain: Floats, y: Floats, predictors: Floats, rows: StratifiedRows
+) -> Floats:
+    """Return the (strata, groups) `plain` rates, adjusted to the Z of each whole stratum."""
+    from scipy.special import expit  # slow to import
+
+    strata, mass, _, _ = rows.gathering
+    cells = Gathering(strata * plain.shape[1] + group, mass, predictors=predictors)
+    fit = fit_log_odds(np.zeros_like(group), 1, y, cells)
+    levels = np.pad(fit.of_strata, (0, plain.size - len(fit.of_strata))) + fit.of_groups
+    by_group = levels.reshape(plain.shape).T
+    cases = [rows.totals(mass * expit(own[strata] + fit.of_z)) for own in by_group]
+    return np.where((plain > 0) & (plain < 1), np.transpose(cases / rows.totals(mass)), plain)
 
 
 def _group_means(
@@ -273,14 +300,13 @@ def _group_means(
     if not ((outcome and rows.regression) if rows.residuals else (outcome or is_number)):
         return None, None
     (group, labels), mass = _groups(x, rows), gathering.mass
-    count, adjusted = len(labels), values
-    predicted = predicted_chance(rows.regression, y_source, values) if rows.regression else None
-    if predicted is not None:
-        usual = rows.totals(mass * predicted) / rows.totals(mass)
-        adjusted = values - predicted + usual[gathering.strata]
+    count = len(labels)
     scale = float(np.abs(values).max())  # so that no sum overflows
-    sums, totals = (gathering.table(group, count, v) for v in (adjusted / scale * mass, mass))
+    sums, totals = (gathering.table(group, count, v) for v in (values / scale * mass, mass))
     means = sums / np.where(totals > 0, totals, 1) * scale
+    if rows.regression:
+        predictors = predictors_of(rows.regression, y_source, rows.given)
+        means = _rates_given(group, means, values, predictors, rows)
     sizes = gathering.table(group, count, rows.people).round().astype(np.intp)
     is_cut = _THIRDS[0] in labels.values()
     found = GroupMeans(tuple(labels.values()), tuple(labels), is_cut, outcome, sizes, means)
@@ -290,9 +316,9 @@ def _group_means(
     runs = map(slice, starts, starts + rows.runs.sizes[shown])
     alone = gathering._replace(strata=np.zeros_like(group))
     worth = [rates_of(group[run], count, values[run], alone.take(run)).worth for run in runs]
-    return found._replace(means=means.clip(0, 1)), np.array(worth)
+    return found, np.array(worth)
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #a09c6606
+# %% ../../nbs/api/description/11_by_stratum.ipynb #a5366643
 def _has_order(column: PlacedColumn) -> bool:
     return column.axis.kind != "label" or bool(column.axis._codes)
 
@@ -323,7 +349,7 @@ def _breakdown(
     is_opposed = {-1, 1} <= set(trends[carries].tolist())
     rest, is_mixed = products.pooled(~carries), carries.any() and not carries.all()
     labels = labels_of(rows.table)
-    shown = _shown(scores, carries, sizes, labels)
+    shown = _shown(scores, trends, carries, sizes, labels)
     groups, worth = _group_means(x, y, sources[1], rows, shown)
     return Breakdown(
         names=tuple(name for block in rows.table for name in block.names),

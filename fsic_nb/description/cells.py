@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/5_cells.ipynb #1dd99be1
+# %% ../../nbs/api/description/5_cells.ipynb #d8007e04
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +13,7 @@ from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsic_nb.inputs.ranks import edges_at_or_below
 from fsic_nb.resampling.chi2 import chernoff_exponent
@@ -315,7 +316,7 @@ def _best_widths(
 
     return max(product(x_kernels, y_kernels), key=merit)
 
-# %% ../../nbs/api/description/5_cells.ipynb #d2b1b560
+# %% ../../nbs/api/description/5_cells.ipynb #7ca69867
 FALSE_DISCOVERY_RATE = 0.01  # among marked cells; strict, as readers see a pattern in any mark
 _CONTRADICTS = 1.5  # standard errors; at 1, chance would put holes in one faint mark of twenty
 _SPEAKS_FOR_ITSELF = 4  # standard errors
@@ -329,6 +330,7 @@ class CellScores(NamedTuple):
     scores: Floats  # (x's bins, y's bins), in standard errors; positive is an excess of rows
     threshold: float  # the absolute score that marks a cell
     ratios: Floats  # (x's bins, y's bins): observed over expected rows, smoothed as `scores` are
+    vouched: NDArray[np.bool_] | None = None  # cells that are marked on the test's own evidence
 
     @property
     def peak(self) -> float:

@@ -99,7 +99,7 @@ def _placed(
         favoured = list(dict.fromkeys(telling_rows.nonzero()[1].tolist())) + favoured
     return [place_column(variable, source, favoured) for source in sources[: 1 + _MOST_SPLITS]]
 
-# %% ../../nbs/api/description/7_describe.ipynb #bf5de812
+# %% ../../nbs/api/description/7_describe.ipynb #a2a4da4f
 class Clustering(NamedTuple):
     """What a description must know of rows that come in clusters."""
 
@@ -148,7 +148,9 @@ def with_description(
         x_first, y_first = with_labels_sorted(x_first, y_first)
     others = [] if count_cells else (x_others + y_others)[:_MOST_SPLITS]
     foci = foci_of(finding, (x_first, y_first), not count_cells) if finding else (focus, focus)
-    is_faint = finding is not None and not {"column", "product"} & set(finding.families)
+    is_faint = finding is not None and not (
+        any(finding.is_local) or {"column", "product"} & set(finding.families)
+    )
     is_fine = finding is not None and any(finding.widths)
     inflation = variance_inflation(pair, x, y) if serial else 1.0
     inflation = clustering.inflation if clustering else inflation

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/6_mapping.ipynb #6df35703
+# %% ../../nbs/api/description/6_mapping.ipynb #7ce98006
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ from fsic_nb.inputs.column_types import as_text
 from fsic_nb.inputs.encoding import MISSING
 from fsic_nb.inputs.ranks import midranks
 from fsic_nb.results.axes import MOST_POINTS, Axis, PlacedColumn
-from fsic_nb.results.dependence_map import USUAL_BINS, Contrast, Map, Rates, Region
+from fsic_nb.results.dependence_map import USUAL_BINS, Contrast, Map, Rates, Region, marks_of
 from fsic_nb.sparse_kernels.e_values import Finding
 from fsic_nb.utils.arrays import Floats, Indices, read_only, subsample
 from fsic_nb.utils.parallel import thread_map
@@ -159,7 +159,7 @@ def foci_of(
 
     return focus(0), focus(1)
 
-# %% ../../nbs/api/description/6_mapping.ipynb #170a4fad
+# %% ../../nbs/api/description/6_mapping.ipynb #8dc28afc
 _MOST_REGIONS = 20  # a fine pattern has many more, which are better seen in the picture
 _PEAK_FRACTION = 0.7  # a lower one would give larger boxes, with less contrast in their counts
 STEPS_IN_RANGE = 10  # the ends of a range are written to a tenth of its length
@@ -183,19 +183,19 @@ def _spaced(bins: Bins) -> Indices:
     return np.append(indices[:-1], indices[-1] + bins.has_missing)
 
 
-def _peaks(heights: Floats, threshold: float, x: Bins, y: Bins) -> Indices:
-    """Return the flat index of the top cell in each connected patch that reaches `threshold`."""
+def _peaks(heights: Floats, is_marked: NDArray[np.bool_], x: Bins, y: Bins) -> Indices:
+    """Return the flat index of the top cell in each connected patch of marked ones."""
     from scipy import ndimage  # slow to import
 
     across, up = _spaced(x), _spaced(y)
     padded = np.zeros((across[-1] + 1, up[-1] + 1), dtype=bool)
-    padded[np.ix_(across, up)] = heights >= threshold
+    padded[np.ix_(across, up)] = is_marked
     patch_of_cell = ndimage.label(padded)[0][np.ix_(across, up)].ravel()
     marked = np.flatnonzero(patch_of_cell)
     falling = marked[np.argsort(-heights.ravel()[marked], kind="stable")]
     return np.asarray(falling[np.unique(patch_of_cell[falling], return_index=True)[1]])
 
-# %% ../../nbs/api/description/6_mapping.ipynb #3b2520b6
+# %% ../../nbs/api/description/6_mapping.ipynb #50e700bb
 def describe_run(axis: Axis, bins: Bins, run: slice) -> tuple[Any, str]:
     """Return a run of bins as a region's extent, and in words with enough digits to tell it."""
     low, high = float(bins.low[run][0]), float(bins.high[run][-1])
@@ -251,7 +251,8 @@ def _is_told(at: tuple[int, int], cells: CellScores) -> bool:
 def regions_of(axes: tuple[Axis, Axis], cells: CellScores) -> tuple[Region, ...]:
     """Return a region for each patch of marks whose plain counts agree, the strongest first."""
     table, scores = cells.table, cells.scores
-    by_sign = [_peaks(sign * scores, cells.threshold, table.x, table.y) for sign in (1, -1)]
+    marks = marks_of(scores, cells.threshold, cells.vouched)
+    by_sign = [_peaks(sign * scores, marks == sign, table.x, table.y) for sign in (1, -1)]
     places = [divmod(peak, scores.shape[1]) for peak in np.concatenate(by_sign).tolist()]
     places = [at for at in places if _is_told(at, cells)]
     places.sort(key=lambda at: (any(map(Axis._is_pooled, axes, at)), -abs(scores[at])))
@@ -345,7 +346,7 @@ def _table_of(
         return count_cells(axes, (x, y)).as_table((x, y))
     return tabulate((x, y), (in_x, in_y), strata[rows], None if counts is None else counts[rows])
 
-# %% ../../nbs/api/description/6_mapping.ipynb #d3a278d3
+# %% ../../nbs/api/description/6_mapping.ipynb #e8ad7fc0
 USUAL_FOCUS = Focus()
 _LEAST_MARK = 2  # standard errors, below which not even rows that decided the test are marked
 _MOST_STANDING_OUT = 100  # such rows that are drawn besides the random ones
@@ -360,11 +361,33 @@ def _shown(axis: Axis, bins: Bins, positions: Floats) -> PlacedColumn:
 
 
 def _with_points_marked(cells: CellScores, x: Floats, y: Floats) -> CellScores:
-    """Return the scores with a threshold that marks the best cell of some rows that stand out."""
-    best = cells.scores[cells.table.x.locate(x), cells.table.y.locate(y)].max(initial=0)
-    return cells._replace(threshold=min(cells.threshold, best)) if best > _LEAST_MARK else cells
+    """Return the scores with the best cell of some rows that stand out marked, and no other."""
+    i, j = cells.table.x.locate(x), cells.table.y.locate(y)
+    if cells.scores[i, j].max(initial=0) <= _LEAST_MARK:
+        return cells
+    best = cells.scores[i, j].argmax()
+    vouched, (across, up) = np.zeros(cells.scores.shape, bool), cells.scores.shape
+    # A column of two values mirrors the cell.
+    vouched[slice(None) if across == 2 else i[best], slice(None) if up == 2 else j[best]] = True
+    return cells._replace(vouched=vouched)
 
-# %% ../../nbs/api/description/6_mapping.ipynb #a7f50ea6
+# %% ../../nbs/api/description/6_mapping.ipynb #b3292bdf
+def _widened(
+    cells: CellScores, axes: tuple[Axis, Axis], foci: tuple[Focus, Focus], inflation: float
+) -> CellScores:
+    """Return the scores at the least further smoothing that shows a region, if they show none."""
+    if regions_of(axes, cells):
+        return cells
+    floors = sorted({w for focus in foci for w in focus.widths if w > min(cells.widths)})
+    for floor in floors:
+        x, y = ([w for w in f.widths if w >= min(floor, max(f.widths))] for f in foci)
+        rate = FALSE_DISCOVERY_RATE / len(floors)
+        tried = score_cells(cells.table, widths=(x, y), inflation=inflation, rate=rate)
+        if regions_of(axes, tried):
+            return tried
+    return cells
+
+# %% ../../nbs/api/description/6_mapping.ipynb #527e5bfa
 def _telling_run(picture: Map, bins: Bins) -> slice | None:
     """Return the bins of x whose rate is to be set against that of the rest, if any stand out."""
     scores = picture.scores[:, 1]
@@ -372,7 +395,7 @@ def _telling_run(picture: Map, bins: Bins) -> slice | None:
         return slice(int(scores.argmax()), int(scores.argmax()) + 1)
     is_named = [not picture.x._is_pooled(i) for i in range(len(scores))]
     peak = int(np.argmax(np.abs(scores) * is_named))
-    if abs(scores[peak]) < picture.threshold:
+    if not picture.marks[peak, 1]:
         return None
     return _run_round(peak, np.sign(scores[peak]) * scores, bins)
 
@@ -403,7 +426,7 @@ def _with_rates(
     contrast = Contrast(outcome, group, rate, other_rate, picture._is_adjusted)
     return replace(picture, _contrast=contrast)
 
-# %% ../../nbs/api/description/6_mapping.ipynb #29c0d559
+# %% ../../nbs/api/description/6_mapping.ipynb #9640bc5a
 def build_map(
     x: PlacedColumn,
     y: PlacedColumn,
@@ -415,7 +438,7 @@ def build_map(
     counts: Floats | None = None,
     inflation: float = 1.0,
     units: Indices | None = None,
-    predicted: Floats | None = None,
+    predictors: Floats | None = None,
     count_cells: CellCounter | None = None,
     foci: tuple[Focus, Focus] = (USUAL_FOCUS, USUAL_FOCUS),
     n_slices: int = 2,
@@ -441,8 +464,8 @@ def build_map(
         The factor by which the design multiplies the variance of a count.
     units
         Each row's unit, if some rows may depend on each other.
-    predicted
-        For a binary y, the chance of its second value that the given columns predict for each row.
+    predictors
+        For a binary y, the (rows, count) functions of the given columns to adjust its rates for.
     count_cells
         Counts all rows of a stream, if `x` and `y` hold only its pilot sample. It needs a pass
         over the stream, so it is called only after a rejection. It cannot go with `others`.
@@ -471,6 +494,8 @@ def build_map(
             if tried.peak > max(to_beat, tried.threshold):
                 mapped, cells = subgroup, tried
                 to_beat = tried.peak
+    if rejected:
+        cells = _widened(cells, (x.axis, y.axis), foci, inflation)
 
     x_bins, y_bins = cells.table.x, cells.table.y
     rows = np.flatnonzero(mapped.rows)
@@ -478,7 +503,7 @@ def build_map(
     shown = rows[subsample(len(rows), MOST_POINTS - n_extra, rng)]
     x_shown = _shown(x.axis, x_bins, np.append(x.positions[shown], foci[0].points[:n_extra]))
     y_shown = _shown(y.axis, y_bins, np.append(y.positions[shown], foci[1].points[:n_extra]))
-    is_adjusted = predicted is not None or bool(np.ptp(strata))
+    is_adjusted = predictors is not None or bool(np.ptp(strata))
     picture = Map(
         x_shown.axis,
         y_shown.axis,
@@ -493,6 +518,7 @@ def build_map(
         expected=read_only(cells.table.expected),
         _inflation=inflation,
         _is_adjusted=is_adjusted,
+        _vouched=cells.vouched if rejected else None,
         _ratios=read_only(cells.ratios.astype(np.float32)),
         _ranges=(read_only([x_bins.low, x_bins.high]), read_only([y_bins.low, y_bins.high])),
     )
@@ -501,5 +527,5 @@ def build_map(
     gathering = None
     if (is_adjusted or units is not None) and not count_cells:
         mass = np.ones(n) if counts is None else counts
-        gathering = Gathering(strata, mass, units, predicted).take(rows)
+        gathering = Gathering(strata, mass, units, predictors).take(rows)
     return _with_rates(picture, cells.table, (x.positions[rows], y.positions[rows]), gathering)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/8_partial.ipynb #284aa6b1
+# %% ../../nbs/api/description/8_partial.ipynb #3a4d8adb
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ from fsic_nb.description.bases import (
 )
 from fsic_nb.description.effect_size import FOUND, direction_of, estimate_effect
 from fsic_nb.description.mapping import Focus, build_map, with_labels_sorted
-from fsic_nb.description.rates import predicted_chance, units_of_rows
+from fsic_nb.description.rates import predictors_of, units_of_rows
 from fsic_nb.description.together import with_teams
 from fsic_nb.designs.sides import Source
 from fsic_nb.grid.null_moments import accumulate
@@ -175,7 +175,7 @@ def _strata_of(x_fitted: Floats, y_fitted: Floats) -> Indices:
     )
     return np.asarray(x * count + y)
 
-# %% ../../nbs/api/description/8_partial.ipynb #65989f0a
+# %% ../../nbs/api/description/8_partial.ipynb #472e8441
 def _map_of(
     x: Source, y: Source, leading: Sequence[int], *, rejected: bool, inflation: float, focus: Focus
 ) -> Map:
@@ -183,9 +183,10 @@ def _map_of(
     (across, x_fitted), (up, y_fitted) = _placed(x, leading[0]), _placed(y, leading[1])
     if rejected:
         across, up = with_labels_sorted(across, up)
-    predicted, values = None, np.unique(up.positions)
-    if y.regression and len(values) == 2:
-        predicted = predicted_chance(y.regression, leading[1], (up.positions == values[1]) * 1.0)
+    predictors = None
+    if y.regression and len(np.unique(up.positions)) == 2:
+        given = y.study.dictionary.columns
+        predictors = predictors_of(y.regression, leading[1], given, more=[x_fitted, y_fitted])
     return build_map(
         across,
         up,
@@ -194,7 +195,7 @@ def _map_of(
         strata=_strata_of(x_fitted, y_fitted),
         inflation=inflation,
         units=units_of_rows(x.study),
-        predicted=predicted,
+        predictors=predictors,
         foci=(focus, focus),
     )
 

@@ -5,20 +5,22 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/10_rates.ipynb #a4e09da5
+# %% ../../nbs/api/description/10_rates.ipynb #60b38433
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fsic_nb.conditional.covariates import Covariate
 from fsic_nb.conditional.residuals import Regression
 from fsic_nb.designs.study import Study
 from fsic_nb.nulls.places import places_of
 from fsic_nb.results.dependence_map import RATE_DECIMALS, Rates
 from fsic_nb.utils.arrays import Floats, Indices
-from fsic_nb.utils.linalg import principal_axes
+from fsic_nb.utils.linalg import orthonormal_columns, principal_axes
 
-# %% ../../nbs/api/description/10_rates.ipynb #13617446
+# %% ../../nbs/api/description/10_rates.ipynb #7c3edd1f
 _PIECES = 8
 _SHORTEST_STRETCH = 10  # rows; a shorter series is cut into fewer pieces
 
@@ -43,13 +45,13 @@ class Gathering(NamedTuple):
     strata: Indices
     mass: Floats  # what it counts for: its people; or, if there are units, its weight
     units: Indices | None = None
-    predicted: Floats | None = None  # the chance of y's second value, from the given columns
+    predictors: Floats | None = None  # (rows, count): functions of the given columns
 
     def take(self, rows: Indices | slice | NDArray[np.bool_]) -> "Gathering":
         """Return that of some of the rows."""
         units = None if self.units is None else self.units[rows]
-        predicted = None if self.predicted is None else self.predicted[rows]
-        return Gathering(self.strata[rows], self.mass[rows], units, predicted)
+        predictors = None if self.predictors is None else self.predictors[rows]
+        return Gathering(self.strata[rows], self.mass[rows], units, predictors)
 
     @property
     def variances(self) -> Floats:
@@ -61,17 +63,98 @@ class Gathering(NamedTuple):
         size = (int(self.strata.max()) + 1) * count
         return np.bincount(self.strata * count + groups, values, size).reshape(-1, count) * 1.0
 
-# %% ../../nbs/api/description/10_rates.ipynb #fedc9ece
+# %% ../../nbs/api/description/10_rates.ipynb #0e438571
+def predictors_of(
+    regression: Regression, source: int, given: Sequence[Covariate], more: Sequence[Floats] = ()
+) -> Floats:
+    """Return uncorrelated functions of Z, of variance 1 or 0, that bear on one of y's columns."""
+    functions = [*regression.fitted[:, regression.fitted_sources == source].T, *more]
+    for j in regression.active:
+        if (scores := given[j].scores) is not None:
+            functions += [scores, scores * scores]
+    n = len(regression.fitted)
+    values = np.array(functions, float).reshape(-1, n).T
+    return np.asarray(orthonormal_columns(values - values.mean(axis=0)) * n**0.5, float)
+
+# %% ../../nbs/api/description/10_rates.ipynb #1d799b8b
+_RIDGE = 1e-3  # keeps the log odds finite in a stratum whose rows are all alike
+_RIDGE_A_ROW = 1e-12  # so that huge counts do not round it away
+_LONGEST_STEP = 2  # in log odds; a longer one can overshoot by more than it gains
+_MOST_STEPS = 60
+_SETTLED = 1e-4  # in log odds; the next step would be about its square
+
+
+class LogOdds(NamedTuple):
+    """The terms of a logistic fit."""
+
+    of_strata: Floats
+    of_groups: Floats
+    of_z: Floats  # for each row
+
+
+def fit_log_odds(groups: Indices, count: int, y: Floats, rows: Gathering) -> LogOdds:
+    """Return the logistic fit of some shares y on the rows' strata, groups and predictors."""
+    from scipy.special import expit, logit  # slow to import
+
+    strata, mass = rows.strata, rows.mass
+    U = np.empty((len(y), 0)) if rows.predictors is None else rows.predictors
+    n_strata, ridge = int(strata.max()) + 1, _RIDGE + _RIDGE_A_ROW * mass.sum()
+    start = logit((mass @ y + 0.5) / (mass.sum() + 1))
+    alpha, theta = np.zeros(n_strata), np.zeros(count + U.shape[1])  # θ is β, and then γ
+
+    def summed(codes: Indices, size: int, values: Floats) -> Floats:
+        """Return the (size, columns) sums of the rows that have each code."""
+        return np.array([np.bincount(codes, each, size) for each in values.T]).reshape(-1, size).T
+
+    def log_odds(alpha: Floats, theta: Floats) -> Floats:
+        return np.asarray(alpha[strata] + theta[groups] + U @ theta[count:])
+
+    for _ in range(_MOST_STEPS):
+        p = expit(start + log_odds(alpha, theta))
+        errors, weights = mass * (y - p), mass * p * (1 - p)
+        alpha_slope = np.bincount(strata, errors) - ridge * alpha
+        theta_slope = np.append(np.bincount(groups, errors, count), errors @ U) - ridge * theta
+        # The Hessian is [[diag(d), B], [Bᵀ, C]].
+        weighted, W = weights[:, None] * U, rows.table(groups, count, weights)
+        d, mixed = W.sum(axis=1) + ridge, summed(groups, count, weighted)
+        B = np.hstack([W, summed(strata, n_strata, weighted)])
+        C = np.block([[np.diag(W.sum(axis=0)), mixed], [mixed.T, U.T @ weighted]])
+        reduced = C + ridge * np.eye(len(C)) - B.T @ (B / d[:, None])
+        theta_step = np.linalg.solve(reduced, theta_slope - B.T @ (alpha_slope / d))
+        alpha_step = (alpha_slope - B @ theta_step) / d
+        length = np.abs(log_odds(alpha_step, theta_step)).max()
+        part = _LONGEST_STEP / max(length, _LONGEST_STEP)
+        alpha, theta = alpha + part * alpha_step, theta + part * theta_step
+        if length < _SETTLED:
+            break
+    return LogOdds(start + alpha, theta[:count], U @ theta[count:])
+
+# %% ../../nbs/api/description/10_rates.ipynb #c689edf5
+def _standardised(groups: Indices, count: int, y: Floats, rows: Gathering) -> Floats:
+    """Return the mean chance that a logistic fit gives the rows, if all are put in each group."""
+    from scipy.special import expit  # slow to import
+
+    if rows.predictors is None:
+        W, cases = (rows.table(groups, count, each) for each in (rows.mass, rows.mass * y))
+        s, g = W.nonzero()
+        fit = fit_log_odds(g, count, cases[s, g] / W[s, g], Gathering(s, W[s, g]))
+        levels, mass = fit.of_strata[s], W[s, g]
+    else:
+        fit = fit_log_odds(groups, count, y, rows)
+        levels, mass = fit.of_strata[rows.strata] + fit.of_z, rows.mass
+    return np.array([mass @ expit(levels + beta) for beta in fit.of_groups]) / mass.sum()
+
+
+def adjusted_shares(groups: Indices, count: int, y: Floats, rows: Gathering) -> Floats:
+    """Return the rate that each group would show with the strata and the Z of all the rows."""
+    totals = np.bincount(groups, rows.mass, count)
+    plain = np.bincount(groups, rows.mass * y, count) / np.where(totals > 0, totals, 1)
+    if rows.predictors is None and not np.ptp(rows.strata):
+        return plain
+    return np.where((plain > 0) & (plain < 1), _standardised(groups, count, y, rows), plain)
+
+# %% ../../nbs/api/description/10_rates.ipynb #24daf53b
 _UNCOMPARED = 1e-9  # of the rows; an entry of M that is so small is only rounding
-
-
-def predicted_chance(regression: Regression, source: int, y: Floats) -> Floats | None:
-    """Return what Z predicts of a side's column of two values, which `y` codes as 0 and 1."""
-    own = np.flatnonzero(regression.fitted_sources == source)
-    if not len(own):
-        return None
-    slope, intercept = np.polyfit(regression.responses[:, own[0]].astype(float), y, 1)
-    return np.asarray(intercept + slope * regression.fitted[:, own[0]].astype(float))
 
 
 def _contrasts(W: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
@@ -104,25 +187,22 @@ def inflation_by_units(errors: Floats, sizes: Floats, units: Indices) -> float:
     gain = by_unit @ by_unit / (errors @ errors) * k / (k - 1) if errors.any() else 1.0
     return float(max(gain * (stdtrit(k - 1, _TAIL) / Z95) ** 2, 1.0))
 
-# %% ../../nbs/api/description/10_rates.ipynb #e726d4af
+# %% ../../nbs/api/description/10_rates.ipynb #bdc2fc04
 _ROUNDING = 1e-9  # a rate that is so near to 0 or 1 is taken to be there
 
 
 def rates_of(groups: Indices, count: int, y: Floats, rows: Gathering) -> Rates:
     """Return the adjusted rate of a y of 0s and 1s, in each of `count` groups of the rows."""
-    strata, mass, units, predicted = rows
+    strata, mass, units, predictors = rows
     W = rows.table(groups, count, mass)
     A, mixes, is_known = _contrasts(W)
-    left = y if predicted is None else y - predicted
-    sums = rows.table(groups, count, mass * left)
-    beta = A @ (sums.sum(axis=0) - sums.sum(axis=1) @ mixes)
-    shares = (mass @ y / mass.sum() + beta).clip(0, 1).round(RATE_DECIMALS)
+    shares = adjusted_shares(groups, count, y, rows).round(RATE_DECIMALS)
     varies = shares * (1 - shares) > _ROUNDING
-    errors = left - beta[groups]
+    errors = y - shares[groups]
     errors -= (np.bincount(strata, mass * errors) / W.sum(axis=1).clip(_ROUNDING))[strata]
 
     # Strata are fixed, but Z is drawn with the rows, and so adds to the error of the overall rate.
-    of_z = 0.0 if predicted is None else mass * (y - shares[groups] - errors) / mass.sum()
+    of_z = 0.0 if predictors is None else mass * (y - shares[groups] - errors) / mass.sum()
 
     variances = rows.table(groups, count, rows.variances)
     worth, least, factors = np.zeros(count), np.zeros(count), np.full(count, np.inf)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/12_together.ipynb #e389c333
+# %% ../../nbs/api/description/12_together.ipynb #f01a7b74
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from fsic_nb.description.bases import Folds, RankedColumn
+from fsic_nb.description.bases import Folds, RankedColumn, orthonormal
 from fsic_nb.resampling.chi2 import chi2_pvalue
 from fsic_nb.results.independence import (
     IndependenceResult,
@@ -332,7 +332,52 @@ def _joined(teams: Sequence[_Team]) -> list[list[int]]:
         joined = [other for other in joined if other not in touching] + [team.union(*touching)]
     return sorted(map(sorted, joined))
 
-# %% ../../nbs/api/description/12_together.ipynb #76c2bffa
+# %% ../../nbs/api/description/12_together.ipynb #cb804c28
+_NAMED_FUNCTIONS = 30  # of a column that stands out: so many that a copy finds nothing left of it
+_TRIED_FUNCTIONS = 5  # of a column that may add to those
+_ROWS_A_FUNCTION = 20
+
+
+def _adding(
+    sides: tuple[Side, Side],
+    sources: tuple[list[int], int],
+    n_named: int,
+    folds: Folds,
+    predicted: Sequence[Floats],
+    inflation: float,
+) -> tuple[str, ...]:
+    """Return the candidates which explain much that the first `n_named`, and Z, leave."""
+    (side, other), (candidates, source) = sides, sources
+    targets = _targets(RankedColumn.of(other, source, folds.rows))
+    if not targets or n_named >= len(candidates):
+        return ()
+    n_free = len(folds.rows) - len(np.unique(folds.strata))
+    most = int(np.clip(n_free // _ROWS_A_FUNCTION, 1, _NAMED_FUNCTIONS))
+    columns = [RankedColumn.of(side, j, folds.rows) for j in candidates]
+    Y = folds.centred(np.column_stack(targets))
+
+    def fit(terms: Sequence[Floats]) -> tuple[Floats, int]:
+        """Return the sum of squares that some terms leave of each target, and their rank."""
+        Q = orthonormal(np.column_stack([np.zeros(len(Y)), *terms]), folds) / len(Y) ** 0.5
+        return np.square(Y - Q @ (Q.T @ Y)).sum(axis=0), round(float(np.vdot(Q, Q)))
+
+    terms = [each[folds.rows] for each in predicted]
+    total = fit(terms)[0].sum() if terms else np.vdot(Y, Y)
+    terms += [column.functions(most) for column in columns[:n_named]]
+    (before, rank), names = fit(terms), []
+    for j, column in zip(candidates[n_named:], columns[n_named:], strict=True):
+        own = column.functions(min(most, _TRIED_FUNCTIONS))
+        after, new_rank = fit([*terms, own])
+        df, noise = max(new_rank - rank, 1), after / max(n_free - new_rank, 1) + _TINY
+        pvalue = chi2_pvalue(float(np.max((before - after) / noise).clip(0)) / inflation, df)
+        gain = np.sum(before - after - df * noise)
+        is_sure = pvalue <= _LEVEL / len(side.variable.names)
+        if is_sure and gain >= _LEAST_SHARE * (total - after.sum()):
+            terms, before, rank = [*terms, own], after, new_rank
+            names.append(side.variable.names[j])
+    return tuple(names)
+
+# %% ../../nbs/api/description/12_together.ipynb #fe9b8fa1
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 3, 6
 _FEWEST_ROWS = 30  # with fewer, no look could be sure
 _SPREAD_DISCOUNT = 0.5
@@ -372,7 +417,7 @@ def with_teams(
     inflation: float,
     predicted: Sequence[Floats | None] = (None, None),
 ) -> IndependenceResult:
-    """Return a result whose columns are ranked, with those that act together.
+    """Return a result whose columns are ranked, with those that act together or add to a sum.
 
     `predicted` has what Z predicts of each side's leading column, if there is a regression.
     """
@@ -383,12 +428,20 @@ def with_teams(
         count = np.clip(count_beyond_chance(scores), _FEWEST_CANDIDATES, _MOST_CANDIDATES)
         leading.append([side.variable.names.index(name) for name in names[:count]])
     teams: list[Teams] = [(), ()]
+    adding: list[tuple[str, ...]] = [(), ()]
     enough = max(_AMPLE_EVIDENCE * result.n / max(result.statistic, 1), _LEAST_USED)
     folds = folds.take(np.random.default_rng(0).random(len(folds.rows)) * len(folds.rows) < enough)
     for k, other in [(0, 1), (1, 0)]:
         if len(leading[k]) > 1 and len(folds.rows) >= _FEWEST_ROWS:
             pair, sources = (sides[k], sides[other]), (leading[k], leading[other][0])
             teams[k] = _teams_of(pair, sources, folds, predicted[other], inflation)
-    has_several = any(teams) or max(map(count_standing_out, result.column_scores)) > 1
-    direction = None if has_several else result.direction
-    return replace(result, _together=(teams[0], teams[1]), direction=direction)
+            n_named = max(count_standing_out(result.column_scores[k]), 1)
+            known = [each for each in predicted if each is not None]
+            adding[k] = _adding(pair, sources, n_named, folds, known, inflation)
+    has_several = any([*teams, *adding]) or max(map(count_standing_out, result.column_scores)) > 1
+    return replace(
+        result,
+        _together=(teams[0], teams[1]),
+        _adding=(adding[0], adding[1]),
+        direction=None if has_several else result.direction,
+    )

@@ -84,11 +84,12 @@ def _shade(
     shown = np.ma.masked_where(opacity == 0, values)
     return ax.pcolormesh(*edges, shown.T, alpha=opacity.T, cmap=SIGNED, norm=norm, zorder=1)  # type: ignore[arg-type]
 
-# %% ../../nbs/api/plots/2_findings.ipynb #b4db178b
-def _add_colour_bar(ax: Axes, picture: Map) -> None:
+# %% ../../nbs/api/plots/2_findings.ipynb #49413258
+def _add_colour_bar(ax: Axes, picture: Map, is_below: bool = False) -> None:
     """Add the key to a map's colours, which says what was smoothed."""
     _, opacity, norm = _shades(picture)
-    bar = ax.figure.colorbar(ScalarMappable(norm, SIGNED), ax=ax, label=SCORE_LABEL)
+    place: Any = {"location": "bottom", "aspect": 40} if is_below else {}
+    bar = ax.figure.colorbar(ScalarMappable(norm, SIGNED), ax=ax, label=SCORE_LABEL, **place)
     if picture._ratios is None:  # an older result has only its scores
         return
     contrasts = _contrast(_ROUND_RATIOS)
@@ -99,7 +100,8 @@ def _add_colour_bar(ax: Axes, picture: Map) -> None:
         ticks[contrasts[k]] = f"× {_ROUND_RATIOS[k]:g}"
         ticks[-contrasts[k]] = f"÷ {_ROUND_RATIOS[k]:g}"
     bar.set_ticks(list(ticks), labels=list(ticks.values()))
-    bar.ax.set_ylim(-reach, reach)
+    set_limits = bar.ax.set_xlim if is_below else bar.ax.set_ylim
+    set_limits(-reach, reach)
     lines = ["rows observed, over rows expected"]
     if picture._scale_text:
         lines.append(f"smoothed over {picture._scale_text}")
@@ -229,7 +231,7 @@ def _plot_counts(picture: Map, ax: Axes | None, bar: bool) -> Axes:
         _add_colour_bar(ax, picture)
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #0b27ba3a
+# %% ../../nbs/api/plots/2_findings.ipynb #a76479bc
 def _draw_rug(picture: Map, ax: Axes | None) -> tuple[Axes, Floats, Floats]:
     """Draw the rows along x; return the axes, the visible edges of x's bins, and the rows' x."""
     x_axis, points = picture.x, picture.points.copy()
@@ -237,7 +239,7 @@ def _draw_rug(picture: Map, ax: Axes | None) -> tuple[Axes, Floats, Floats]:
     points[:, 1] = bins[1]
     if picture._is_discrete(0):
         x_axis, points[:, 0] = _as_labels(picture, 0), bins[0]
-    ax, units = draw_points(Scatter(x_axis, _as_labels(picture, 1), points), ax)
+    ax, units = draw_points(Scatter(x_axis, _as_labels(picture, 1), points), ax, marked_on=picture)
     if picture._is_discrete(0):
         set_label_ticks(ax.xaxis, x_axis, np.arange(len(picture.scores)) * 1.0)
         edges = np.arange(len(picture.scores) + 1) - 0.5
@@ -426,7 +428,7 @@ def _draw_columns(result: Result, picture: Map, ax: Axes | None, bar: bool) -> A
         _add_medians(picture, discrete.index(True), ax)
     return ax
 
-# %% ../../nbs/api/plots/2_findings.ipynb #e3a6d0da
+# %% ../../nbs/api/plots/2_findings.ipynb #3ee49acc
 def _draw_lag_profile(result: IndependenceResult, ax: Axes) -> None:
     """Draw the statistic at each lag, and the height that the best had to pass."""
     profile = np.array(result.lag_profile)
@@ -449,10 +451,10 @@ def draw_figure(result: Result, picture: Map, ax: Axes | None, bar: bool) -> tup
         return plot_rates_within(strata, ax), note
     if not (strata and strata.is_uneven):
         return _draw_columns(result, picture, ax, bar), subgroup_text(picture)
-    ax = _draw_columns(result, picture, ax or new_axes(9, 4.6), bar=False)
-    panel = ax.inset_axes((1.06, 0, 0.3, 1))
-    draw_links(strata, panel)
-    panel.yaxis.set(ticks_position="right", label_position="right")
+    ax = _draw_columns(result, picture, ax or new_axes(9, 5.4), bar=False)
+    draw_links(strata, beside=ax)
+    if bar and any(isinstance(drawn, QuadMesh) for drawn in ax.collections):
+        _add_colour_bar(ax, picture, is_below=True)
     return ax, subgroup_text(picture)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/1_points.ipynb #ba74de94
+# %% ../../nbs/api/plots/1_points.ipynb #2fea98a7
 import os.path
 import textwrap
 from collections import Counter
@@ -20,7 +20,7 @@ from matplotlib.axis import XAxis, YAxis
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fsic_nb.inputs.column_types import SECONDS_IN
 from fsic_nb.results.axes import Axis, Scatter
@@ -28,7 +28,7 @@ from fsic_nb.results.base import Result, printable
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.nfsic import NFSICResult
-from fsic_nb.utils.arrays import Floats
+from fsic_nb.utils.arrays import Floats, Indices
 
 # %% ../../nbs/api/plots/1_points.ipynb #7734cba3
 Ruler: TypeAlias = XAxis | YAxis  # an axis of a figure; an `Axis` is a column of the data
@@ -133,11 +133,12 @@ def set_label_ticks(ruler: Ruler, axis: Axis, positions: Floats) -> None:
     ruler.set_ticks(range(count), names, **slant)
     _set(ruler, "lim", (-0.5, count - 0.5))
 
-# %% ../../nbs/api/plots/1_points.ipynb #f12df99f
-def _fit_axis(ruler: Ruler, axis: Axis, positions: Floats, vital: Floats) -> None:
+# %% ../../nbs/api/plots/1_points.ipynb #b682d9f6
+def _fit_axis(ruler: Ruler, axis: Axis, positions: Floats, cells: Indices) -> None:
     """Set the scale, the limits and the ticks in one direction, to suit the positions there.
 
-    Far outliers are left out of view, unless that would hide all the `vital` positions.
+    Far outliers are left out of view, unless that would hide most points of a marked cell.
+    `cells` numbers the marked cell of each position, and is negative for any other.
     """
     if axis.kind == "label":
         set_label_ticks(ruler, axis, positions)
@@ -158,8 +159,11 @@ def _fit_axis(ruler: Ruler, axis: Axis, positions: Floats, vital: Floats) -> Non
         return
     reach = min((p99 - p1) / 2, _MOST_IQRS * (p75 - p25) or np.inf)
     bottom, top = max(least, p1 - reach), min(most, p99 + reach)
-    if len(vital) and not ((bottom <= vital) & (vital <= top)).any():
-        bottom, top = min(bottom, vital.min()), max(top, vital.max())
+    is_hidden = (positions < bottom) | (top < positions)
+    _, cell, sizes = np.unique(cells, return_inverse=True, return_counts=True)
+    is_mostly_hidden = np.bincount(cell, is_hidden) > sizes / 2
+    vital = positions[(cells >= 0) & is_mostly_hidden[cell]]
+    bottom, top = vital.min(initial=bottom), vital.max(initial=top)
     if top > bottom:
         margin = _MARGIN * (top - bottom)
         _set(ruler, "lim", (bottom - margin, top + margin))
@@ -197,25 +201,27 @@ def fractions_of(ruler: Ruler, values: ArrayLike) -> Floats:
     start, end = scale.transform(ruler.get_view_interval())
     return np.asarray((scale.transform(np.asarray(values)) - start) / (end - start))
 
-# %% ../../nbs/api/plots/1_points.ipynb #ff83a80d
+# %% ../../nbs/api/plots/1_points.ipynb #896f005a
 def new_axes(width: float, height: float) -> Axes:
     """Return the axes of a new figure of this size, in inches."""
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def _in_fullest_cell(scatter: Scatter) -> NDArray[np.bool_]:
-    """Return which points lie in the cell with the highest marked excess, if there is one."""
-    if not isinstance(scatter, Map) or not (scatter.marks > 0).any():
-        return np.zeros(len(scatter.points), dtype=bool)
-    cell = np.unravel_index(scatter.scores.argmax(), scatter.scores.shape)
-    low, high = (np.array([scatter.edges[k][cell[k] + end] for k in (0, 1)]) for end in (0, 1))
-    return np.asarray(((low <= scatter.points) & (scatter.points <= high)).all(axis=1))
+def _marked_cells(scatter: Scatter) -> Indices:
+    """Return a number for each point's cell if that is marked as an excess, and otherwise -1."""
+    if not isinstance(scatter, Map):
+        return np.full(len(scatter.points), -1)
+    i, j = (scatter.edges[k][1:-1].searchsorted(scatter.points[:, k]) for k in (0, 1))
+    return np.where(scatter.marks[i, j] > 0, i * scatter.scores.shape[1] + j, -1)
 
 
-def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
+def draw_points(
+    scatter: Scatter, ax: Axes | None, marked_on: Map | None = None
+) -> tuple[Axes, Units]:
     """Draw the rows of a `Scatter`, and return the axes and the units that they are drawn in.
 
-    The limits are then fixed, so that nothing which is drawn later moves them.
+    The limits are then fixed, so that nothing which is drawn later moves them. They leave no
+    marked cell out of view, of the scatter itself or of a map of its rows that it is `marked_on`.
     """
     ax = ax or new_axes(*((8, 5.4) if len(scatter.x.labels) > _MANY_TICKS else (6.4, 4.4)))
     x_title, x_unit = title_and_unit(scatter.x, scatter.points[:, 0], scatter.y.name)
@@ -230,10 +236,11 @@ def draw_points(scatter: Scatter, ax: Axes | None) -> tuple[Axes, Units]:
     area = np.clip(_MARKER_AREA / len(x), a_min=3, a_max=16)
     opacity = 0.4 if len(x) > _MANY_POINTS else 0.55
     dots = ax.scatter(x, y, s=area, c="0.15", alpha=opacity, lw=0, zorder=2)
-    vital = points[:, _in_fullest_cell(scatter)]
+    cells = _marked_cells(marked_on or scatter)
     for k, ruler in enumerate(rulers_of(ax)):
         missing = is_missing[k]
-        _fit_axis(ruler, axes[k], points[k] if missing.all() else points[k, ~missing], vital[k])
+        is_fitted = missing if missing.all() else ~missing
+        _fit_axis(ruler, axes[k], points[k, is_fitted], cells[is_fitted])
         if axes[k].missing_at is not None:
             shown[k, missing] = _add_missing_strip(ruler, int(missing.sum()))
     dots.set_offsets(shown.T)

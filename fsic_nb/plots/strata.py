@@ -5,12 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/9_strata.ipynb #0152993a
+# %% ../../nbs/api/plots/9_strata.ipynb #ebeb2283
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from fsic_nb.description.by_stratum import MOST_GROUPS
 from fsic_nb.description.rates import Z95
@@ -106,17 +108,39 @@ def plot_rates_within(strata: Breakdown, ax: Axes | None) -> Axes:
     ax.set(xlabel=f"share with {outcome}", ylabel=title)
     return ax
 
-# %% ../../nbs/api/plots/9_strata.ipynb #3563ce94
-def draw_links(strata: Breakdown, ax: Axes) -> None:
-    """Draw a bar for each stratum's link, with colour for those that carry it."""
-    shown, correlations = strata.shown, strata.correlations
-    carries = strata.carries[shown]
+# %% ../../nbs/api/plots/9_strata.ipynb #05ed5fff
+_PANEL_GAP = 0.25  # inches
+_PANEL_WIDTH = 0.2  # of the axes, before they make room for it
+_KINDS = {"rising": VERMILION, "falling": BLUE, "other link": "#009E73", "no clear link": "0.7"}
+
+
+def _panel_beside(ax: Axes) -> Axes:
+    """Return new axes to the right of `ax`, with their labels on the far side."""
+    inches = ax.figure.dpi_scale_trans
+    from_edge = inches + ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type]
+    bounds = _PANEL_GAP, 0, _PANEL_WIDTH * ax.bbox.width / ax.figure.dpi, 1
+    panel = ax.inset_axes(bounds, transform=blended_transform_factory(from_edge, ax.transAxes))
+    panel.yaxis.set(ticks_position="right", label_position="right")
+    return panel
+
+
+def draw_links(strata: Breakdown, beside: Axes) -> None:
+    """Draw a panel with a bar for each stratum's link, and colour for those that carry it."""
+    ax, shown, correlations = _panel_beside(beside), strata.shown, strata.correlations
+    carries, trends = strata.carries[shown], strata.trends[shown]
     heights, name = strata.scores[shown], "score"
-    if correlations is not None and strata.trends[shown][carries].all():
+    if correlations is not None and trends[carries].all():
         heights, name = correlations[shown], "correlation"
-    colours = np.where(carries, np.where(heights > 0, VERMILION, BLUE), "0.7")
+    kinds = np.select(
+        [~carries, trends > 0, trends < 0], ["no clear link", "rising", "falling"], "other link"
+    )
     labels, title = _name_strata(strata)
-    ax.barh(range(len(shown)), heights, color=colours.tolist())
+    ax.barh(range(len(shown)), heights, color=[_KINDS[kind] for kind in kinds])
+    key = [Patch(color=colour, label=kind) for kind, colour in _KINDS.items() if kind in kinds]
+    style: Any = {"frameon": False, "fontsize": "x-small", "handlelength": 1, "columnspacing": 1}
+    ax.legend(
+        handles=key, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, **style
+    )
     ax.axvline(0, c="0.3", lw=0.8)
     ax.set_yticks(range(len(shown)), labels, size="small")
     ax.locator_params("x", nbins=2)

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['Region', 'Map']
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #0db6b515
+# %% ../../nbs/api/results/4_dependence_map.ipynb #cbf540ea
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsic_nb.inputs.column_types import SECONDS_IN, as_text
 from fsic_nb.results.axes import Axis, Scatter
@@ -96,13 +97,21 @@ class Contrast(NamedTuple):
         text = f"{self.outcome} in {rate} of rows with {self.group}, against {other} of the rest"
         return text + (", adjusted" if self.is_adjusted else "")
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #6cd98787
+# %% ../../nbs/api/results/4_dependence_map.ipynb #a29307e0
 FEW_BINS = 12
 USUAL_BINS = 40  # more would show finer patterns, but leave fewer rows in a cell
 _FEWEST_GROUPS = 3  # which can show a turn
 _CASES_A_GROUP = 15  # of the rarer value, on average; a rate from fewer is mostly chance
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #1554bf78
+
+def marks_of(scores: Floats, threshold: float, vouched: NDArray[np.bool_] | None) -> Indices:
+    """Return the sign of each score that reaches the threshold or is vouched for, and else 0."""
+    is_marked = np.abs(scores) >= threshold
+    if vouched is not None:
+        is_marked |= vouched
+    return np.asarray(np.sign(scores) * is_marked, np.intp)
+
+# %% ../../nbs/api/results/4_dependence_map.ipynb #7154a6db
 @dataclass(frozen=True, eq=False)
 class Map(Scatter):
     """A `Scatter` of two columns, and the signed map of their dependence.
@@ -117,7 +126,8 @@ class Map(Scatter):
         Each cell's smoothed excess of rows, in standard errors. A deficit is negative. A cell
         whose own count speaks against the smoothed one is not smoothed.
     threshold : float
-        The absolute score that marks a cell, or inf if the test did not reject.
+        The absolute score that marks a cell, or inf if the test did not reject. If a few rows
+        decided the test, their best cell may be marked with less.
     marks : ndarray of int
         For each cell, +1 or -1 if it is marked, and otherwise 0.
     widths : pair of float or None
@@ -140,7 +150,8 @@ class Map(Scatter):
     Notes
     -----
     The threshold is Benjamini and Hochberg's, for a false discovery rate of 1%; or of 20% for a
-    pattern that only a sparse component found. It does not allow for the choice of the columns and
+    widespread pattern that only a sparse component found.
+    It does not allow for the choice of the columns and
     the widths, so the marks describe, and are not tests.
 
     Examples
@@ -168,11 +179,12 @@ class Map(Scatter):
         default=None, kw_only=True
     )  # of `_groups`, if a design alters them
     _contrast: Contrast | None = field(default=None, kw_only=True)
+    _vouched: NDArray[np.bool_] | None = field(default=None, kw_only=True)  # marked at any score
 
     @property
     def marks(self) -> Indices:
-        """The sign of each cell's score if it reaches the threshold, and otherwise 0."""
-        return np.asarray(np.sign(self.scores) * (np.abs(self.scores) >= self.threshold), np.intp)
+        """The sign of each cell's score if it is marked, and otherwise 0."""
+        return marks_of(self.scores, self.threshold, self._vouched)
 
     def _is_discrete(self, k: int) -> bool:
         """Return whether x's axis (k = 0) or y's (k = 1) holds labels, or only a few numbers."""

@@ -65,8 +65,9 @@ class GroupMeans(NamedTuple):
         above, below = (as_text("number", means[k]) for k in (high, low))
         return f"{y_name} averages {above} in {first}, against {below} in {second}"
 
-# %% ../../nbs/api/results/9_strata.ipynb #26a5fbc2
+# %% ../../nbs/api/results/9_strata.ipynb #9ab1ecbc
 _MOST_NAMED = 4
+_LEAST_LEAN = 0.005  # a smaller correlation would be written as 0.00
 
 
 class Breakdown(NamedTuple):
@@ -126,6 +127,20 @@ class Breakdown(NamedTuple):
             text=self.text(s),
         )
 
+    @property
+    def _leading_trend(self) -> int:
+        """The trend of the clearest carrier that has one, or else 0."""
+        return next((int(self.trends[s]) for s in self.carriers if self.trends[s]), 0)
+
+    def _leaning_text(self) -> str:
+        """Return how many strata correlate against the carriers, after a comma, if any do."""
+        if self.correlations is None:
+            return ""
+        is_against = self.correlations * self._leading_trend < -_LEAST_LEAN
+        count = np.count_nonzero(is_against & ~self.carries)
+        verb = "leans" if count == 1 else "lean"
+        return f", though {count:,} {verb} the other way" if count else ""
+
     def _carriers_text(self) -> str:
         """Return which strata carry the link, and what the others show."""
         carriers = self.carriers
@@ -138,9 +153,10 @@ class Breakdown(NamedTuple):
         if not carriers:
             return "the strata together" if self.is_in_the_rest else "no one stratum stands out"
         if not self.is_uneven:
-            return f"{named}; the others {'share' if self.is_in_the_rest else 'may share'} it"
+            verb = "show it when pooled" if self.is_in_the_rest else "may share it"
+            return f"{named}; the others {verb}{self._leaning_text()}"
         if self.is_in_the_rest:
-            return f"{named}; the others show a link too, but not alike"
+            return f"{named}; the others show a link when pooled, but not alike"
         return f"{named}; no clear link in the other{f' {n_others:,}' if n_others > 1 else ''}"
 
     def lines(self) -> dict[str, str]:
@@ -150,7 +166,7 @@ class Breakdown(NamedTuple):
         lines = {"carried by": self._carriers_text()}
         if carriers := self.carriers:
             lines["clearest"] = self.text(carriers[0])
-            opposed = [s for s in carriers if self.trends[s] * self.trends[carriers[0]] < 0]
+            opposed = [s for s in carriers if self.trends[s] * self._leading_trend < 0]
             if opposed:
                 lines["opposite"] = self.text(opposed[0])
         return lines

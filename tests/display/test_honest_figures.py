@@ -168,3 +168,32 @@ def test_long_labels_stay_inside_a_widget(widget, kind):
     pixels = plt.imread(io.BytesIO(bytes(panel.picture.value)))
     assert (pixels[[0, -1]] == 1).all()
     assert (pixels[:, [0, -1]] == 1).all()
+
+
+def test_the_strata_panel_shows_both_directions_and_all_its_words():
+    world = data("gapminder", "gapminder")
+    result = run(world.year, world.gdpPercap, strata=world.country)
+    ax = result.plot()
+    ax.figure.draw_without_rendering()
+    (panel,) = ax.child_axes
+    assert any(
+        f"opposite   country = {name}:" in str(result) for name in texts(panel.get_yticklabels())
+    )
+    assert "12 of 142" in panel.get_ylabel()
+    assert {"rising", "falling"} <= set(texts(panel.get_legend().get_texts()))
+    assert ax.figure.bbox.contains(*panel.get_tightbbox().max)
+    plt.close(ax.figure)
+
+
+def test_a_histogram_keeps_a_far_marked_region_in_view():
+    before, after = np.random.default_rng(5).normal(size=(2, 2000))
+    after[:15] = -999
+    result = fs.two_sample_test(before, after, rng=0)
+    assert result.regions[0].x[0] == -999
+    assert result.plot(new_ax()).get_xlim()[0] < -999
+
+
+def test_a_pair_of_columns_is_not_titled_with_the_whole_tests_numbers():
+    result = run(Z, Z + E)
+    assert "effect size" in result.plot(new_ax()).get_title()
+    assert fs.plots.plot_columns(result, ax=new_ax()).get_title() == ""

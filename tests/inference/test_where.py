@@ -94,7 +94,7 @@ def test_strata_that_go_opposite_ways_are_named(design):
 def test_a_shared_link_is_not_pinned_on_the_lucky_strata():
     result = run(A, A / 4 + NOISE, strata=np.arange(1200) % 12)
     assert 0 < sum(each.carries for each in result.by_stratum) < 12
-    assert "the others share it" in str(result)
+    assert "the others show it when pooled" in str(result)
 
 
 def test_labels_survive_missing_values_lone_rows_and_several_columns():
@@ -149,3 +149,59 @@ def test_a_link_in_one_small_stratum_is_found():
     design = {"counts": table.Freq, "strata": table.Dept}
     results = [fs.independence_test(table.Gender, table.Admit, **design, rng=s) for s in range(3)]
     assert max(result.pvalue for result in results) <= 0.02
+
+
+@pytest.mark.parametrize("option", ["given", "strata"])
+def test_adjusted_rates_are_possible_where_groups_hardly_overlap(option):
+    birds = data("palmerpenguins", "penguins").dropna().sample(frac=1, random_state=0)
+    mass = birds.body_mass_g if option == "given" else birds.body_mass_g // 300
+    is_gentoo, is_female = birds.species == "Gentoo", birds.sex == "female"
+    rates = run(is_gentoo, is_female, **{option: mass}).to_dict()["rates"]
+    assert rates["rate"] <= 1 - (is_gentoo & ~is_female).mean() + 1e-3
+    assert rates["other_rate"] >= (~is_gentoo & is_female).mean() - 1e-3
+
+
+def test_adjusted_rates_are_near_the_truth_overall_and_within_strata():
+    rng = np.random.default_rng(4)
+    x, site = rng.integers(2, size=(2, 10_000))
+    z = rng.normal(size=10_000) + 2 * x - 1
+    y = rng.random(10_000) < expit(1.5 * z + 1.5 * x - 1.5)
+    truth = [expit(1.5 * z + 1.5 * group - 1.5).mean() for group in (0, 1)]
+    rates = run(x, y, given=z).to_dict()["rates"]
+    assert [rates["other_rate"], rates["rate"]] == pytest.approx(truth, abs=0.03)
+    for stratum in run(x, y, given=z, strata=site).by_stratum:
+        assert list(stratum.rates.values()) == pytest.approx(truth, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "design", [{}, {"strata": SITE}, {"given": C}], ids=["plain", "strata", "given"]
+)
+def test_a_column_that_adds_is_named_however_little_it_shows_alone(design):
+    hidden = B - A / 2
+    result = run({"a": A, "hidden": hidden}, A + hidden / 2.5 + NOISE / 5, **design)
+    assert "in x       a, hidden" in str(result)
+    assert result.direction is None
+    proxy = run({"a": A, "proxy": B + A / 4}, A + NOISE / 5, **design)
+    assert proxy.direction == "increasing"
+
+
+def test_strata_that_lean_the_other_way_are_not_said_to_share_the_link():
+    sleep = data("lme4", "sleepstudy")
+    summary = str(run(sleep.Days, sleep.Reaction, strata=sleep.Subject))
+    assert "the others show it when pooled, though 1 leans the other way" in summary
+
+
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")
+def test_a_tight_trend_in_few_rows_has_a_region():
+    cars = data("ggplot2", "mpg")
+    region = run(cars.displ, cars.cty).regions[0]
+    assert region.observed > 3 * region.expected
+
+
+def test_a_few_spoiled_rows_bring_no_second_region():
+    stones = fs.datasets.diamonds().sample(4000, random_state=4)[
+        ["carat", "depth", "table", "price"]
+    ]
+    stones.iloc[2000:2030, 3] = -999
+    result = fs.two_sample_test(stones[:2000], stones[2000:], rng=0)
+    assert [region.x for region in result.regions] == [(-999, -999)]
