@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #72e52622
-from collections.abc import Sequence
+# %% ../../nbs/api/description/11_by_stratum.ipynb #954a16c0
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -44,7 +44,7 @@ from fsic_nb.results.independence import IndependenceResult
 from fsic_nb.results.strata import Breakdown, GroupMeans
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #497a8551
+# %% ../../nbs/api/description/11_by_stratum.ipynb #8500aa78
 class StratifiedRows(NamedTuple):
     """The rows of a test within strata, which are sorted by stratum."""
 
@@ -54,7 +54,7 @@ class StratifiedRows(NamedTuple):
     gathering: Gathering
     residuals: ResidualPair | None  # if the link is what Z, places or censoring leave
     regression: Regression | None  # then, that of y on Z; but None if a side is censored
-    given: Sequence[Covariate]  # the columns of that Z
+    given: Mapping[int, Covariate]  # the columns of that Z
 
     @classmethod
     def of(cls, x: Source, y: Source, residuals: ResidualPair | None) -> "StratifiedRows | None":
@@ -67,7 +67,7 @@ class StratifiedRows(NamedTuple):
             mass = study.weights / study.weights.mean()
         gathering = Gathering(study.runs.of_row, mass, units_of_rows(study))
         regression = y.regression if residuals and not study.is_censored else None
-        given = study.dictionary.columns if regression else ()
+        given = study.dictionary.columns if regression else {}
         sides = x.tested, y.tested
         return cls(sides, table, study.runs, gathering, residuals, regression, given)
 
@@ -250,7 +250,7 @@ def _outcome(column: PlacedColumn) -> tuple[str, Floats] | None:
         return None
     return describe_run(axis, bins, slice(1, 2))[1], bins.locate(positions) * 1.0
 
-# %% ../../nbs/api/description/11_by_stratum.ipynb #c1367747
+# %% ../../nbs/api/description/11_by_stratum.ipynb #0f5b0e78
 _MOST_SHOWN = 12
 _MOST_CARRIERS_SHOWN = 8  # which leaves room for some others to compare them with
 
@@ -303,7 +303,7 @@ def _group_means(
     count = len(labels)
     scale = float(np.abs(values).max())  # so that no sum overflows
     sums, totals = (gathering.table(group, count, v) for v in (values / scale * mass, mass))
-    means = sums / np.where(totals > 0, totals, 1) * scale
+    means: Floats = sums / np.where(totals > 0, totals, 1) * scale
     if rows.regression:
         predictors = predictors_of(rows.regression, y_source, rows.given)
         means = _rates_given(group, means, values, predictors, rows)

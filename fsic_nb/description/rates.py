@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/description/10_rates.ipynb #60b38433
-from collections.abc import Sequence
+# %% ../../nbs/api/description/10_rates.ipynb #43fdfa52
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +63,9 @@ class Gathering(NamedTuple):
         size = (int(self.strata.max()) + 1) * count
         return np.bincount(self.strata * count + groups, values, size).reshape(-1, count) * 1.0
 
-# %% ../../nbs/api/description/10_rates.ipynb #0e438571
+# %% ../../nbs/api/description/10_rates.ipynb #8fe0e551
 def predictors_of(
-    regression: Regression, source: int, given: Sequence[Covariate], more: Sequence[Floats] = ()
+    regression: Regression, source: int, given: Mapping[int, Covariate], more: Sequence[Floats] = ()
 ) -> Floats:
     """Return uncorrelated functions of Z, of variance 1 or 0, that bear on one of y's columns."""
     functions = [*regression.fitted[:, regression.fitted_sources == source].T, *more]
@@ -76,7 +76,7 @@ def predictors_of(
     values = np.array(functions, float).reshape(-1, n).T
     return np.asarray(orthonormal_columns(values - values.mean(axis=0)) * n**0.5, float)
 
-# %% ../../nbs/api/description/10_rates.ipynb #1d799b8b
+# %% ../../nbs/api/description/10_rates.ipynb #ca816685
 _RIDGE = 1e-3  # keeps the log odds finite in a stratum whose rows are all alike
 _RIDGE_A_ROW = 1e-12  # so that huge counts do not round it away
 _LONGEST_STEP = 2  # in log odds; a longer one can overshoot by more than it gains
@@ -104,7 +104,8 @@ def fit_log_odds(groups: Indices, count: int, y: Floats, rows: Gathering) -> Log
 
     def summed(codes: Indices, size: int, values: Floats) -> Floats:
         """Return the (size, columns) sums of the rows that have each code."""
-        return np.array([np.bincount(codes, each, size) for each in values.T]).reshape(-1, size).T
+        sums = [np.bincount(codes, each, size) for each in values.T]
+        return np.array(sums, float).reshape(-1, size).T
 
     def log_odds(alpha: Floats, theta: Floats) -> Floats:
         return np.asarray(alpha[strata] + theta[groups] + U @ theta[count:])
@@ -129,7 +130,7 @@ def fit_log_odds(groups: Indices, count: int, y: Floats, rows: Gathering) -> Log
             break
     return LogOdds(start + alpha, theta[:count], U @ theta[count:])
 
-# %% ../../nbs/api/description/10_rates.ipynb #c689edf5
+# %% ../../nbs/api/description/10_rates.ipynb #5793caaf
 def _standardised(groups: Indices, count: int, y: Floats, rows: Gathering) -> Floats:
     """Return the mean chance that a logistic fit gives the rows, if all are put in each group."""
     from scipy.special import expit  # slow to import
@@ -142,7 +143,7 @@ def _standardised(groups: Indices, count: int, y: Floats, rows: Gathering) -> Fl
     else:
         fit = fit_log_odds(groups, count, y, rows)
         levels, mass = fit.of_strata[rows.strata] + fit.of_z, rows.mass
-    return np.array([mass @ expit(levels + beta) for beta in fit.of_groups]) / mass.sum()
+    return np.array([mass @ expit(levels + beta) / mass.sum() for beta in fit.of_groups])
 
 
 def adjusted_shares(groups: Indices, count: int, y: Floats, rows: Gathering) -> Floats:
