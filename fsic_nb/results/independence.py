@@ -71,7 +71,7 @@ class Effect(NamedTuple):
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 if self.is_found else 0.0, min(high * high + allowance, 1.0)
 
-# %% ../../nbs/api/results/5_independence.ipynb #a045532f
+# %% ../../nbs/api/results/5_independence.ipynb #966a4574
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -168,6 +168,7 @@ class IndependenceResult(Result):
     _survival: Survival | None = None
     _breakdown: Breakdown | None = None
     _together: tuple[Teams, Teams] = ((), ())
+    _adding: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())  # faint alone, but not in a sum
     _design: tuple[str, ...] = ()  # the names of the options that say how the rows were gathered
 
     @property
@@ -345,7 +346,8 @@ class IndependenceResult(Result):
             return lines
         for k, role in enumerate("xy"):
             if len(names := self.columns[k]) > 1:
-                lines[f"in {role}"] = _columns_text(names, self.column_scores[k], self._together[k])
+                scores, teams = self.column_scores[k], self._together[k]
+                lines[f"in {role}"] = _columns_text(names, scores, teams, self._adding[k])
         if self._breakdown:
             lines |= self._breakdown.lines()
         if self._survival:
@@ -413,11 +415,11 @@ class TwoSampleResult(IndependenceResult):
         lines["rows"] = f"{sizes} = {lines['rows']}"
         return {key.replace("in x", "columns"): text for key, text in lines.items()}
 
-# %% ../../nbs/api/results/5_independence.ipynb #a283ade4
+# %% ../../nbs/api/results/5_independence.ipynb #8620dde1
 # The fields that may wait. `vars`, `copy` and `pickle` read them all, through `__dict__`.
 _DESCRIPTION = {
     *("effect_size", "_effect", "direction", "columns", "column_scores", "lenses", "map"),
-    *("_survival", "_breakdown", "_together"),
+    *("_survival", "_breakdown", "_together", "_adding"),
     "__dict__",
 }
 _FEW_VALUES = 2**14  # 130 kB
@@ -443,7 +445,7 @@ def described_later(
     _waiting.add(describe)
     return later
 
-# %% ../../nbs/api/results/5_independence.ipynb #d79aa4e0
+# %% ../../nbs/api/results/5_independence.ipynb #0f76fef2
 _MOST_NAMED = 6  # columns that a summary lists, so that they fit on a line
 _MOST_GIVEN = 3  # and that a headline does
 _CHANCE_MARGIN = 2  # above log d, for d columns: Bonferroni's rule at a level of exp(-2) ≈ 0.14
@@ -460,10 +462,13 @@ def count_standing_out(scores: Floats) -> int:
     return min(count_beyond_chance(scores), int(np.count_nonzero(scores > scores[0] / _DWARFED)))
 
 
-def _columns_text(names: tuple[str, ...], scores: Floats, teams: Teams = ()) -> str:
-    """Return the columns that act together, and any others that stand out, as a phrase."""
+def _columns_text(
+    names: tuple[str, ...], scores: Floats, teams: Teams = (), adding: tuple[str, ...] = ()
+) -> str:
+    """Return the columns that act together, and any others that stand out or add, as a phrase."""
     in_teams = {name for team in teams for name in team}
-    others = tuple(name for name in names[: count_standing_out(scores)] if name not in in_teams)
+    n_named = max(count_standing_out(scores), 1 if adding else 0)
+    others = tuple(name for name in (*names[:n_named], *adding) if name not in in_teams)
     phrases = [f"{', '.join(team[:-1])} and {team[-1]} act together" for team in teams]
     if others:
         phrases.append(("also linked: " if teams else "") + listed(others, _MOST_NAMED))
