@@ -168,10 +168,17 @@ def _contrasts(W: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     is_known = sizes > 0 if np.count_nonzero(W.any(axis=1)) == 1 else M.diagonal() > least
     return inverse - sizes / sizes.sum() @ inverse, mixes, is_known
 
-# %% ../../nbs/api/description/10_rates.ipynb #7c08b84d
+# %% ../../nbs/api/description/10_rates.ipynb #da374abb
 Z95 = 1.96
 _TAIL = 0.975
 FEWEST_UNITS = 1.5  # a rate from about one unit has no variance to estimate
+
+
+def wilson(rates: Floats, worth: Floats) -> tuple[Floats, Floats]:
+    """Return the ends of Wilson's interval for some rates, each from so many independent rows."""
+    centre = (rates * worth + Z95**2 / 2) / (worth + Z95**2)
+    half = Z95 * np.sqrt(rates * (1 - rates) * worth + Z95**2 / 4) / (worth + Z95**2)
+    return centre - half, centre + half
 
 
 def inflation_by_units(errors: Floats, sizes: Floats, units: Indices) -> float:

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/api/inference/14_locate.ipynb #a0fa02f3
+# %% ../../nbs/api/inference/14_locate.ipynb #a80946b2
 from collections.abc import Iterable
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
 
 from fsic_nb.conditional.covariates import Groups
-from fsic_nb.designs.study import read_pair
+from fsic_nb.description.rates import inflation_by_units, units_of_rows, wilson
+from fsic_nb.designs.study import Study, read_pair
 from fsic_nb.inference.batch import Outcome, test_many
 from fsic_nb.inference.single import warn_of_doubts
 from fsic_nb.inputs.censored import split_censored
@@ -26,6 +26,7 @@ from fsic_nb.inputs.sample import FEWEST_ROWS, read_blocks, shape_of, warn_const
 from fsic_nb.nulls.table import check_design
 from fsic_nb.nulls.weights import kish_size
 from fsic_nb.resampling.permutation import Options, check_options
+from fsic_nb.results.dependence_map import RATE_DECIMALS
 from fsic_nb.results.rules import LocateResult, Rule
 from fsic_nb.rules.bins import Binned, bin_columns
 from fsic_nb.rules.folds import (
@@ -61,25 +62,23 @@ def _test_rule(rule: Learnt, baseline: Baseline, mass: Floats, options: Options)
     seed = int(options.rng.integers(2**63))
     return test_many(study, variables, options.spawned(), seed, n_tests=1)[0]
 
-# %% ../../nbs/api/inference/14_locate.ipynb #e9aa7245
-_Z = NormalDist().inv_cdf(0.975)
+# %% ../../nbs/api/inference/14_locate.ipynb #9b99525b
 _ROUNDING = 1e-5  # of the expected count, which is summed in float32
 
 
-def _rate_interval(hits: Mask, mass: Floats, units: Groups, most: float) -> tuple[float, float]:
-    """Return a 95% interval for the share of `hits`, whose rows are worth at `most` so many."""
-    rate, n = np.average(hits, weights=mass), most
-    totals = np.bincount(units.of_row, mass * (hits - rate)) / mass.sum()
-    if units.count < len(mass):
-        n = kish_size(units.totals(mass[:, None])[:, 0])
-        if variance := totals @ totals * n / max(n - 1, 1):
-            n = min(rate * (1 - rate) / variance, most)
-    centre = (rate + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
-    margin = _Z * np.sqrt(rate * (1 - rate) / n + (_Z / (2 * n)) ** 2) / (1 + _Z**2 / n)
-    return float(np.clip(centre - margin, 0, rate)), float(np.clip(centre + margin, rate, 1))
+def _rate_interval(hits: Mask, mass: Floats, study: Study) -> tuple[float, float]:
+    """Return a 95% interval for the share of `hits` among the rows that have mass."""
+    rate = np.average(hits, weights=mass)
+    worth = mass.sum() if study.weights is None else kish_size(mass)
+    if (units := units_of_rows(study)) is not None:
+        by_unit = Groups(units).totals(mass[:, None])[:, 0]
+        inflation = inflation_by_units(mass * (hits - rate), mass, units)
+        worth = worth / inflation if np.ptp(1.0 * hits[mass > 0]) else kish_size(by_unit)
+    low, high = wilson(np.array(rate), np.array(worth))
+    return float(np.clip(low, 0, rate)), float(np.clip(high, rate, 1))
 
 
-def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> Rule | None:
+def _counted(rule: Learnt, baseline: Baseline, mass: Floats) -> Rule | None:
     """Count a rule on the rows that have mass, or return None if those show no excess."""
     study = baseline.study
     if study.weights is not None:
@@ -90,7 +89,6 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
     if observed <= expected * (1 + _ROUNDING) or size == mass.sum():
         return None
     elsewhere = np.average(hits, weights=mass - inside)
-    worth = size if study.weights is None else kish_size(inside)
     return Rule(
         conditions=rule.conditions,
         outcome=baseline.column.text(rule.classes),
@@ -98,8 +96,8 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
         size=round(size),
         observed=round(observed),
         expected=expected,
-        rate=float(min(observed / size, 1)),
-        interval=_rate_interval(hits, inside, units, worth),
+        rate=round(float(observed / size), RATE_DECIMALS),
+        interval=_rate_interval(hits, inside, study),
         reference=float(expected / size if baseline.is_adjusted else elsewhere),
         pvalue=1.0,
         _n_meeting=round(
@@ -108,7 +106,7 @@ def _counted(rule: Learnt, baseline: Baseline, mass: Floats, units: Groups) -> R
         _is_adjusted=baseline.is_adjusted,
     )
 
-# %% ../../nbs/api/inference/14_locate.ipynb #7bd1db7d
+# %% ../../nbs/api/inference/14_locate.ipynb #82e3f7b6
 def _with_rules(
     result: LocateResult,
     rules: Iterable[Learnt],
@@ -117,7 +115,7 @@ def _with_rules(
     options: Options,
 ) -> LocateResult:
     """Return a result with those of some rules that pass in turn, on the rows that have mass."""
-    units, pvalue = related_rows(baseline.study), 0.0
+    pvalue = 0.0
     for rule in rules:
         outcome = _test_rule(rule, baseline, mass, options)
         if outcome and outcome.refusal and not result.rules:
@@ -126,7 +124,7 @@ def _with_rules(
             warn(f"{message} {outcome.refusal}", AssumptionWarning)
         if not (outcome and outcome.null):
             break
-        counted = _counted(rule, baseline, mass, units)
+        counted = _counted(rule, baseline, mass)
         pvalue = max(pvalue, outcome.tail_pvalue if counted else 1.0)
         if not result.rules:
             statistic, null = outcome.evidence.statistic, outcome.null.name

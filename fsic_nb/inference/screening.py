@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen']
 
-# %% ../../nbs/api/inference/10_screening.ipynb #0d4afd12
+# %% ../../nbs/api/inference/10_screening.ipynb #55717e6a
 from concurrent.futures import Executor
 from typing import Any, Literal, NamedTuple
 
@@ -17,7 +17,6 @@ from fsic_nb.inference.screening_pairs import PairTests
 from fsic_nb.inference.screening_stages import (
     FEWEST_LOOKED_AT,
     first_look,
-    has_tails,
     settled_pvalues,
     with_tails,
 )
@@ -182,21 +181,16 @@ class ScreenColumns(NamedTuple):
     direction: list[str]  # "" for none
     lag: NDArray[np.int64]  # left out of the table unless there is a max_lag
 
-# %% ../../nbs/api/inference/10_screening.ipynb #845720fe
+# %% ../../nbs/api/inference/10_screening.ipynb #6e684ce6
 def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
     """Return the columns of the result, with the pairs in the table's order."""
     options, counted, count = tests.options, tests.testable, len(tests.pairs)
-    qvalue, is_looked_at = np.ones(count), np.zeros(count, bool)
-    is_looked_at[counted] = tests.n_resamples[counted] == 0
+    is_counted, qvalue = np.isin(np.arange(count), counted), np.ones(count)
     if len(counted):
         qvalue[counted] = qvalues(pvalue[counted], options.method)
-    is_counted = np.isin(np.arange(count), counted)
     pvalue = np.where(is_counted, pvalue, 1)
-    tails = with_tails(tests, looks.pvalue) if has_tails(tests, looks.pvalue) else pvalue
-    low, high = (
-        np.zeros(count),
-        upper_ends(looks.fitted, looks.standard_error, np.maximum(looks.n, 1), _CONFIDENCE),
-    )
+    tails = np.where(is_counted, np.minimum(pvalue, with_tails(tests, looks)), 1)
+    highs = upper_ends(looks.fitted, looks.standard_error, np.maximum(looks.n, 1), _CONFIDENCE)
     found = ScreenColumns(
         x=[x.name for x, _ in tests.pairs],
         y=[y.name for _, y in tests.pairs],
@@ -207,17 +201,17 @@ def _columns(tests: PairTests, looks: Looks, pvalue: Floats) -> ScreenColumns:
         effect_size=looks.held_out**2,
         n=looks.n.astype(np.int64),
         note=[""] * count,
-        tail_pvalue=np.where(is_counted, np.minimum(pvalue, tails), 1),
-        effect_low=low,
-        effect_high=high,
+        tail_pvalue=tails,
+        effect_low=np.zeros(count),
+        effect_high=highs,
         direction=[""] * count,
         lag=np.zeros(count, np.int64),
     )
-    for k in np.flatnonzero(~is_looked_at).tolist():
+    for k in np.flatnonzero(~is_counted | (tests.n_resamples > 0)).tolist():
         result, described = tests.results[k], tests.descriptions[k]
         found.statistic[k], found.n[k], found.lag[k] = result.statistic, result.n, result.lag
         found.effect_size[k], found.note[k] = described.effect.size, result.note
-        low[k], high[k] = described.effect.interval(_CONFIDENCE)
+        found.effect_low[k], found.effect_high[k] = described.effect.interval(_CONFIDENCE)
         if result.at_floor:
             found.tail_pvalue[k] = min(found.tail_pvalue[k], described.bound)
         if found.reject[k]:
@@ -238,7 +232,7 @@ def run_screen(
     if options.partial:
         _warn_of_empty_columns(tests.table)
     looks = first_look(tests)
-    found = _columns(tests, looks, settled_pvalues(tests, looks.pvalue))
+    found = _columns(tests, looks, settled_pvalues(tests, looks))
     if len(counted := tests.testable):
         in_full = counted[tests.n_resamples[counted] > 0]
         _warn_of_order(tests, in_full)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inference/09_screening_stages.ipynb #7b9c835d
+# %% ../../nbs/api/inference/09_screening_stages.ipynb #4fb835c5
 import math
 from typing import Any
 
 import numpy as np
 
-from fsic_nb.inference.screening_pairs import PairTests
+from fsic_nb.inference.screening_pairs import PairResult, PairTests
 from fsic_nb.inference.screening_table import ScreenOptions, read_screen_table
 from fsic_nb.inputs.missing import Mask
 from fsic_nb.looks.pvalues import Looks
@@ -68,39 +68,46 @@ def _remarkable(first: Floats, so_far: Floats, alpha: float) -> Mask:
     count = _FEWEST_TESTED + _TESTED_PER_DISCOVERY * n_found
     return np.asarray(is_found | (first <= looked[:count].max(initial=0)))
 
-# %% ../../nbs/api/inference/09_screening_stages.ipynb #f355ffbd
+# %% ../../nbs/api/inference/09_screening_stages.ipynb #c26598b0
 _MOST_AFFORDABLE = 5000  # draws for each doubtful pair, in a screen that had a first look
 _LOOK_MARGIN = 1.25  # on a first p-value, which leaves room for the pairs that S alone finds
+_MOST_SKEWNESS = 0.25  # as of 16 coincidences; with fewer, exp(-S) can be 50 times too small
 _BY_STATISTIC = 1 / 50, 2  # the range of an approximate tail, times exp(-S)
 
 
-def has_tails(tests: PairTests, first: Floats) -> bool:
-    return bool(first.any()) and not tests.table.study.serial
+def _tail(result: PairResult, first: float, skewness: float) -> float:
+    """Return the approximate p-value of a pair that no draw reached, from its first one."""
+    lowest, highest = (factor * math.exp(-result.statistic) for factor in _BY_STATISTIC)
+    tail = _LOOK_MARGIN * first
+    if skewness <= _MOST_SKEWNESS:
+        tail = min(tail, highest)
+    has_few_orders = result.smallest_pvalue > one_in(math.inf)
+    return max(tail, lowest, result.smallest_pvalue if has_few_orders else SMALLEST_PVALUE)
 
 
-def with_tails(tests: PairTests, first: Floats) -> Floats:
-    """Return each pair's p-value so far, with an approximate tail for those at their floor."""
-    looked = np.where(first, first, 1)
-    pvalues = tests.pvalues(looked)
-    for k in np.flatnonzero(tests.n_resamples).tolist():
-        if (result := tests.results[k]).at_floor:
-            limits = np.multiply(_BY_STATISTIC, np.exp(-result.statistic))
-            tail = np.clip(_LOOK_MARGIN * looked[k], *limits)
-            is_countable = result.smallest_pvalue > one_in(math.inf)  # its orders, that is
-            least = result.smallest_pvalue if is_countable else SMALLEST_PVALUE
-            pvalues[k] = min(pvalues[k], max(tail, least))
+def _has_tails(tests: PairTests, looks: Looks) -> bool:
+    return bool(looks.pvalue.any()) and not tests.table.study.serial
+
+
+def with_tails(tests: PairTests, looks: Looks) -> Floats:
+    """Return each pair's p-value so far; with an approximate tail at a floor, if there are any."""
+    first = looks.pvalue_or_one
+    pvalues = tests.pvalues(first)
+    for k in np.flatnonzero(tests.n_resamples).tolist() if _has_tails(tests, looks) else ():
+        if tests.results[k].at_floor:
+            pvalues[k] = min(pvalues[k], _tail(tests.results[k], first[k], looks.skewness[k]))
     return pvalues
 
 
-def _refined(tests: PairTests, first: Floats) -> Floats:
+def _refined(tests: PairTests, looks: Looks) -> Floats:
     """Return p-values for all the pairs, which are fine enough to tell the discoveries."""
     options, study, counted = tests.options, tests.table.study, tests.testable
-    if has_tails(tests, first):
-        pvalues = with_tails(tests, first)
+    if _has_tails(tests, looks):
+        pvalues = with_tails(tests, looks)
         lowest = thresholds(pvalues[counted], options.alpha, options.method).min()
         if STEPS_AIMED_AT / lowest > _MOST_AFFORDABLE:
             return pvalues
-    pvalues = tests.pvalues(np.where(first, first, 1))
+    pvalues = tests.pvalues(looks.pvalue_or_one)
     pvalues[counted] = refine_pvalues(
         pvalues[counted],
         MOST_DRAWS if study.max_lag else tests.n_resamples[counted],  # lags have used every shift
@@ -112,16 +119,16 @@ def _refined(tests: PairTests, first: Floats) -> Floats:
     return pvalues
 
 
-def settled_pvalues(tests: PairTests, first: Floats) -> Floats:
+def settled_pvalues(tests: PairTests, looks: Looks) -> Floats:
     """Test the remarkable pairs until no more are, and return all the p-values."""
     options, n_resamples = tests.options, tests.of_tests.resampling.n_resamples
-    pvalues = np.where(first, first, 1)
+    pvalues = looks.pvalue_or_one
     while len(counted := tests.testable):
-        is_wanted = _remarkable(first[counted], pvalues[counted], options.alpha)
+        is_wanted = _remarkable(looks.pvalue[counted], pvalues[counted], options.alpha)
         if not len(fresh := counted[is_wanted & (tests.n_resamples[counted] == 0)]):
             break
         tests.run(fresh, n_resamples, options.describes)
         _check_not_refused(tests, np.flatnonzero(tests.n_resamples))
         if len(tests.testable):  # a test can find that its pair cannot be tested
-            pvalues = _refined(tests, first)
+            pvalues = _refined(tests, looks)
     return pvalues

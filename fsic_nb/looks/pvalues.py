@@ -45,7 +45,7 @@ def deviance(z: Floats, skewness: Floats) -> Floats:
     t = np.maximum(skewness * z, _LEAST_TILT)
     return np.asarray(2 * np.square(z / t) * ((1 + t) * np.log1p(t) - t))
 
-# %% ../../nbs/api/looks/2_pvalues.ipynb #26a51668
+# %% ../../nbs/api/looks/2_pvalues.ipynb #4bef8b27
 _LEAST_KEPT = 1e-3  # a feature with less is constant on those rows, but for rounding
 
 
@@ -72,8 +72,13 @@ def _on_common_rows(side: Features, other: Features, n: Floats) -> _Common:
     return _Common(totals, np.maximum(kept, _LEAST_KEPT))
 
 
-def _deviances(x: Features, y: Features, layout: Layout, n: Floats) -> tuple[Floats, Floats]:
-    """Return r² as (x's columns, features, y's columns, features), and the design effects."""
+def _deviances(
+    x: Features, y: Features, layout: Layout, n: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return r² as (x's columns, features, y's columns, features).
+
+    Also return the design effect and the skewness of each pair's straight link.
+    """
     shape = *x.values.shape[1:], *y.values.shape[1:]
     sums = (x.flat.T @ y.flat).reshape(shape)
     if layout.is_permuted:
@@ -90,9 +95,10 @@ def _deviances(x: Features, y: Features, layout: Layout, n: Floats) -> tuple[Flo
             variances = variances * shares * (len(x.values) / by_pair)
     scales = 1 / np.sqrt(variances + _TINY)
     if not layout.is_permuted:
-        return np.square(sums * scales), inflation
+        return np.square(sums * scales), inflation, np.zeros(n.shape)
     cubes = _by_stratum(x.squares * x.flat, y.squares * y.flat, layout).reshape(shape)
-    return deviance(sums * scales, cubes * scales * scales * scales), inflation
+    skewness = cubes * scales * scales * scales
+    return deviance(sums * scales, skewness), inflation, np.abs(skewness[:, 0, :, 0])
 
 # %% ../../nbs/api/looks/2_pvalues.ipynb #1f192b99
 _WINDOWS = 1, 4, 16  # rows
@@ -122,7 +128,7 @@ def _neighbour_deviances(x: Features, y: Features) -> Floats:
         largest = np.maximum(largest, deviance(z, (lopsided + 3 * (w - 1)) / (n * w) ** 0.5))
     return largest.T
 
-# %% ../../nbs/api/looks/2_pvalues.ipynb #734d2b2e
+# %% ../../nbs/api/looks/2_pvalues.ipynb #9629df6a
 _STRAIGHT, _NEIGHBOURS = 0.3, 0.04  # shares of the level; all the products divide the rest
 _FEWEST_ROWS = 30  # that a pair has in common, for these approximations
 
@@ -135,6 +141,12 @@ class Looks(NamedTuple):
     held_out: Floats  # the parts of an `Effect`
     fitted: Floats
     standard_error: Floats
+    skewness: Floats  # of the straight link's sum, which is large if both sides have rare values
+
+    @property
+    def pvalue_or_one(self) -> Floats:
+        """The p-values, with 1 where there is none."""
+        return np.where(self.pvalue > 0, self.pvalue, 1)
 
 
 def look(x: Features, y: Features, layout: Layout) -> Looks:
@@ -142,7 +154,7 @@ def look(x: Features, y: Features, layout: Layout) -> Looks:
     from scipy.special import chdtrc, erfc  # slow to import
 
     n = np.maximum(_known(x).T @ _known(y), 1)
-    r2, inflation = _deviances(x, y, layout, n)
+    r2, inflation, skewness = _deviances(x, y, layout, n)
     shares = np.outer(x.priors, y.priors) * (1 - _STRAIGHT - _NEIGHBOURS)
     pvalues = [np.full(n.shape, np.inf)]
     if y.n_labels > 2:
@@ -166,4 +178,4 @@ def look(x: Features, y: Features, layout: Layout) -> Looks:
     is_unsure = np.reshape(x.is_unsure, (-1, 1)) | y.is_unsure | (n < _FEWEST_ROWS)
     variance = inflation / n  # of a correlation
     held_out, fitted = (np.sqrt(np.clip(each * variance, 0, 1)) for each in (merit - 1, best))
-    return Looks(pvalue * ~is_unsure, n, held_out, fitted, np.sqrt(variance))
+    return Looks(pvalue * ~is_unsure, n, held_out, fitted, np.sqrt(variance), skewness)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/2_findings.ipynb #10eac911
+# %% ../../nbs/api/plots/2_findings.ipynb #c1acdaaf
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +18,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
+from fsic_nb.description.rates import wilson
 from fsic_nb.plots.points import (
     BLUE,
     LONGEST_TICK,
@@ -46,7 +47,6 @@ from fsic_nb.plots.strata import (
     fit_rate_axis,
     has_rates_to_compare,
     plot_rates_within,
-    wilson,
 )
 from fsic_nb.plots.survival import plot_survival
 from fsic_nb.results.axes import Axis, Scatter

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/8_rules.ipynb #c77d39ec
+# %% ../../nbs/api/plots/8_rules.ipynb #f35e0f1d
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from fsic_nb.plots.points import VERMILION, new_axes, set_title, wrapped
-from fsic_nb.results.rules import LocateResult, Rule, percentages
+from fsic_nb.results.dependence_map import percentages
+from fsic_nb.results.rules import LocateResult, Rule
 
 # %% ../../nbs/api/plots/8_rules.ipynb #3935b5da
 _BAR = 0.22  # of the height of a rule's row

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/9_strata.ipynb #ebeb2283
+# %% ../../nbs/api/plots/9_strata.ipynb #f241de1d
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from fsic_nb.description.by_stratum import MOST_GROUPS
-from fsic_nb.description.rates import Z95
+from fsic_nb.description.rates import wilson
 from fsic_nb.plots.points import (
     BLUE,
     LONGEST_TICK,
@@ -28,16 +28,9 @@ from fsic_nb.plots.points import (
 from fsic_nb.results.strata import Breakdown
 from fsic_nb.utils.arrays import Floats
 
-# %% ../../nbs/api/plots/9_strata.ipynb #947ea8d7
+# %% ../../nbs/api/plots/9_strata.ipynb #0f3c8d91
 _MOST_REACH = 3  # times the typical interval, or the range of the rates, that an axis adds
 _MARGIN = 0.04  # of the range, at each end
-
-
-def wilson(rates: Floats, worth: Floats) -> tuple[Floats, Floats]:
-    """Return the ends of Wilson's interval for some rates, each from so many independent rows."""
-    centre = (rates * worth + Z95**2 / 2) / (worth + Z95**2)
-    half = Z95 * np.sqrt(rates * (1 - rates) * worth + Z95**2 / 4) / (worth + Z95**2)
-    return centre - half, centre + half
 
 
 def fit_rate_axis(ruler: Ruler, rates: Floats, low: Floats, high: Floats) -> tuple[float, float]:

@@ -57,9 +57,10 @@ class Region(NamedTuple):
     score: float
     text: str
 
-# %% ../../nbs/api/results/4_dependence_map.ipynb #9da75e74
+# %% ../../nbs/api/results/4_dependence_map.ipynb #b68dd955
 RATE_DECIMALS = 14  # of a rate as it is kept, so that rounding error cannot move it off 0 or 1
 _MOST_DECIMALS = 6  # of a percentage: one row in a hundred million
+_MOST_BLUR = 0.25  # of a gap, so that 10.5% against 10.0% is not told as 11% against 10%
 
 
 def percentages(*rates: float) -> list[str]:
@@ -70,8 +71,13 @@ def percentages(*rates: float) -> list[str]:
         decimals = 1 - math.floor(math.log10(distance)) + more if distance > 0 else 0
         return f"{100 * rate:.{min(decimals, _MOST_DECIMALS)}f}%"
 
+    def is_faithful(texts: list[str]) -> bool:
+        """Return whether rounding has kept the rates apart, and about as far as they are."""
+        errors = [float(text[:-1]) / 100 - rate for text, rate in zip(texts, rates, strict=True)]
+        return len(set(texts)) == len(set(rates)) and np.ptp(errors) <= _MOST_BLUR * np.ptp(rates)
+
     tried = [[written(rate, more) for rate in rates] for more in range(_MOST_DECIMALS)]
-    return next((texts for texts in tried if len(set(texts)) == len(set(rates))), tried[0])
+    return next((texts for texts in tried if is_faithful(texts)), tried[0])
 
 
 class Rates(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Rule', 'LocateResult']
 
-# %% ../../nbs/api/results/8_rules.ipynb #70e10b8f
+# %% ../../nbs/api/results/8_rules.ipynb #73777adf
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -14,24 +14,11 @@ from numpy.typing import NDArray
 
 from fsic_nb.inputs.column_types import for_console
 from fsic_nb.results.base import Result, bound_text, printable
+from fsic_nb.results.dependence_map import percentages
 from fsic_nb.utils.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# %% ../../nbs/api/results/8_rules.ipynb #fdc154fc
-_MOST_DECIMALS = 6  # one row in a hundred million
-_STEPS_APART = 3  # of the last digit, so that 2.8% against 2.4% is not told as 3% against 2%
-
-
-def percentages(*rates: float) -> list[str]:
-    """Return some rates as percentages, with decimals that keep them and the ends apart."""
-    rates = tuple(round(rate, _MOST_DECIMALS + 2) for rate in rates)  # as weights leave rounding
-    least = min(
-        gap for gap in [*rates, *np.subtract(1, rates), np.ptp(rates) / _STEPS_APART] if gap
-    )
-    decimals = int(np.clip(-np.floor(np.log10(least)) - 2, 0, _MOST_DECIMALS))
-    return [f"{rate:.{decimals}%}" for rate in rates]
 
 # %% ../../nbs/api/results/8_rules.ipynb #32d06afe
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -320,7 +320,7 @@ def best_rule(climb: Climb) -> Candidate:
         starts.append(_start_of_pair(climb))
     return max(map(climb.climb, starts), key=_gain, default=_NOTHING)
 
-# %% ../../nbs/api/rules/3_search.ipynb #f76f0652
+# %% ../../nbs/api/rules/3_search.ipynb #d0933844
 _MOST_RULES = 5  # more would no longer be a summary
 
 
@@ -339,13 +339,9 @@ def _table(columns: Sequence[Binned], baseline: Baseline, mass: Floats) -> Table
     is_used, cost = mass > 0, _COLUMN_COST + math.log(len(columns))
     rows = baseline.study.rows[is_used]
     if len(columns) > _MOST_COLUMNS:
-        sets = baseline.column.simple_sets().T
-        excess = _excess(
-            *(
-                (mass[:, None] * each @ sets)[is_used]
-                for each in (baseline.observed, baseline.expected(mass))
-            )
-        )
+        sets, weights = baseline.column.simple_sets().T, mass[is_used, None]
+        observed, expected = baseline.observed[is_used], baseline.expected(mass)[is_used]
+        excess = _excess(weights * observed @ sets, weights * expected @ sets)
         lone = [_lone_evidence(c.codes[rows], c.size, mass[is_used], excess) for c in columns]
         columns = [columns[j] for j in np.sort(np.argsort(lone)[-_MOST_COLUMNS:])]
     return Table(columns, rows, cost)

@@ -34,7 +34,8 @@ def test_a_rule_selects_the_rows_that_its_words_do():
     assert overlap(rule.rows, PLANTED) > 0.85
     assert np.array_equal(rule.rows, TABLE.eval(" and ".join(rule.conditions).replace("≤", "<=")))
     assert rule.outcome == "y = True"
-    assert rule.interval[0] < rule.rate == rule.observed / rule.size < rule.interval[1]
+    assert rule.interval[0] < rule.rate < rule.interval[1]
+    assert rule.rate == pytest.approx(rule.observed / rule.size)
     assert found.n_held_out == N // 3
     assert rule.size < rule.rows.sum() / 2  # it is counted on the held-out rows alone
     assert (found.reject, found.pvalue) == (True, rule.pvalue)

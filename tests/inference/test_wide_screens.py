@@ -131,3 +131,13 @@ def test_the_table_and_the_plots_have_one_order():
 def test_idle_strata_do_not_blur_a_fine_wave():
     table = np.column_stack([np.sin(12 * Y) + TABLE[:, 2] / 5, TABLE[:, 3:]])
     assert screen(table, strata=np.arange(N) % 4).x[0] == 0
+
+
+def test_the_tail_of_rare_coincidences_is_no_less_than_fishers():
+    rng, y = np.random.default_rng(0), np.arange(2000) < 20
+    table = 1.0 * (rng.random((2000, 200)) < 0.005)
+    table[:, 0] = (np.arange(2000) < 5) | (np.arange(2000) >= 1985)
+    order = rng.permutation(2000)
+    found, exact = screen(table[order], y[order]), stats.hypergeom.sf(4, 2000, 20, 20)
+    assert found.x[0] == 0
+    assert exact <= found.tail_pvalue[0] <= 20 * exact
