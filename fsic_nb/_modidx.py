@@ -2958,6 +2958,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'fsic_nb.plots.points._marked_cells': ( 'api/plots/points.html#_marked_cells',
                                                                               'fsic_nb/plots/points.py'),
                                       'fsic_nb.plots.points._set': ('api/plots/points.html#_set', 'fsic_nb/plots/points.py'),
+                                      'fsic_nb.plots.points._shared_start': ( 'api/plots/points.html#_shared_start',
+                                                                              'fsic_nb/plots/points.py'),
                                       'fsic_nb.plots.points.along': ('api/plots/points.html#along', 'fsic_nb/plots/points.py'),
                                       'fsic_nb.plots.points.draw_points': ('api/plots/points.html#draw_points', 'fsic_nb/plots/points.py'),
                                       'fsic_nb.plots.points.fit_titles': ('api/plots/points.html#fit_titles', 'fsic_nb/plots/points.py'),

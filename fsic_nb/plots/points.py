@@ -6,7 +6,6 @@
 __all__ = []
 
 # %% ../../nbs/api/plots/1_points.ipynb #2fea98a7
-import os.path
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
@@ -70,13 +69,19 @@ def title_and_unit(axis: Axis, positions: Floats, beside: str = "") -> tuple[str
         return f"{title} / 1e{power}", 10.0**power
     return title, 1
 
-# %% ../../nbs/api/plots/1_points.ipynb #6739ffae
+# %% ../../nbs/api/plots/1_points.ipynb #42084e97
 _TELLING = 4  # characters that are shown, at least, from where two labels part
+
+
+def _shared_start(a: str, b: str) -> int:
+    """Return how many of their first characters two texts have in common."""
+    pairs = enumerate(zip(a, b, strict=False))
+    return next((k for k, (own, other) in pairs if own != other), min(len(a), len(b)))
 
 
 def _from_parting(text: str, others: Iterable[str], most: int) -> str:
     """Return text that is cut to `most` characters, and shows where it parts from the `others`."""
-    shared = max((len(os.path.commonprefix([text, other])) for other in others), default=0)
+    shared = max((_shared_start(text, other) for other in others), default=0)
     if len(text) <= most or shared + _TELLING < most:
         return plain_text(text, most)
     head = most // 3
