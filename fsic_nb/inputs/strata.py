@@ -87,7 +87,7 @@ def labels_of(blocks: Sequence[Block]) -> list[tuple[Any, ...]]:
     """Return each row of a table as a tuple of the user's values."""
     return list(zip(*(_values_of(*column) for column in each_column(blocks)), strict=True))
 
-# %% ../../nbs/api/inputs/10_strata.ipynb #c1a1002b
+# %% ../../nbs/api/inputs/10_strata.ipynb #dbb52561
 @dataclass(frozen=True)
 class Strata:
     """The strata of n rows that are sorted by stratum, so that each is a run of adjacent rows."""
@@ -97,7 +97,17 @@ class Strata:
     @cached_property
     def of_row(self) -> Indices:
         """Each row's stratum, numbered from 0."""
-        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return self.repeated(np.arange(len(self.sizes)))
+
+    @cached_property
+    def compact(self) -> Indices:
+        """The same numbers in the smallest type that holds them, which is the quickest to sort."""
+        count = len(self.sizes)
+        return self.repeated(np.arange(count, dtype=np.min_scalar_type(count)))
+
+    def repeated(self, by_stratum: NDArray[Any]) -> NDArray[Any]:
+        """Return an array whose last axis runs over the strata, with an entry for each row."""
+        return np.repeat(by_stratum, self.sizes, axis=-1)
 
     @cached_property
     def starts(self) -> Indices:
@@ -107,12 +117,12 @@ class Strata:
     @cached_property
     def positions(self) -> Indices:
         """Each row's position in its stratum."""
-        return np.asarray(np.arange(len(self.of_row)) - self.starts[self.of_row])
+        return np.asarray(np.arange(self.sizes.sum()) - self.repeated(self.starts))
 
     @cached_property
     def remaining(self) -> Indices:
         """For each row, the number of rows from it to the end of its stratum, itself included."""
-        return np.asarray(np.repeat(self.sizes.cumsum(), self.sizes) - np.arange(self.sizes.sum()))
+        return np.asarray(self.repeated(self.sizes.cumsum()) - np.arange(self.sizes.sum()))
 
     @property
     def typical_size(self) -> float:

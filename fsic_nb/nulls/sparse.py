@@ -31,7 +31,10 @@ from fsic_nb.sparse_kernels.plan import FAMILY_WEIGHTS
 from fsic_nb.utils.arrays import Floats, Indices
 from fsic_nb.utils.parallel import thread_map, with_progress
 
-# %% ../../nbs/api/nulls/02_sparse.ipynb #1af2d77e
+# %% ../../nbs/api/nulls/02_sparse.ipynb #43755863
+_THREADED_ROWS = 2**14  # with fewer, a member's arrays are too small to repay starting threads
+
+
 @dataclass(frozen=True)
 class Pool:
     """Some components, with weights that add up to at most 1."""
@@ -61,7 +64,8 @@ class Pool:
             log_e = member.log_e(orders)
             return soft_maximum(log_e.T) - math.log(log_e.shape[1])
 
-        return np.asarray(list(map(log_mean, self.members)) + self.log_weights[:, None])
+        map_ = thread_map if orders.shape[1] >= _THREADED_ROWS else map
+        return np.asarray(list(map_(log_mean, self.members)) + self.log_weights[:, None])
 
 # %% ../../nbs/api/nulls/02_sparse.ipynb #8463502a
 _PILOT_ORDERS = 12  # they give a component's null mean to within 0.3 of its standard deviation

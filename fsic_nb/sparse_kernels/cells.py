@@ -18,60 +18,67 @@ from fsic_nb.sparse_kernels.e_values import DECIDING_Z, Components, Finding, cum
 from fsic_nb.sparse_kernels.orderings import SCALE_RATIO, Ordering, can_be_binned, has_categories
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/3_cells.ipynb #e5a7e62d
+# %% ../../nbs/api/sparse_kernels/3_cells.ipynb #84da6e64
 def _places_in_runs(is_first: NDArray[np.bool_]) -> Indices:
     """Return each entry's place in its run along the last axis, given where the runs start."""
-    places = np.arange(is_first.shape[-1])
+    places = np.arange(is_first.shape[-1], dtype=np.min_scalar_type(is_first.shape[-1]))
     return np.asarray(places - np.maximum.accumulate(is_first * places, axis=-1))
 
 
-def _cell_log_e(
-    x: Ordering, groups: Strata, y: Ordering, classes: Strata, orders: Indices
-) -> Floats:
-    """Return the log e-value of each order, for runs of x's positions and of y's."""
-    blocks = x.blocks
-    skips_ties = groups is not blocks and len(blocks.sizes) < x.n  # equal rows of a bin do not pair
-    class_of_row = y.by_row(classes.of_row.astype(np.min_scalar_type(len(classes.sizes))))
-    # x's positions, sorted by their partner's class. Rows that share a cell are then adjacent.
-    by_class = np.argsort(class_of_row[orders[:, x.order]], axis=1, kind="stable")
+def _pairs_within(runs: Strata) -> Indices:
+    return np.asarray(runs.sizes * (runs.sizes - 1) // 2)
 
-    def earlier_in_class(runs: Strata) -> Indices:
+
+def _partners(x: Ordering, y: Ordering, orders: Indices) -> Indices:
+    """Return, for each order, the position in y of the partner of each of x's positions."""
+    return np.asarray(y.by_row(np.arange(y.n))[orders[:, x.order]], np.intp)
+
+
+def _cell_log_e(x: Ordering, groups: Strata, classes: Strata, partners: Indices) -> Floats:
+    """Return the log e-value of each row of `partners`, for runs of x's positions and of y's."""
+    blocks, runs = x.blocks, x.runs
+    skips_ties = groups is not blocks and len(blocks.sizes) < x.n  # equal rows of a bin do not pair
+    # x's positions, sorted by their partner's class. Rows that share a cell are then adjacent.
+    by_class = np.argsort(classes.compact.take(partners), axis=1, kind="stable")
+    group = groups.compact.take(by_class)
+
+    def earlier_in_class(run: Indices) -> Indices:
         """Return, in that order, how many earlier rows have the same class and the same run."""
-        run = runs.of_row[by_class]
-        is_first = np.tile(classes.positions == 0, (len(orders), 1))
-        is_first[:, 1:] |= run[:, 1:] != run[:, :-1]
+        is_first = np.empty(run.shape, bool)
+        np.not_equal(run[:, 1:], run[:, :-1], out=is_first[:, 1:])
+        is_first[:, classes.starts] = True
         return _places_in_runs(is_first)
 
-    def sum_between(terms: Floats, starts: Indices, ends: Indices | slice) -> Floats:
-        """Return sums, over ranges of positions, of terms that are in that order."""
+    def sums_before(terms: Floats, within: Strata) -> Floats:
+        """Return each position's sum of the earlier terms of its run, from terms in that order."""
         by_position = np.empty_like(terms)
         np.put_along_axis(by_position, by_class, terms, axis=1)
-        sums = cumulative(by_position)
-        return np.asarray(sums[:, ends] - sums[:, starts])
+        sums = cumulative(by_position)[:, :-1]
+        sums -= within.repeated(sums[:, within.starts])
+        return sums
 
-    stratum_of_class = y.runs.of_row[classes.starts]
-    inverse_shares = (y.runs.sizes[stratum_of_class] / classes.sizes)[classes.of_row]
-    matches = earlier_in_class(groups)
+    stratum_of_class = runs.of_row[classes.starts]
+    inverse_shares = classes.repeated(runs.sizes[stratum_of_class] / classes.sizes)
+    matches, n_pairs = earlier_in_class(group), _pairs_within(groups)
     # Revealing a row changes k·h to (k + 1)·(h - 1).
-    changes = (classes.remaining - 1 - matches) * inverse_shares
-    group_starts, partners = groups.starts[groups.of_row], groups.positions
+    expected = sums_before((classes.remaining - 1 - matches) * inverse_shares, groups)
     if skips_ties:  # within a block, k stands still and only h falls
-        matches -= earlier_in_class(blocks)
-        block_starts, partners = blocks.starts[blocks.of_row], partners - blocks.positions
-        expected = sum_between(changes, group_starts, block_starts)
-        expected -= sum_between(matches * inverse_shares, block_starts, slice(x.n))
-    else:
-        expected = sum_between(changes, group_starts, slice(x.n))
+        matches -= earlier_in_class(blocks.compact.take(by_class))
+        expected = blocks.repeated(expected[:, blocks.starts])
+        expected -= sums_before(matches * inverse_shares, blocks)
+        n_pairs -= np.add.reduceat(_pairs_within(blocks), blocks.of_row[groups.starts])
 
-    group_sizes = groups.sizes[groups.of_row]
-    n_classes = np.bincount(stratum_of_class, classes.sizes > 1)[x.runs.of_row]
-    variance = np.sum(partners * np.maximum(n_classes - 1, 0) / group_sizes**2)
-    bets = (DECIDING_Z / variance**0.5 if variance else 0.0) / group_sizes
-    gained = np.log1p(bets[by_class] * matches * inverse_shares)
-    paid = np.log1p(bets / x.runs.remaining * expected)
-    return np.asarray(gained.sum(axis=1) - paid.sum(axis=1))
+    n_classes = np.bincount(stratum_of_class, classes.sizes > 1)[runs.of_row[groups.starts]]
+    variance = np.sum(n_pairs * np.maximum(n_classes - 1, 0) / groups.sizes**2)
+    bets = (DECIDING_Z / variance**0.5 if variance else 0.0) / groups.sizes
+    gained = bets.take(group)  # the rest is done in place, which is quicker on many rows
+    gained *= matches
+    gained *= inverse_shares
+    expected *= groups.repeated(bets)
+    expected /= runs.remaining
+    return np.asarray(np.log1p(gained, out=gained).sum(1) - np.log1p(expected, out=expected).sum(1))
 
-# %% ../../nbs/api/sparse_kernels/3_cells.ipynb #69ef2572
+# %% ../../nbs/api/sparse_kernels/3_cells.ipynb #0f1e0161
 _FEWEST_BINS = 27  # a coarser table holds only what the grid sees
 _FEWEST_BIN_ROWS = 8  # with as many bins a side, 32 pairs of rows then share a cell by chance
 _WIDTH_PER_BIN = 0.5  # a Gaussian that is so wide smooths about as much as a bin does
@@ -99,7 +106,8 @@ def _components(family: str, x: Ordering, y: Ordering, tables: list[tuple[int, i
     """Return a component for each table, which is given by its number of bins on each side."""
 
     def log_e(orders: Indices) -> Floats:
-        each = [_cell_log_e(x, _cut(x, across), y, _cut(y, up), orders) for across, up in tables]
+        partners = _partners(x, y, orders)
+        each = [_cell_log_e(x, _cut(x, across), _cut(y, up), partners) for across, up in tables]
         return np.column_stack(each)
 
     def finding(index: int) -> Finding:

@@ -176,13 +176,14 @@ def _runs_to_try(x: Ordering) -> list[tuple[int, Indices, Indices]]:
             runs.append((_LENGTH_RATIO ** int(exponent), starts[chosen], (starts + sizes)[chosen]))
     return runs
 
-# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #91541fb5
+# %% ../../nbs/api/sparse_kernels/4_few_rows.ipynb #744ede1c
 def run_components(x: Ordering, y: Ordering) -> Components | None:
     """Return components for y being unusual on one run of x, or None if none apply."""
     looks = [look for look in _LOOKS if look[0] < len(y.features)]
     if not looks or not (runs := _runs_to_try(x)):
         return None
     z = deciding_z(sum(len(starts) for _, starts, _ in runs))
+    edges = np.append(y.runs.starts, y.n)  # between two, every row pays the same
 
     def log_e(orders: Indices) -> Floats:
         """Return the log e-value of each look at each run, for each order."""
@@ -193,9 +194,10 @@ def run_components(x: Ordering, y: Ordering) -> Components | None:
             if feature:  # a squared score has variance 2
                 theta = min(theta / 2**0.5, _SPREAD_BET)
             totals = np.add.reduceat(np.exp(theta * y.features[feature]), y.runs.starts)
-            paid = cumulative(np.repeat(np.log(totals / y.runs.sizes), y.runs.sizes))
+            by_stratum = cumulative(np.log(totals / y.runs.sizes) * y.runs.sizes)
+            paid = np.interp(ends, edges, by_stratum) - np.interp(starts, edges, by_stratum)
             gained = sums[feature].take(ends, axis=1) - sums[feature].take(starts, axis=1)
-            values.append(theta * gained - (paid[ends] - paid[starts]))
+            values.append(theta * gained - paid)
         return np.hstack(values)
 
     def finding(index: int) -> Finding:

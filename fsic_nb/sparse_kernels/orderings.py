@@ -28,7 +28,7 @@ from fsic_nb.sparse_kernels.e_values import (
 )
 from fsic_nb.utils.arrays import Floats, Indices
 
-# %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #314001de
+# %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #5e82bff9
 FEW_VALUES = 12  # the grid has features enough to tell so many values apart in every way
 _MOSTLY_SINGLE = 0.6  # of the values; that many occur once when there is about one row to a value
 _LARGEST_COPY = 10  # rows with one value; more is a common value, such as a heap of zeros
@@ -72,7 +72,9 @@ class Ordering:
     def is_repeat(self) -> NDArray[np.bool_]:
         """Whether each position may hold a copy of the row before it."""
         is_small = (self.blocks.sizes <= _LARGEST_COPY) & self.is_nearly_continuous
-        return np.asarray(is_small[self.blocks.of_row] & (self.blocks.positions > 0))
+        is_repeat = self.blocks.repeated(is_small)
+        is_repeat[self.blocks.starts] = False
+        return is_repeat
 
     @cached_property
     def quantiles(self) -> Floats:
@@ -89,8 +91,7 @@ class Ordering:
 
     def bins(self, count: int) -> Strata:
         """Return the runs of positions that cut each stratum into `count` bins of equal counts."""
-        numbers = (self.quantiles * count).astype(np.intp) + count * self.runs.of_row
-        return _runs_of(numbers[1:] != numbers[:-1])
+        return _runs_of(np.floor(self.quantiles * count), self.runs)
 
     @cached_property
     def features(self) -> Floats:
@@ -112,10 +113,13 @@ class Ordering:
 
 FEATURE_FAMILIES = ("linear", "spread")  # what the grid calls those two features
 
-# %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #3556b3b6
-def _runs_of(changes: NDArray[np.bool_]) -> Strata:
-    """Return the runs of n positions, given whether each of the last n - 1 starts a new one."""
-    return Strata(np.diff(np.flatnonzero(np.concatenate([[True], changes, [True]]))))
+# %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #b3f93620
+def _runs_of(values: Floats, strata: Strata) -> Strata:
+    """Return the runs of positions that have one stratum and one value."""
+    is_edge = np.ones(len(values) + 1, bool)
+    np.not_equal(values[1:], values[:-1], out=is_edge[1:-1])
+    is_edge[strata.starts] = True
+    return Strata(np.diff(np.flatnonzero(is_edge)))
 
 
 def ordering_of(
@@ -131,10 +135,7 @@ def ordering_of(
     order = shuffled[np.argsort(values[shuffled])]
     if len(runs.sizes) > 1:
         order = order[np.argsort(runs.of_row[order], kind="stable")]
-    in_order = values[order]
-    changes = in_order[1:] != in_order[:-1]
-    changes[runs.starts[1:] - 1] = True
-    return Ordering(sources, values, is_label, runs, order, _runs_of(changes))
+    return Ordering(sources, values, is_label, runs, order, _runs_of(values[order], runs))
 
 # %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #87c9ce27
 _LABEL_DISTANCE = 2  # twice the whole range of a column's quantiles
@@ -219,7 +220,7 @@ def _predictions(family: str, x: Ordering, y: Ordering, kernels: _Kernels) -> Co
     cost = x.n * len(variances) * (len(kernels.widths) + 2)
     return Components(family, log_e, finding, cost)
 
-# %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #c00ab8a2
+# %% ../../nbs/api/sparse_kernels/2_orderings.ipynb #c8c9f2ab
 SCALE_RATIO = 3  # between one scale and the next; a pattern between two keeps about 85% of its z
 _FEWEST_WINDOWS = 24  # that fit into a stratum; a wider one sees only what the grid does
 _WIDTH_PER_WINDOW = 0.6  # a Gaussian that is so wide smooths about as much as the window does
@@ -244,8 +245,9 @@ def window_components(x: Ordering, y: Ordering) -> Components | None:
         """Yield, for each size, the sums of r over so many positions before each block."""
         sums = cumulative(r)
         for size in sizes:
-            windows = sums.copy()
-            windows[..., size:] -= sums[..., :-size]
+            windows = np.empty_like(sums)
+            windows[..., :size] = sums[..., :size]
+            np.subtract(sums[..., size:], sums[..., :-size], out=windows[..., size:])
             yield windows[..., ends]
 
     widths = [_WIDTH_PER_WINDOW * size / stratum_size for size in sizes]
