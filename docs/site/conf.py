@@ -27,15 +27,17 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-# A widget needs a kernel, so the picture that was saved with it is shown instead.
-nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 
 html_theme = "furo"
 html_copy_source = False
-html_static_path, html_css_files = ["static"], ["tables.css"]
+html_static_path = ["static"]
+html_css_files, html_js_files = ["tables.css", "sliders.css"], ["sliders.js"]
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+STILL = '<p class="sliders-note">This is a still picture. In Jupyter, it has controls.</p>'
 
 CONTENTS = {
     "Using it": [
@@ -62,6 +64,19 @@ def toctree(entries, caption=""):
     return "\n".join(["", "```{toctree}", *options, *entries, "```", ""])
 
 
+def without_kernel(cell, name):
+    """Return a cell with any widget as its saved picture. In a tutorial, sliders replace that."""
+    widgets = [o["data"] for o in cell.get("outputs", []) if WIDGET in o.get("data", {})]
+    if not widgets:
+        return cell
+    below = STILL
+    if name.startswith("nbs/tutorials/"):  # frames.py writes the script
+        below += f'<script defer src="{"../" * name.count("/")}_frames/{name}/frames.js"></script>'
+    shown = [*({"image/png": data["image/png"]} for data in widgets), {"text/html": below}]
+    outputs = [{"output_type": "display_data", "data": data, "metadata": {}} for data in shown]
+    return cell | {"outputs": outputs}
+
+
 def prepare_page(app, name, source):
     """Add the menus, which GitHub would show as code, and take out nbdev's directives."""
     if name == root_doc:
@@ -75,7 +90,7 @@ def prepare_page(app, name, source):
         if cell["cell_type"] == "code":
             text = "" if re.match(r"#\s?\| hide", text) else re.sub(r"(?m)^#\s?\|.*\n?", "", text)
         if text.strip():
-            cells.append(cell | {"source": text})
+            cells.append(without_kernel(cell, name) | {"source": text})
     if name == "nbs/index":
         cells[0]["source"] += toctree(["api/*", "api/*/*", "experiments/*/*"])
     source[0] = json.dumps(notebook | {"cells": cells})

@@ -229,7 +229,7 @@ def described(tested: Tested, columns: tuple[str, str], scale: float | None) -> 
     x, y = (place_column(side, source=0) for side in pair)  # of which one is constant
     return replace(blank, map=build_map(x, y, rng, rejected=False))
 
-# %% ../../nbs/api/plots/3_columns.ipynb #3e2c5798
+# %% ../../nbs/api/plots/3_columns.ipynb #e91765c5
 _MOST_SUGGESTED = 10  # names that an error message lists
 
 
@@ -244,7 +244,7 @@ def _checked_name(tested: Tested, name: object, k: int) -> str:
     raise ValueError(f"{'xy'[k]} has no column {name!r}. Choose from {suggested}.{hint}")
 
 
-def _checked_columns(tested: Tested, columns: object) -> tuple[str, str]:
+def checked_columns(tested: Tested, columns: object) -> tuple[str, str]:
     """Return the names of the two columns to draw, or raise if the test had no such columns."""
     choices = tested.names
     if not all(choices):
@@ -256,11 +256,8 @@ def _checked_columns(tested: Tested, columns: object) -> tuple[str, str]:
     return _checked_name(tested, columns[0], 0), _checked_name(tested, columns[1], 1)
 
 
-def draw_columns(
-    tested: Tested, columns: tuple[str, str] | None, scale: float | None, ax: Axes | None
-) -> Axes:
-    """Draw the figure of two named columns, by default the result's own, and return the axes."""
-    found = described(tested, _checked_columns(tested, columns), scale)
+def draw_columns(found: IndependenceResult, ax: Axes | None) -> Axes:
+    """Draw the figure of the two columns that were `described`, and return the axes."""
     if found._survival:
         ax, note = draw_curves(found, found._survival, ax)
     else:
@@ -271,7 +268,7 @@ def draw_columns(
         caption = "no evidence of dependence, so nothing is marked"
     return set_title(ax, note, caption)
 
-# %% ../../nbs/api/plots/3_columns.ipynb #4e626be2
+# %% ../../nbs/api/plots/3_columns.ipynb #c374d6e8
 def plot_columns(
     result: Result,
     x: Any = None,
@@ -335,5 +332,6 @@ def plot_columns(
     """
     design = {"strata": strata, "given": given, "clusters": clusters}
     design |= {"weights": weights, "counts": counts, "coordinates": coordinates}
-    drawn = draw_columns(Tested.read(result, x, y, **design), columns, scale, ax)
+    tested = Tested.read(result, x, y, **design)
+    drawn = draw_columns(described(tested, checked_columns(tested, columns), scale), ax)
     return ax or fitted(drawn)

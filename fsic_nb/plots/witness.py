@@ -120,7 +120,7 @@ def at_width(kernel: Kernel, width: float) -> Kernel:
         raise ValueError("widths apply only to radial kernels. Leave them out for this one.")
     return kernel.with_width(width)
 
-# %% ../../nbs/api/plots/4_witness.ipynb #a06d3cf4
+# %% ../../nbs/api/plots/4_witness.ipynb #1bebc7f5
 def _colours(found: dict[str, Floats], surface: str) -> tuple[str, Normalize]:
     """Return the colour map of one of the surfaces that were `found`, and its scale."""
     if surface == "witness":
@@ -130,6 +130,17 @@ def _colours(found: dict[str, Floats], surface: str) -> tuple[str, Normalize]:
     return "YlGn", Normalize(min(values.min(), 0), _COLOUR_HEADROOM * max(values.max(), 0) or 1)
 
 
+_LEAST_PLAIN = 0.01  # a smaller tick has too many zeros for the gap between two panels
+
+
+def _short_tick(value: float, _: object) -> str:
+    """Return a colour bar's tick in a few characters, such as "0.25" or "−2e−5"."""
+    is_plain = value == 0 or abs(value) >= _LEAST_PLAIN
+    digits, _, power = f"{value:.2e}".partition("e")
+    text = f"{value:g}" if is_plain else f"{float(digits):g}e{int(power)}"
+    return text.replace("-", "−")
+
+
 def _finish(
     colours: Collection, units: Units, location: Sequence[float] | None, kernels: Sequence[Kernel]
 ) -> None:
@@ -137,6 +148,8 @@ def _finish(
     ax = cast(Axes, colours.axes)
     colour_bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.02, 0, 0.04, 1)))
     colour_bar.ax.locator_params(nbins=4)
+    colour_bar.ax.yaxis.set_major_formatter(_short_tick)
+    colour_bar.ax.tick_params(labelsize="small")
     for ruler in rulers_of(ax):  # ticks take most of the time of a redraw
         if isinstance(locator := ruler.get_major_locator(), MaxNLocator):
             locator.set_params(nbins=4)
@@ -153,6 +166,14 @@ def _finish(
 def _features(plane: Scatter, places: Floats, kernels: Sequence[Kernel]) -> list[Floats]:
     """Return the (places, n) features of x and of y, at some (places, 2) test locations."""
     return [features(kernels[j], plane.points[:, [j]], places[:, [j]]) for j in (0, 1)]
+
+
+def ingredients_at(
+    plane: Scatter, location: Sequence[float], kernels: Sequence[Kernel]
+) -> dict[str, float]:
+    """Return the value of each of the `surfaces` at one location."""
+    found = surfaces(*_features(plane, np.array([location]), kernels))
+    return {name: surface.item() for name, surface in found.items()}
 
 
 def draw_witness(

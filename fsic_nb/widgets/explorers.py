@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['witness_explorer', 'optimiser_replay', 'null_explorer', 'result_explorer', 'problem_playground']
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #dc416525
+# %% ../../nbs/api/widgets/2_explorers.ipynb #09ef92aa
 from functools import lru_cache
 from typing import Any, Literal
 
 import ipywidgets as ui
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import special
 
 from fsic_nb import problems
 from fsic_nb.inference.independence import independence_test
@@ -22,9 +23,16 @@ from fsic_nb.kernels.gaussian import widths_of
 from fsic_nb.kernels.radial import Kernel, is_radial
 from fsic_nb.optimiser.ascent import STEPS
 from fsic_nb.plots.ascent import draw_null, draw_objectives, null_draws, objectives_of, plot_ascent
-from fsic_nb.plots.columns import Tested, draw_columns
+from fsic_nb.plots.columns import Tested, checked_columns, described, draw_columns
 from fsic_nb.plots.points import fit_titles, fitted
-from fsic_nb.plots.witness import at_width, draw_products, draw_witness, plane_kernels, read_plane
+from fsic_nb.plots.witness import (
+    at_width,
+    draw_products,
+    draw_witness,
+    ingredients_at,
+    plane_kernels,
+    read_plane,
+)
 from fsic_nb.results.axes import Axis
 from fsic_nb.results.base import Result
 from fsic_nb.results.nfsic import NFSICResult
@@ -42,7 +50,7 @@ from fsic_nb.widgets.panel import (
     slider,
 )
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #2f094ace
+# %% ../../nbs/api/widgets/2_explorers.ipynb #d54e5df2
 _QUANTILES = np.linspace(0.01, 0.99, 41)  # at which a location can stand
 _START = 7 / 8  # of the way along them, which on the toy's falling line is far from any row
 _LABEL_STEPS = 200  # a slider's labels are written to this fraction of its range
@@ -66,7 +74,19 @@ def _width_slider(name: str, axis: Axis, width: float, index: int) -> ui.Selecti
     kind: Kind = "number" if axis.kind == "number" else "duration"
     return slider(name, [(as_text(kind, each), each) for each in widths], index=index)
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #63fa6d0c
+
+def _witness_caption(witness: float, statistic: float) -> str:
+    """Return what the witness and the statistic at one location say."""
+    critical = special.chdtri(1, ALPHA)
+    if statistic <= critical:
+        return f"At the star the statistic is {statistic:.2g}, which could well be chance."
+    return (
+        f"Near the star there are {'more' if witness > 0 else 'fewer'} rows than independence"
+        f" predicts. The statistic is {statistic:,.1f}, and at a place chosen in advance, chance"
+        f" seldom gives over {critical:.1f}."
+    )
+
+# %% ../../nbs/api/widgets/2_explorers.ipynb #db48902a
 def witness_explorer(
     x: Any = None,
     y: Any = None,
@@ -113,7 +133,7 @@ def witness_explorer(
     x_values, y_values = plane.points.T
     given = dict(zip(("width_x", "width_y"), plane_kernels(plane, kernels, rng), strict=True))
 
-    def draw(figure: Figure, v: float, w: float, **widths: float) -> None:
+    def draw(figure: Figure, v: float, w: float, **widths: float) -> str:
         """Draw the five surfaces and the rows' products, with the location marked on each."""
         chosen = [at_width(k, widths[name]) if name in widths else k for name, k in given.items()]
         figure.subplots_adjust(
@@ -129,6 +149,8 @@ def witness_explorer(
             ax.label_outer(remove_inner_ticks=True)
         if is_own:
             fit_titles(figure)
+        found = ingredients_at(plane, (v, w), chosen)
+        return _witness_caption(found["witness"], found["statistic"])
 
     controls = {
         "v": _location_slider("v", plane.x, x_values),
@@ -139,14 +161,16 @@ def witness_explorer(
         if is_radial(kernel):
             title = name.replace("_", " in ")
             controls[name] = _width_slider(title, axis, widths_of(kernel, 1)[0], start)
-    note = f"{len(plane.points):,} rows. Titles give the value at the star."
+    note = f"Titles give the value at the star, from {len(plane.points):,} rows."
     return Panel(draw, controls, size=(10.5, 5.6), note=note)
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #aa712bc4
+# %% ../../nbs/api/widgets/2_explorers.ipynb #21b2fd22
 _POOR_GUESS = [0.4, -2.8], [0.3, 0.6]  # two locations for the toy problems: their v, and their w
 _FRAME_MILLISECONDS = 250  # between steps in play, which leaves time for a redraw
+# The held-out curve wanders by chance, by about 1 / its rows. With few, that would pass for a rise.
+_TOY_ROWS, _TOY_TRAINING_SHARE = 2500, 0.2
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #dc97f38b
+# %% ../../nbs/api/widgets/2_explorers.ipynb #ec2c48e5
 def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: Any) -> Panel:
     """Play or scrub the tuning of `nfsic_test`, beside its training and held-out objectives.
 
@@ -177,7 +201,8 @@ def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: 
     Notes
     -----
     The test itself starts from the best of a grid of locations. That is the start "grid", which
-    leaves the ascent less to do than the others.
+    leaves the ascent less to do than the others. The toy problems train on 500 rows, and hold out
+    2,000, so that chance moves the held-out curve very little.
 
     Examples
     --------
@@ -190,11 +215,12 @@ def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: 
         starts = ["random", "grid"]
     else:
         data = {
-            "sinusoid": problems.sinusoid(1000, rng=seed),
-            "line": problems.negative_linear(1000, rng=seed),
-            "independent": problems.same_gaussian(1000, 1, rng=seed),
+            "sinusoid": problems.sinusoid(_TOY_ROWS, rng=seed),
+            "line": problems.negative_linear(_TOY_ROWS, rng=seed),
+            "independent": problems.same_gaussian(_TOY_ROWS, 1, rng=seed),
         }
         starts = ["a poor guess", "random", "grid"]
+        options.setdefault("train_fraction", _TOY_TRAINING_SHARE)
     if options.get("locations") is not None:
         starts = ["yours"]
     first_x, first_y = next(iter(data.values()))
@@ -212,7 +238,7 @@ def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: 
         result = nfsic_test(*data[problem], **chosen)
         return result, objectives_of(result, *data[problem])
 
-    def draw(figure: Figure, step: int, problem: str, start: str) -> None:
+    def draw(figure: Figure, step: int, problem: str, start: str) -> str:
         """Draw the locations at one step, beside the objectives."""
         result, curves = tuned(problem, start)
         figure.subplots_adjust(left=0.09, bottom=0.15, right=0.98, top=0.92, wspace=0.28)
@@ -221,17 +247,26 @@ def optimiser_replay(x: Any = None, y: Any = None, *, rng: Seed = 0, **options: 
         draw_objectives(result, curves, step, right)
         if problem == OWN:
             fit_titles(figure)
+        now = sum(entry.step <= step for entry in result.trace) - 1
+        training, held_out = (
+            f"from {curve[0]:.3f} to {curve[now]:.3f}" if now else f"{curve[0]:.3f}"
+            for curve in curves
+        )
+        opening = f"By step {step} the objective has gone" if now else "The objective starts at"
+        return f"{opening} {training} on the training rows, and {held_out} on the held-out rows."
 
-    step = ui.IntSlider(STEPS // 2, max=STEPS, description="step")
+    step = ui.IntSlider(0, max=STEPS, description="step")
     play = ui.Play(step.value, max=STEPS, interval=_FRAME_MILLISECONDS)
     ui.link((play, "value"), (step, "value"))
     controls = {"step": step, "problem": menu("problem", data), "start": menu("start", starts)}
-    return Panel(draw, controls, size=(9, 3.9), before=[play])
+    note = "Each ring is one kernel width from its location."
+    return Panel(draw, controls, size=(9, 3.9), note=note, before=[play])
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #da415ddd
+# %% ../../nbs/api/widgets/2_explorers.ipynb #bcd8fe17
 _NULL_DRAWS = 2000  # a rate of 5% then has a standard error of half a percentage point
+_LEEWAY = 0.01  # two of those standard errors
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #30631fcf
+# %% ../../nbs/api/widgets/2_explorers.ipynb #9939143d
 def null_explorer(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -278,12 +313,17 @@ def null_explorer(
         }
     samples = {name: read_sample(a, b, nan_policy) for name, (a, b) in tables.items()}
 
-    def draw(figure: Figure, data: str, n: int, n_locations: int) -> None:
+    def draw(figure: Figure, data: str, n: int, n_locations: int) -> str:
         """Draw the permutation distribution of `n` random rows."""
         rng = np.random.default_rng(seed)
         rows = rng.permutation(samples[data].n)[:n]
         draws, df = null_draws(samples[data].take(rows, rows), n_locations, _NULL_DRAWS, rng)
         draw_null(draws, df, alpha=ALPHA, ax=figure.add_axes((0.11, 0.14, 0.86, 0.77)))
+        rate = np.mean(draws >= special.chdtri(df, ALPHA))
+        verdict = "too many" if rate > ALPHA else "too few"
+        if round(abs(rate - ALPHA), 3) <= _LEEWAY:
+            verdict = "about right"
+        return f"On these {n:,} rows, χ² rejects {rate:.1%} of the random pairings: {verdict}."
 
     controls = {
         "data": menu("data", samples),
@@ -297,7 +337,7 @@ def null_explorer(
 _SCALES = (0.3, 0.2, 0.14, 0.1, 0.07, 0.05, 0.035, 0.025)  # in steps of about √2, down to one bin
 _CLEAREST = 0  # stands for no chosen scale, as a slider takes None to mean no selection
 
-# %% ../../nbs/api/widgets/2_explorers.ipynb #2eccf7f6
+# %% ../../nbs/api/widgets/2_explorers.ipynb #326cb42b
 def result_explorer(
     result: Result | None = None,
     x: Any = None,
@@ -309,6 +349,7 @@ def result_explorer(
     weights: Any = None,
     counts: Any = None,
     coordinates: Any = None,
+    nan_policy: Literal["raise", "omit", "include"] = "raise",
 ) -> Panel:
     """Choose the columns and the scale of the map of a finished test.
 
@@ -321,6 +362,9 @@ def result_explorer(
         The data that it was given. Without them, only its own two columns are offered.
     strata, given, clusters, weights, counts, coordinates : array_like, optional
         As the test was given them. Other columns and scales need all those that it had.
+    nan_policy : {"raise", "omit", "include"}, default "raise"
+        For the test that is run if there is no `result`. With one, missing values are treated as
+        its test treated them.
 
     Returns
     -------
@@ -353,13 +397,16 @@ def result_explorer(
             ripple, y = (side[:, 0] for side in problems.sinusoid(2000, 3, rng=0))
             trend, noise = np.random.default_rng(1).normal(size=(2, 2000))
             x = {"ripple": ripple, "trend": trend + 0.1 * y, "noise": noise}
-        result = independence_test(x, y, rng=0, **design)
+        result = independence_test(x, y, nan_policy=nan_policy, rng=0, **design)
     tested = Tested.read(result, x, y, **design)
 
-    def draw(figure: Figure, column_x: str, column_y: str, scale: float) -> None:
+    def draw(figure: Figure, column_x: str, column_y: str, scale: float) -> str:
+        """Draw the figure of two columns, and name its clearest place."""
         figure.set_layout_engine("constrained")  # labels can be of any length
-        chosen = None if scale == _CLEAREST else scale
-        fitted(draw_columns(tested, (column_x, column_y), chosen, figure.subplots()))
+        columns = checked_columns(tested, (column_x, column_y))
+        found = described(tested, columns, None if scale == _CLEAREST else scale)
+        fitted(draw_columns(found, figure.subplots()))
+        return f"The clearest place is {found.regions[0].text}." if found.regions else ""
 
     scales = [(f"{100 * scale:.3g}%", scale) for scale in _SCALES if tested.has_any_scale]
     controls = {

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['problem_playground', 'feature_set_explorer', 'confounder_explorer']
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #2196a527
+# %% ../../nbs/api/widgets/3_lessons.ipynb #f4db01fc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -28,8 +28,8 @@ from fsic_nb.inputs.sample import RANK_SCHEME, Sample, read_sample
 from fsic_nb.nulls.null import Permute
 from fsic_nb.nulls.sparse import observe
 from fsic_nb.nulls.table import null_of
-from fsic_nb.plots.findings import plot_findings
-from fsic_nb.plots.points import BLUE, fit_titles
+from fsic_nb.plots.findings import draw_figure
+from fsic_nb.plots.points import BLUE, fit_titles, set_title
 from fsic_nb.plots.screening import plot_pvalues
 from fsic_nb.resampling.permutation import check_options
 from fsic_nb.results.base import Result
@@ -89,7 +89,7 @@ def _with_noise(sample: Sample, n: int, noise: float, rng: np.random.Generator) 
     rng.shuffle(partners[: round(noise * len(rows))])
     return sample.take(rows, partners)
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #947f4bc1
+# %% ../../nbs/api/widgets/3_lessons.ipynb #4ae6fd0e
 _N_PERMUTATIONS = 99  # few, to keep up with a slider; the smallest attainable p-value is 0.01
 _OTHER_TESTS: tuple[Callable[..., Result], ...] = (
     nfsic_test,
@@ -121,7 +121,11 @@ def _every_test(
         pvalues["Pearson"] = float(stats.pearsonr(dense(x)[:, 0], dense(y)[:, 0]).pvalue)
     return main, pvalues
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #b657dd80
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(names) or "none"
+
+# %% ../../nbs/api/widgets/3_lessons.ipynb #4d76be94
 def problem_playground(
     x: Any = None, y: Any = None, *, nan_policy: Literal["raise", "omit"] = "raise", rng: Seed = 0
 ) -> Panel:
@@ -153,8 +157,8 @@ def problem_playground(
 
     Notes
     -----
-    Noise is the share of rows among which y is permuted. Each test takes only 99 permutations, so
-    most cannot give a p-value below 0.01.
+    Noise is the share of rows among which y is permuted. Each test but Pearson's takes only 99
+    permutations, and so cannot give a p-value below 0.01.
 
     Examples
     --------
@@ -165,18 +169,22 @@ def problem_playground(
 
     def draw(
         figure: Figure, *, n: int, noise: float, sample: int, problem: str = "", difficulty: int = 1
-    ) -> None:
+    ) -> str:
         """Draw the map of one sample beside every test's p-value."""
         rng = np.random.default_rng([seed, sample])
         rows, title = (own, OWN) if own else _toy_sample(problem, n, difficulty, rng)
         result, pvalues = _every_test(_with_noise(rows, n, noise, rng), rng)
-        figure.subplots_adjust(left=0.12, bottom=0.13, right=0.97, top=0.82, wspace=0.62)
+        figure.subplots_adjust(left=0.12, bottom=0.13, right=0.97, top=0.88, wspace=0.62)
         left, right = figure.subplots(1, 2, width_ratios=(1.8, 1))
-        plot_findings(result, left, bar=False)  # a colour bar is slow to draw
-        plot_pvalues(pvalues, alpha=ALPHA, ax=right)
-        right.set_title(title, fontsize="medium", loc="right")
+        assert result.map
+        _, subgroup = draw_figure(result, result.map, left, bar=False)  # a bar is slow to draw
+        set_title(left, title, subgroup)
+        set_title(plot_pvalues(pvalues, alpha=ALPHA, ax=right), "a filled dot rejects")
         if own:
             fit_titles(figure)
+        seeing = [name for name, pvalue in pvalues.items() if pvalue <= ALPHA]
+        blind = [name for name in pvalues if name not in seeing]
+        return f"Tests that reject: {_listed(seeing)}. Tests that do not: {_listed(blind)}."
 
     controls = {
         "n": rows_slider(start=500, most=own.n) if own else rows_slider(start=500),
@@ -186,11 +194,11 @@ def problem_playground(
         "sample": sample_slider(),
     }
     if not own:
-        difficulty = ui.IntSlider(2, min=1, max=_MOST_DIFFICULT, description="difficulty")
+        difficulty = ui.IntSlider(1, min=1, max=_MOST_DIFFICULT, description="difficulty")
         controls = {"problem": menu("problem", _PROBLEMS), "difficulty": difficulty} | controls
     note = (
-        "Red marks more rows than independence predicts, and blue fewer. Noise is the share of rows"
-        f" paired at random. {_N_PERMUTATIONS} permutations cannot give p below"
+        "Red marks more rows than independence predicts, and blue fewer. All but Pearson's test"
+        f" take {_N_PERMUTATIONS} permutations, so their p-values stop at"
         f" {1 / (_N_PERMUTATIONS + 1):g}."
     )
     return Panel(draw, controls, size=(8.5, 4.2), note=note)
@@ -225,7 +233,7 @@ _PATTERNS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
 _CYCLES = (0.25, 0.5, 1, 2, 3, 5, 8, 12, 20, 40)  # across the range of x
 _NOISES = (0.1, 0.25, 0.5, 1, 2, 4, 8)  # standard deviations, beside a wave of height 1
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #eb108466
+# %% ../../nbs/api/widgets/3_lessons.ipynb #14ac3c1c
 def feature_set_explorer(*, rng: Seed = 0) -> Panel:
     """Change a pattern's frequency, noise and rows, and see which feature sets find it.
 
@@ -256,11 +264,11 @@ def feature_set_explorer(*, rng: Seed = 0) -> Panel:
 
     def draw(
         figure: Figure, *, pattern: str, cycles: float, noise: float, n: int, sample: int
-    ) -> None:
+    ) -> str:
         """Draw one sample beside the evidence that each family finds in it."""
         rng = np.random.default_rng([seed, sample])
         x, errors = rng.random(n), rng.normal(size=(2, n))
-        y = _PATTERNS[pattern](np.sin(2 * np.pi * cycles * x), noise * errors[0], errors[1])
+        y = _PATTERNS[pattern](np.cos(2 * np.pi * cycles * x), noise * errors[0], errors[1])
         evidence = _evidence_by_family(x, y, rng)
         result = independence_test(x, y, rng=rng, progress=False)
 
@@ -276,10 +284,13 @@ def feature_set_explorer(*, rng: Seed = 0) -> Panel:
         right.set_xticks([0, 3, 10, 100, 1000], ["0", "3", "10", "100", "1,000"])
         right.set(xlim=(0, 3000), xlabel="evidence, as −log p", title="each family of x's features")
         right.invert_yaxis()
+        seeing = _listed(f"“{family}”" for family, each in evidence.items() if each > line)
+        verdict = "rejects" if result.reject else "finds no evidence"
+        return f"Families past the line: {seeing}. The whole test {verdict}."
 
     controls = {
         "pattern": menu("pattern", _PATTERNS),
-        "cycles": slider("cycles", _CYCLES, index=_CYCLES.index(3)),
+        "cycles": slider("cycles", _CYCLES, index=_CYCLES.index(0.5)),
         "noise": slider("noise", _NOISES, index=_NOISES.index(1)),
         "n": rows_slider(300),
         "sample": sample_slider(),
@@ -287,7 +298,7 @@ def feature_set_explorer(*, rng: Seed = 0) -> Panel:
     note = f"The dashed line is p = {ALPHA}, for a family that had been chosen in advance."
     return Panel(draw, controls, size=(9, 3.7), note=note)
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #11c13de2
+# %% ../../nbs/api/widgets/3_lessons.ipynb #024105b9
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {  # each has a standard deviation near 1
     "a line": lambda z: z,
     "a parabola": lambda z: (z * z - 1) / 2**0.5,
@@ -301,7 +312,23 @@ _MOST_CONFOUNDED_ROWS = 2000  # more would slow a redraw
 def _short_verdict(result: Result) -> str:
     return f"{'dependent' if result.reject else 'no evidence'} (p {result._pvalue_text()})"
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #802956fd
+
+def _confounder_caption(strength: float, link: float, plain: Result, conditional: Result) -> str:
+    """Return what is true of the data, and whether each test has said so."""
+
+    def judged(result: Result, is_dependent: bool) -> str:
+        if result.reject:
+            return "rightly rejects" if is_dependent else "raises a false alarm"
+        return "misses the dependence" if is_dependent else "rightly finds nothing"
+
+    truth = "x and y are linked only through z" if strength else "x and y are independent"
+    return (
+        f"Here {'x and y have a link of their own' if link else truth}. The plain test"
+        f" {judged(plain, bool(strength or link))}, and the test given z"
+        f" {judged(conditional, bool(link))}."
+    )
+
+# %% ../../nbs/api/widgets/3_lessons.ipynb #efc5dcf2
 def confounder_explorer(*, rng: Seed = 0) -> Panel:
     """Change the strength of a confounder, and see the plain and the conditional test side by side.
 
@@ -332,7 +359,7 @@ def confounder_explorer(*, rng: Seed = 0) -> Panel:
 
     def draw(
         figure: Figure, *, strength: float, link: float, shape: str, n: int, sample: int
-    ) -> None:
+    ) -> str:
         """Draw the rows as they are, and what z leaves of them, each under its test's verdict."""
         rng = np.random.default_rng([seed, sample])
         z, x_noise, y_noise = rng.normal(size=(3, n))
@@ -351,6 +378,7 @@ def confounder_explorer(*, rng: Seed = 0) -> Panel:
             right.scatter(*conditional.map.points.T, s=12, c="0.3", alpha=0.7, lw=0)
         right.set(xlabel="x, less what z predicts", ylabel="y, less what z predicts")
         right.set_title(f"The test given z\n{_short_verdict(conditional)}")
+        return _confounder_caption(strength, link, plain, conditional)
 
     controls = {
         "strength": slider("confounder", _STRENGTHS, index=_STRENGTHS.index(1)),
@@ -359,5 +387,8 @@ def confounder_explorer(*, rng: Seed = 0) -> Panel:
         "n": rows_slider(300, _MOST_CONFOUNDED_ROWS),
         "sample": sample_slider(),
     }
-    note = "With no link of their own, the test given z should reject one sample in twenty."
+    note = (
+        "The test given z is approximate. It aims at one false alarm in twenty, and can raise more"
+        " if the rows are too few to learn the shape."
+    )
     return Panel(draw, controls, size=(9, 4), note=note)

@@ -5,28 +5,106 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/widgets/1_panel.ipynb #88ab7f73
+# %% ../../nbs/api/widgets/1_panel.ipynb #8409aba0
 import base64
 import html
 import io
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import ipywidgets as ui
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imread, imsave
 
 from fsic_nb.results.base import printable
 from fsic_nb.utils.arrays import Seed
 
-# %% ../../nbs/api/widgets/1_panel.ipynb #f91a6c77
-_VIEW = "application/vnd.jupyter.widget-view+json"  # the type of output that shows a live widget
+# %% ../../nbs/api/widgets/1_panel.ipynb #620a97bb
+class Notch(NamedTuple):
+    """One place at which a control can stand."""
+
+    label: str
+    value: Any
+
+
+def notches(control: ui.Widget) -> list[Notch]:
+    """Return the notches of a menu or a slider, in order."""
+    if hasattr(control, "options"):
+        return [Notch(*o) if isinstance(o, tuple) else Notch(str(o), o) for o in control.options]
+    count = round((control.max - control.min) / control.step) + 1
+    values = (control.min + k * control.step for k in range(count))
+    return [Notch(format(value, control.readout_format), value) for value in values]
+
+
+def nearest_notch(control: ui.Widget, value: Any) -> Notch:
+    """Return the notch that has this value, or the nearest to a number; raise if there is none."""
+    options = notches(control)
+    if isinstance(value, Real) and all(isinstance(notch.value, Real) for notch in options):
+        return min(options, key=lambda notch: abs(notch.value - value))
+    for notch in options:
+        if notch.value == value:
+            return notch
+    choices = [notch.value for notch in options]
+    raise ValueError(f"{control.description!r} cannot be {value!r}. Choose from {choices}.")
+
+# %% ../../nbs/api/widgets/1_panel.ipynb #41037b85
+class Frame(NamedTuple):
+    """What a panel shows at one setting."""
+
+    figure: Figure
+    caption: str
+    message: str  # the warnings, or ""
+
+    def png(self) -> bytes:
+        """Return the figure as a PNG, which is compressed only lightly, to be quick."""
+        file = io.BytesIO()
+        FigureCanvasAgg(self.figure).print_png(file, pil_kwargs={"compress_level": 1})  # type: ignore[no-untyped-call]
+        return file.getvalue()
+
+
+@contextmanager
+def _warnings_into(texts: list[str]) -> Iterator[None]:
+    """Add the text of each new warning to a list, in place of showing it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always", RuntimeWarning)
+        yield
+    texts.extend(dict.fromkeys(str(warning.message) for warning in caught))
+
+# %% ../../nbs/api/widgets/1_panel.ipynb #7fae4b8e
+VIEW = "application/vnd.jupyter.widget-view+json"  # the type of output that shows a live widget
+_LIVE = "fsic-panel"  # the class of a live panel in the page
+_HINT = "Run this cell in Jupyter for its controls."
+
+
+def _stand_in(model_id: str, png: bytes) -> str:
+    """Return HTML that shows a picture in place of JupyterLab's next output, if that is dead."""
+    file = io.BytesIO()
+    imsave(file, imread(io.BytesIO(png)), format="webp")  # a fraction of the size
+    address = f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
+    own = f".jp-OutputArea-child:has(.fsic-{model_id})"
+    widget = f'[data-mime-type="{VIEW}"]'
+    dead = f"{own} + :has({widget}):not(:has(.{_LIVE}))"
+    return f"""<span class="fsic-{model_id}"></span><style>
+{own} {{ display: none; }}
+{dead} {widget} {{
+  content: url({address}) / "{_HINT}"; display: block; width: auto; height: auto; max-width: 100%;
+}}
+{dead}::after {{ content: "{_HINT}"; display: table-caption; caption-side: bottom;
+  padding-left: var(--jp-cell-prompt-width); }}
+</style>"""
+
+# %% ../../nbs/api/widgets/1_panel.ipynb #f162666e
 _DPI = 100  # pixels to an inch of the figure
 _LEAST_WIDTH = 7  # inches, so that a small figure still has room for two controls in a row
+_PROSE = "line-height:1.4; margin:0.4em 0"  # a widget's own lines are as tall as a slider
 
 
 class Panel(ui.VBox):  # type: ignore[misc]
@@ -35,13 +113,14 @@ class Panel(ui.VBox):  # type: ignore[misc]
     Parameters
     ----------
     draw : callable
-        Takes an empty figure and each control's value by name, and draws on the figure.
+        Takes an empty figure and each control's value by name, and draws on the figure. If it
+        returns a string, that starts the caption.
     controls : dict of ipywidgets.Widget
         The sliders and menus, by name.
     size : pair of float
         The figure's width and height, in inches.
     note : str, optional
-        A caption to go under the picture.
+        The part of the caption that is the same at every setting.
     before : sequence of ipywidgets.Widget, optional
         More widgets to go before the controls. The picture does not depend on them.
 
@@ -51,6 +130,8 @@ class Panel(ui.VBox):  # type: ignore[misc]
         The sliders and menus, by name. Setting one's `value` redraws.
     picture : ipywidgets.Image
         The figure on show, whose `value` is a PNG.
+    caption : str
+        The words under the picture.
     message : str
         The error or the warnings of the last redraw, or "".
 
@@ -66,6 +147,8 @@ class Panel(ui.VBox):  # type: ignore[misc]
     >>> panel.controls["count"].value = 4
     >>> panel.message
     ''
+    >>> len(panel.frame(count=2).figure.axes[0].patches)
+    2
     """
 
     def __init__(
@@ -79,58 +162,74 @@ class Panel(ui.VBox):  # type: ignore[misc]
         """Lay out the controls, and draw the first picture."""
         self._draw = draw
         self._size = size
+        self._note = note
         self.controls = controls
-        self.message = ""
-        self._message_line = ui.HTML()
+        self.caption = self.message = ""
+        self._caption_line, self._message_line = ui.HTML(), ui.HTML()
         self.picture = ui.Image(format="png", layout={"max_width": "100%", "margin": "0"})
         for control in controls.values():
             control.style.description_width = "80px"
             control.observe(self._redraw, "value")
         row = ui.HBox([*before, *controls.values()], layout={"flex_flow": "row wrap"})
-        children = [row, self._message_line, self.picture, ui.HTML(html.escape(note))]
+        children = [row, self._message_line, self.picture, self._caption_line]
         pixels = _DPI * max(size[0], _LEAST_WIDTH)
         super().__init__(children, layout={"max_width": f"{pixels:.0f}px"})
+        self.add_class(_LIVE)
         self._redraw()
 
-    def _render(self) -> bytes:
-        """Return the figure for the controls' present values, as a PNG."""
+    def frame(self, **setting: Any) -> Frame:
+        """Return the figure, caption and warnings at a setting, and move no control.
+
+        A number goes to its control's nearest notch. A control that is not named stays as it is.
+        """
+        values = {name: control.value for name, control in self.controls.items()}
+        for name, value in setting.items():
+            if name not in values:
+                raise TypeError(f"There is no control {name!r}. Choose from {list(values)}.")
+            values[name] = nearest_notch(self.controls[name], value).value
         figure = Figure(figsize=self._size, dpi=_DPI)
-        with rc_context({"axes.titley": 1}):  # finding a title's place is slow
-            self._draw(figure, **{name: control.value for name, control in self.controls.items()})
-        file = io.BytesIO()
-        FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 1})  # type: ignore[no-untyped-call]
-        return file.getvalue()
+        texts: list[str] = []
+        with _warnings_into(texts), rc_context({"axes.titley": 1}):  # placing a title is slow
+            reading = self._draw(figure, **values)
+        caption = f"{reading} {self._note}" if isinstance(reading, str) else self._note
+        return Frame(figure, caption.strip(), " ".join(texts))
 
     def _redraw(self, _: object = None) -> None:
-        """Replace the picture, and show any error or warning as the message."""
-        failure = ""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            warnings.simplefilter("always", RuntimeWarning)
-            try:
-                self.picture.value = self._render()
-            except Exception as error:  # in a callback, it would reach only Jupyter's log
-                failure = f"Cannot draw this: {error or type(error).__name__}"
-        self.message = failure or " ".join(dict.fromkeys(str(w.message) for w in caught))
-        # The old picture is hidden, as it no longer matches the controls, but keeps its space.
-        self.picture.layout.visibility = "hidden" if failure else "visible"
-        text = html.escape(printable(self.message))
-        alert = f'<span role="alert" style="color:#D55E00">{text}</span>'
-        self._message_line.value = alert if text else ""
+        """Replace the picture and its caption, and show any error or warning as the message."""
+        texts: list[str] = []
+        try:
+            with _warnings_into(texts):
+                frame = self.frame()
+                self.picture.value = frame.png()
+        except Exception as error:  # in a callback, it would reach only Jupyter's log
+            self.caption, self.message = "", f"Cannot draw this: {error or type(error).__name__}"
+            # The old picture no longer matches the controls, but keeps its space.
+            self.picture.layout.visibility = "hidden"
+        else:
+            self.caption, self.message = frame.caption, " ".join([frame.message, *texts]).strip()
+            self.picture.layout.visibility = "visible"
+        caption, message = (html.escape(printable(text)) for text in (self.caption, self.message))
+        self._caption_line.value = f'<p style="{_PROSE}">{caption}</p>'
+        alert = f'<p role="alert" style="{_PROSE}; color:#D55E00">{message}</p>'
+        self._message_line.value = alert if message else ""
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Return the live widget, and a picture and text for where it cannot be shown."""
         view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
-        bundle: dict[str, Any] = {_VIEW: view}
-        bundle["text/plain"] = self.message or "Run this cell in Jupyter for its controls."
+        bundle: dict[str, Any] = {VIEW: view}
+        bundle["text/plain"] = self.message or _HINT
         if self.picture.layout.visibility == "visible":
             bundle["image/png"] = base64.b64encode(self.picture.value).decode()
         return bundle
 
-    if hasattr(ui.VBox, "_ipython_display_"):  # version 7, whose own would show no picture
-
-        def _ipython_display_(self, **options: Any) -> None:
-            import_module("IPython.display").display(self._repr_mimebundle_(), raw=True)
+    def _ipython_display_(self, **options: Any) -> None:
+        """Show the widget, after the picture that stands in for it once its kernel has gone."""
+        ipython, bundle = import_module("IPython.display"), self._repr_mimebundle_()
+        if "image/png" in bundle:
+            stand_in = _stand_in(self.model_id, bytes(self.picture.value))
+            ipython.publish_display_data({"text/html": stand_in, "text/plain": ""})
+        ipython.display(bundle, raw=True)
+        if hasattr(self, "_handle_displayed"):  # version 7 of ipywidgets, which Colab has
             self._handle_displayed(**options)
 
 # %% ../../nbs/api/widgets/1_panel.ipynb #f808d02c

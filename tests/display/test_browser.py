@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -29,6 +30,13 @@ WIDGETS = [
 ]
 # The first twenty rows that it draws hold none of the ones.
 FAILING = "fs.widgets.null_explorer([0] * 990 + [1] * 10, range(1000))"
+SESSION = "window.jupyterapp?.shell.currentWidget?.sessionContext"
+# The tutorials that have a widget.
+LESSONS = [
+    path.relative_to(ROOT).with_suffix(".html")
+    for path in sorted(ROOT.glob("nbs/tutorials/*/*.ipynb"))
+    if "widget-view+json" in path.read_text("utf-8")
+]
 
 
 @pytest.fixture
@@ -105,11 +113,9 @@ def pixels(picture):
     )
 
 
-def test_every_widget_answers_a_slider_in_jupyterlab(page, lab, tmp_path):
+def test_every_widget_answers_a_slider_in_jupyterlab_and_outlives_its_kernel(page, lab, tmp_path):
     page.goto(lab)
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-    )
+    page.wait_for_function(f"{SESSION}?.session?.kernel?.status == 'idle'")
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     panels = page.locator(".jp-OutputArea-output .widget-vbox")
     expect(panels).to_have_count(len(WIDGETS) + 1)
@@ -135,20 +141,74 @@ def test_every_widget_answers_a_slider_in_jupyterlab(page, lab, tmp_path):
     expect(panels.last.get_by_role("alert")).to_have_count(0)
     expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
 
+    views = page.locator("[data-mime-type='application/vnd.jupyter.widget-view+json']")
+    expect(views.first).to_have_css("content", "normal")
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    page.evaluate(f"{SESSION}.shutdown()")
+    page.reload()
+    expect(views).to_contain_text(["model not found"] * (len(WIDGETS) + 1))
+    for view in views.all():  # a picture is drawn in place of that text
+        expect(view).to_have_css("content", re.compile("^url"))
+        assert view.bounding_box()["height"] > 300
+    page.screenshot(path=tmp_path / "reopened.png")
+
 
 @pytest.fixture
 def site(tmp_path):
     """The site of `./run site`, brought up to date; or, if there is none, the pages to visit."""
-    folder, options = ROOT / "build" / "site", ["-W"]
+    folder, options = ROOT / "build" / "site", ["-W", "-d", "build/doctrees"]
     if not (folder / "index.html").exists():
         pages = "README.md,nbs/tutorials/**.ipynb,nbs/api/statistic/1_moments.ipynb"
         folder, options = tmp_path / "site", ["-D", f"include_patterns={pages}"]
+    if not (folder / "_frames").exists():
+        draw = [sys.executable, "docs/site/frames.py", folder, "--few-frames"]
+        subprocess.run(draw, cwd=ROOT, check=True)
     build = [sys.executable, "-m", "sphinx", "-q", *options, "-c", "docs/site", ".", folder]
     subprocess.run(build, cwd=ROOT, check=True)
     return folder
 
 
-def test_the_site_has_its_maths_and_its_search_with_no_network(page, site):
+def move_every_control(page):
+    """Move each control of a lesson by keyboard, and see its picture change and then return."""
+    picture, caption = page.locator(".sliders img").first, page.locator(".sliders-caption")
+    whole = page.locator(".sliders-picture")
+    expect(caption).not_to_be_empty()
+    start, first, captions = picture.get_attribute("src"), whole.screenshot(), set()
+    for control in page.locator(".sliders-controls :is(input, select)").all():
+        keys = ["ArrowRight", "ArrowLeft"]
+        if control.evaluate("control => control.matches('select')"):
+            keys = ["ArrowDown", "ArrowUp"]
+        there, back = keys if control.input_value() == "0" else keys[::-1]
+        captions.add(caption.inner_text())
+        control.press(there)
+        expect(picture).not_to_have_attribute("src", start)
+        assert whole.screenshot() != first
+        captions.add(caption.inner_text())
+        control.press(back)
+        expect(picture).to_have_attribute("src", start)
+    assert len(captions) > 1
+
+
+def check_sliders(page, site):
+    """From files, on a phone."""
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert LESSONS
+    for lesson in LESSONS:
+        page.goto((site / lesson).as_uri())
+        move_every_control(page)
+        expect(page.locator(".sliders-note")).to_contain_text("./run tutorials")
+        assert page.locator(".sliders").evaluate("all => all.scrollWidth <= all.clientWidth")
+
+    page.goto((site / "nbs/tutorials/how_it_works/2_where_to_look.html").as_uri())
+    step = page.get_by_role("slider", name="step")
+    expect(step).to_have_value("0")
+    page.get_by_role("button", name="Play").press("Enter")
+    expect(page.locator(".sliders-caption")).to_contain_text("By step")
+    expect(step).to_have_value(step.get_attribute("max"))
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
+
+
+def test_the_site_has_its_maths_search_and_sliders_with_no_network(page, site):
     wanted = []
     page.route("http*://**", lambda route: (wanted.append(route.request.url), route.abort()))
 
@@ -167,6 +227,7 @@ def test_the_site_has_its_maths_and_its_search_with_no_network(page, site):
     page.keyboard.press("Enter")
     page.get_by_role("main").get_by_role("link", name="How NFSIC sees dependence").first.click()
     expect(page.locator(".cell_output img").first).to_be_visible()
+    check_sliders(page, site)
     assert wanted == []
 
     # A browser lets the search read its snippets only from a server, as the README says.

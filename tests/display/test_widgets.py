@@ -1,6 +1,7 @@
 """The widgets and their plots, without a browser."""
 
 import io
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -41,7 +42,7 @@ def new_ax():
 @pytest.mark.parametrize("name", widgets.__all__)
 def test_each_control_changes_the_picture_and_brings_it_back(name):
     figures, panel = plt.get_fignums(), getattr(widgets, name)()
-    first = picture(panel)
+    first, captions = picture(panel), {panel.caption}
     assert plt.imread(io.BytesIO(first)).std() > 0
     for control in panel.controls.values():
         trait = "index" if hasattr(control, "options") else "value"  # what a browser sends
@@ -53,8 +54,10 @@ def test_each_control_changes_the_picture_and_brings_it_back(name):
         else:
             continue
         assert picture(panel) != first, control.description
+        captions.add(panel.caption)
         setattr(control, trait, start)
     assert picture(panel) == first
+    assert len(captions) > 1
     assert plt.get_fignums() == figures
     assert "image/png" in panel._repr_mimebundle_()
 
@@ -81,6 +84,38 @@ def test_every_column_of_any_result(test):
         panel.controls["column_x"].value = name
         pictures.add(picture(panel))
     assert len(pictures) == 3
+
+
+@pytest.mark.parametrize("nan_policy", ["omit", "include"])
+def test_the_result_explorer_takes_the_nan_policy_that_it_advises(nan_policy):
+    with pytest.raises(ValueError, match=f"nan_policy='{nan_policy}'"):
+        widgets.result_explorer(None, *messy())
+    assert picture(widgets.result_explorer(None, *messy(), nan_policy=nan_policy))
+
+
+def test_the_users_text_stays_text_in_a_caption():
+    panel = widgets.result_explorer(None, {"<img>": np.arange(200.0)}, np.arange(200.0))
+    assert "<img>" in panel.caption
+    assert "&lt;img&gt;" in panel.children[-1].value
+
+
+def test_a_frame_names_a_setting_that_does_not_exist():
+    panel = widgets.null_explorer()
+    with pytest.raises(TypeError, match="no control 'rows'"):
+        panel.frame(rows=20)
+    with pytest.raises(ValueError, match="'data' cannot be 'normal'"):
+        panel.frame(data="normal")
+
+
+@pytest.mark.parametrize("width", [0.001, 1000])
+def test_the_witness_explorers_colour_bars_are_whole_and_clear_of_the_plots(width):
+    figure = widgets.witness_explorer().frame(width_x=width, width_y=width).figure
+    figure.draw_without_rendering()
+    bars = [ax.child_axes[0].yaxis.get_tightbbox() for ax in figure.axes]
+    titles = [ax.title.get_window_extent() for ax in figure.axes]
+    plots = [ax.bbox for ax in figure.axes]
+    assert all(bar.x1 <= figure.bbox.x1 for bar in bars)
+    assert not any(a.overlaps(b) for a, b in product(bars, titles + plots))
 
 
 def test_a_result_alone_offers_its_own_columns():
