@@ -328,7 +328,7 @@ def _confounder_caption(strength: float, link: float, plain: Result, conditional
         f" {judged(conditional, bool(link))}."
     )
 
-# %% ../../nbs/api/widgets/3_lessons.ipynb #efc5dcf2
+# %% ../../nbs/api/widgets/3_lessons.ipynb #9a128f35
 def confounder_explorer(*, rng: Seed = 0) -> Panel:
     """Change the strength of a confounder, and see the plain and the conditional test side by side.
 
@@ -388,7 +388,7 @@ def confounder_explorer(*, rng: Seed = 0) -> Panel:
         "sample": sample_slider(),
     }
     note = (
-        "The test given z is approximate. It aims at one false alarm in twenty, and can raise more"
-        " if the rows are too few to learn the shape."
+        "The test given z aims at one false alarm in twenty, in the long run. It is approximate,"
+        " and warns if a shape that it could not learn may explain a rejection."
     )
     return Panel(draw, controls, size=(9, 4), note=note)

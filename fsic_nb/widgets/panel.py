@@ -78,19 +78,20 @@ def _warnings_into(texts: list[str]) -> Iterator[None]:
         yield
     texts.extend(dict.fromkeys(str(warning.message) for warning in caught))
 
-# %% ../../nbs/api/widgets/1_panel.ipynb #7fae4b8e
+# %% ../../nbs/api/widgets/1_panel.ipynb #74b1fcfd
 VIEW = "application/vnd.jupyter.widget-view+json"  # the type of output that shows a live widget
 _LIVE = "fsic-panel"  # the class of a live panel in the page
+_QUALITY = 60  # of the WebP, which is then a fifth of the size of the PNG that is saved beside it
 _HINT = "Run this cell in Jupyter for its controls."
 
 
 def _stand_in(model_id: str, png: bytes) -> str:
     """Return HTML that shows a picture in place of JupyterLab's next output, if that is dead."""
     file = io.BytesIO()
-    imsave(file, imread(io.BytesIO(png)), format="webp")  # a fraction of the size
+    imsave(file, imread(io.BytesIO(png)), format="webp", pil_kwargs={"quality": _QUALITY})
     address = f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
     own = f".jp-OutputArea-child:has(.fsic-{model_id})"
-    widget = f'[data-mime-type="{VIEW}"]'
+    widget = ".jp-OutputArea-output.lm-Panel"  # what holds a widget, and no other kind of output
     dead = f"{own} + :has({widget}):not(:has(.{_LIVE}))"
     return f"""<span class="fsic-{model_id}"></span><style>
 {own} {{ display: none; }}

@@ -141,7 +141,7 @@ def test_every_widget_answers_a_slider_in_jupyterlab_and_outlives_its_kernel(pag
     expect(panels.last.get_by_role("alert")).to_have_count(0)
     expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
 
-    views = page.locator("[data-mime-type='application/vnd.jupyter.widget-view+json']")
+    views = page.locator(".jp-OutputArea-output.lm-Panel")
     expect(views.first).to_have_css("content", "normal")
     page.evaluate("jupyterapp.shell.currentWidget.context.save()")
     page.evaluate(f"{SESSION}.shutdown()")
