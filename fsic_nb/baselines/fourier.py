@@ -31,7 +31,7 @@ def fourier_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
 
     return centred_features(side, of_rows, count=2 * m)
 
-# %% ../../nbs/api/baselines/4_fourier.ipynb #78a8a08e
+# %% ../../nbs/api/baselines/4_fourier.ipynb #ce194661
 def fourier_hsic_test(
     x: Any,
     y: Any,
@@ -108,7 +108,7 @@ def fourier_hsic_test(
     A. Rahimi and B. Recht, "Random Features for Large-Scale Kernel Machines", NIPS, 2007.
 
     Q. Zhang, S. Filippi, A. Gretton and D. Sejdinovic, "Large-Scale Kernel Methods for
-    Independence Testing", 2016.
+    Independence Testing", Statistics and Computing, 2018.
 
     Examples
     --------

@@ -150,7 +150,7 @@ def nystrom_features(m: int, side: Scaled, rng: np.random.Generator) -> Floats:
     W = principal_axes(at_landmarks(landmarks, None), relative=_RELATIVE_CUTOFF).whitener
     return centred_features(side, lambda z: W.T @ at_landmarks(z, None), count=W.shape[1])
 
-# %% ../../nbs/api/baselines/3_nystrom.ipynb #8bc2efb2
+# %% ../../nbs/api/baselines/3_nystrom.ipynb #760a36a4
 def nystrom_hsic_test(
     x: Any,
     y: Any,
@@ -224,7 +224,7 @@ def nystrom_hsic_test(
     References
     ----------
     Q. Zhang, S. Filippi, A. Gretton and D. Sejdinovic, "Large-Scale Kernel Methods for
-    Independence Testing", 2016.
+    Independence Testing", Statistics and Computing, 2018.
 
     Examples
     --------

@@ -24,7 +24,7 @@ from fsic_nb.streaming.source import exact_options, open_stratified
 from fsic_nb.utils.arrays import Seed
 from fsic_nb.utils.parallel import limit_blas_threads
 
-# %% ../../nbs/api/inference/05_independence.ipynb #15527c0c
+# %% ../../nbs/api/inference/05_independence.ipynb #92ec8158
 def independence_test(
     x: Any,
     y: Any,
@@ -54,8 +54,9 @@ def independence_test(
         the asymptotic null. One of them may be `Censored`.
     given : array_like or DataFrame, optional
         A table of any kind to condition on. The question is then whether x and y are dependent
-        among rows that are alike in it. If it holds only a few categories, the test is exact.
-        Otherwise it regresses them out, and its p-value is approximate.
+        among rows that are alike in it. A few categories become strata, which need no model.
+        Anything else, or anything with `clusters` or `serial`, is regressed out, and the p-value
+        is then approximate.
     strata : array_like or DataFrame, optional
         One or more columns of labels, such as sites or subjects. The question is then whether x
         and y are independent within every stratum.
@@ -67,7 +68,8 @@ def independence_test(
         Whether the rows are a stationary time series; with `strata`, one for each stratum. A time
         index sets their order. Otherwise the rows, or the `clusters`, must be independent.
     max_lag : int, optional
-        With `serial`, also compare x with y up to this many steps earlier and later.
+        With `serial`, also compare x with y up to this many steps earlier and later. It goes with
+        no other option of a design.
     counts : array_like, optional
         How many identical rows each row stands for, as in a table of frequencies.
     weights : array_like, optional
@@ -80,11 +82,13 @@ def independence_test(
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional
-        The number of permutations. By default it is 499, or more for a small `alpha`, and the
-        test stops early if the p-value is plainly large, or is proved to be at its floor.
+        The number of permutations or other draws. By default it is 499, or more for a small
+        `alpha`, and the test stops early if the p-value is plainly large, or is proved to be at
+        its floor.
     null : {"auto", "permutation", "chi2"}, default "auto"
-        "permutation" is exact. "chi2" is the asymptotic null, with no check. "auto" takes that
-        only for many rows that pass a check of it, and if `n_resamples` is not given.
+        "permutation" forbids the asymptotic null, and is refused where signs must be flipped.
+        "chi2" is the asymptotic null, with no check, and takes no design but `counts`. "auto"
+        takes it only for many rows that pass a check of it, and if `n_resamples` is not given.
     nan_policy : {"raise", "omit", "include"}, default "raise"
         Whether to refuse a missing value, leave its row out, or treat it as a value of its own.
     rng : int or numpy.random.Generator, optional
@@ -118,12 +122,17 @@ def independence_test(
 
     Notes
     -----
-    Each column is ranked, so no increasing change of a column affects the answer. Each side gets
-    many sets of features: linear ones, Gaussian ones at three widths, and others. Every pair of
-    sets gives a sum of squared covariances, and the statistic is a weighted soft maximum of
-    their approximate -log p. A small share of `alpha` goes to sparse components, which look at
-    neighbouring rows, categories, extremes, and every column and product of a wide table. So with
-    enough rows any dependence is found. The columns and the map only describe.
+    Each side gets many sets of features of its ranks: linear ones, Gaussian ones at three widths,
+    and others. Every pair of sets gives a sum of squared covariances, and the statistic is a
+    weighted soft maximum of their approximate -log p. A small share of `alpha` goes to sparse
+    components, which look at neighbouring rows, categories, extremes, and the columns and products
+    of a wide table. The columns and the map only describe.
+
+    The plain test, with or without `strata`, reads only ranks. So no increasing change of a column
+    affects its p-value. With enough rows in memory, and in each stratum, it finds any dependence
+    between a few columns. Neither holds for a test that regresses, as with a continuous `given`,
+    `clusters`, `weights` or `coordinates`. That reads the values too, and may leave out the sparse
+    components. The result's `untried` then says so.
 
     References
     ----------

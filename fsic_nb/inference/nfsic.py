@@ -165,7 +165,7 @@ def _test(data: Data, pair: FeaturePair, train: Indices, options: Options) -> _E
     pvalue = _permutation_pvalue(k, l, basis, options.resampling)
     return _Evidence(moments, basis, pvalue, "permutation")
 
-# %% ../../nbs/api/inference/01_nfsic.ipynb #86784d97
+# %% ../../nbs/api/inference/01_nfsic.ipynb #fd67742e
 def nfsic_test(
     x: Any,
     y: Any,
@@ -230,6 +230,12 @@ def nfsic_test(
     ValueError
         If the data cannot be read or are too few, or an option is out of range.
 
+    Warns
+    -----
+    AssumptionWarning
+        If rows are copies, if the sides share a code for a missing value, or if omitting rows may
+        have hidden a dependence. The order of the rows is not checked.
+
     See Also
     --------
     independence_test : Spends no rows on tuning, and usually has more power.
@@ -238,7 +244,16 @@ def nfsic_test(
 
     Notes
     -----
-    Each column is centred, scaled and clipped first, unless you give kernels or locations.
+    It differs from the paper's test in these ways.
+
+    - Each column is centred, scaled and clipped first. Your own kernels set the scales themselves,
+      and with your own kernels or locations nothing is clipped.
+    - Tuning starts from the best of many candidates, and not from random rows. It learns a width
+      for each column, on a steadier objective, and may drop columns and locations.
+    - Untuned locations have each column's mean and spread, and are not standard normal.
+    - The covariance has a floor in place of the ridge γ, as in `nfsic_statistic`.
+    - The p-value comes from permutations, unless χ² passes a check.
+
     Locations that were chosen by looking at the rows under test make the p-value too small.
 
     References

@@ -55,7 +55,7 @@ def _read(
         np.bincount(pooled.of_row[study.rows], study.counts).round().astype(np.intp),
     )
 
-# %% ../../nbs/api/inference/06_two_sample.ipynb #f21883d0
+# %% ../../nbs/api/inference/06_two_sample.ipynb #ae5433d7
 def two_sample_test(
     a: Any,
     b: Any,
@@ -93,11 +93,9 @@ def two_sample_test(
     alpha : float, default 0.05
         The significance level, which decides `reject`.
     n_resamples : int, optional
-        The number of permutations. By default it is 499, or more for a small `alpha`, and a large
-        job stops after 49 if those already put the p-value above 0.2.
+        The number of permutations or other draws, as in `independence_test`.
     null : {"auto", "permutation", "chi2"}, default "auto"
-        "permutation" is exact. "chi2" is the asymptotic null, with no check. "auto" takes that
-        only for many rows that pass a check of it, and if `n_resamples` is not given.
+        What gives the p-value, as in `independence_test`.
     nan_policy : {"raise", "omit", "include"}, default "raise"
         Whether to refuse a missing value, leave its row out, or treat it as a value of its own.
     rng : int or numpy.random.Generator, optional

@@ -232,7 +232,7 @@ def _matrix_and_ids(data: Any) -> tuple[Any, Any]:
         return data.iloc[:, [position[str(label)] for label in data.index]], data.index
     return data, data.columns if list(data.index) == list(range(len(data))) else data.index
 
-# %% ../../nbs/api/inputs/13_distances.ipynb #e9144a9e
+# %% ../../nbs/api/inputs/13_distances.ipynb #eea03e29
 class Distances:
     """Rows that are known by their distances, as a side of a test or the target of a screen.
 
@@ -256,7 +256,7 @@ class Distances:
     See Also
     --------
     independence_test : Takes distances as x, as y or as both, with any design.
-    screen : Takes them as its target.
+    screen, select : Take them as the target.
 
     Notes
     -----
@@ -299,6 +299,6 @@ class Distances:
         """Refuse to be read as columns."""
         raise TypeError(
             "Distances can only be the whole of x or of y in independence_test, or the target of"
-            " screen. To compare samples, pool them, and use independence_test with each row's"
-            " sample as y. Anywhere else, pass columns."
+            " screen or select. To compare samples, pool them, and use independence_test with each"
+            " row's sample as y. Anywhere else, pass columns."
         )

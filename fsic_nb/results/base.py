@@ -62,7 +62,7 @@ def _as_html(text: str) -> str:
     """Return the text as HTML in which Jupyter finds neither markup nor mathematics."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
-# %% ../../nbs/api/results/1_base.ipynb #e5ef9643
+# %% ../../nbs/api/results/1_base.ipynb #9771b22b
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The outcome of a test of independence, which unpacks as ``statistic, pvalue``.
@@ -84,7 +84,7 @@ class Result:
         residuals, draws of a table of very large counts, the asymptotic null, a conservative bound,
         or data that leave nothing to test.
     n : int
-        The number of rows used.
+        The number of rows used; with `counts`, of the people whom they count.
     n_dropped : int
         The number of rows left out for missing values.
 

@@ -71,7 +71,7 @@ class Effect(NamedTuple):
         allowance = _UNFITTED / self.n**0.5 if self.standard_error else 0.0
         return max(low, 0.0) ** 2 if self.is_found else 0.0, min(high * high + allowance, 1.0)
 
-# %% ../../nbs/api/results/5_independence.ipynb #966a4574
+# %% ../../nbs/api/results/5_independence.ipynb #73da9cce
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependenceResult(Result):
     """The outcome of `independence_test`: a `Result`, and a description of the dependence.
@@ -91,7 +91,7 @@ class IndependenceResult(Result):
         time: "increasing" means that the event comes later.
     tail_pvalue : float
         `pvalue`; or, where that is the least that the permutations can give, a smaller upper bound
-        for it if one can be proved.
+        for it if one can be proved. With sign flips or `clusters`, the bound is approximate.
     columns : pair of tuple of str
         The columns' names, from the one that carries most of the dependence.
     column_scores : pair of ndarray
@@ -108,7 +108,7 @@ class IndependenceResult(Result):
         The widths at which the map is smoothed, in the two columns' own units. One is 0 for no
         smoothing, and None for labels or a column of two values.
     n_strata : int
-        With `strata`, the number of strata used.
+        With `strata`, or a `given` that became strata, the number of strata used.
     by_stratum : tuple of named tuple
         With `strata`, or a `given` that became strata, a record of the leading columns' link in
         each. It has the stratum's `label` and `rows`; the `rates` of a binary y, or the `means` of

@@ -95,7 +95,7 @@ def check_memory(n_bytes: int, job: str, remedy: str) -> None:
             f" {limit / 1e9:,.1f} GB in all. {remedy}"
         )
 
-# %% ../../nbs/api/utils/2_validation.ipynb #b52de57a
+# %% ../../nbs/api/utils/2_validation.ipynb #b0a74f06
 class AssumptionWarning(UserWarning):
     """Warning that the rows are not what the test assumes, so its answer may mislead.
 
@@ -103,7 +103,7 @@ class AssumptionWarning(UserWarning):
 
     See Also
     --------
-    independence_test : Allows for groups with `strata`, and for time with `serial`.
+    independence_test : Takes `strata`, `clusters`, `serial` and `coordinates`, for related rows.
 
     Notes
     -----
