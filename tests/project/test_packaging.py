@@ -111,6 +111,7 @@ def test_importing_loads_nothing_heavy(tmp_path):
         "docs/given.md",
         "docs/gathering.md",
         "docs/selecting.md",
+        "docs/locating.md",
         "docs/distances.md",
         "docs/inputs.md",
         "docs/power.md",
