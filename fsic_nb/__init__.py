@@ -9,7 +9,7 @@ __all__ = ['AssumptionWarning', 'Censored', 'Distances', 'Gaussian', 'Independen
            'locate', 'median_width', 'nfsic_statistic', 'nfsic_test', 'nystrom_hsic_test', 'optimiser', 'power',
            'plot_screen', 'problems', 'rdc_test', 'screen', 'select', 'two_sample_test']
 
-# %% ../nbs/api/init.ipynb #d860ca65
+# %% ../nbs/api/init.ipynb #c81bb03d
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -40,7 +40,7 @@ from .selection.select import select
 from .statistic import nfsic_statistic
 from .utils.validation import AssumptionWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # %% ../nbs/api/init.ipynb #ff086233
 _all_ = [
