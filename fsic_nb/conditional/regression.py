@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/conditional/5_regression.ipynb #995fabcc
+# %% ../../nbs/api/conditional/5_regression.ipynb #fbb91d51
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +24,7 @@ def threshold(df: Floats | float, t: float) -> Floats:
     """Return what a χ² with `df` degrees of freedom passes with a chance of at most exp(-t)."""
     return np.asarray(df + 2 * np.sqrt(df * t) + 2 * t)
 
-# %% ../../nbs/api/conditional/5_regression.ipynb #487b08ed
+# %% ../../nbs/api/conditional/5_regression.ipynb #5bc876a4
 _CASES_PER_FUNCTION = 4  # rows or units for each function that one side chooses, at least
 _MOST_FUNCTIONS = 500  # that one side chooses; the work for each row grows as their square
 _NEW_DIRECTION = 1e-4  # the squared length that a unit function must have outside the model
@@ -102,6 +102,14 @@ class Selection:
         scales = 1 + np.outer(np.minimum(between, 1), excess)
         return scales, (df[:, None] + np.outer(between, excess)) / scales
 
+    def _local_scales(self, new: Floats, residuals: Floats) -> Floats:
+        """Return what each residual's noise gains on an orthonormal function, where those lie."""
+        leverage = np.vecdot(new, new)
+        left = residuals - new @ (new.T @ residuals)
+        variances = np.square(left) + leverage[:, None] * np.square(residuals)
+        mean = leverage @ variances / max(new.shape[1], 1)
+        return np.asarray(mean * len(new) / max(self.free[0], 1))
+
     def _add(self, term: Term, new: Floats) -> None:
         self.terms.append(term)
         self.basis, self.free = np.hstack([self.basis, new]), self.free - self._cost(new)
@@ -148,7 +156,9 @@ class Selection:
         span, block = slice(self.starts[k], self.ends[k]), self.blocks[self.block_of[k]]
         new = new_directions(self.functions[span].T, self.basis, _NEW_DIRECTION)
         self.is_open[k] = False
-        if self._has_room(self._cost(new)):
+        own = each[k] * scales[k] / np.maximum(self._local_scales(new, residuals), scales[k])
+        gains = np.append(own, own.sum())
+        if (gains > thresholds[:, k]).any() and self._has_room(self._cost(new)):
             self._add(block.term._replace(size=int(span.stop - span.start)), new)
         return True
 
@@ -161,7 +171,8 @@ class Selection:
             new = new_directions(self.dictionary.values_of([term]), self.basis)
             cost = self._cost(new)
             scales, _ = self._chance(cost[:1], cost[1:], residual[:, None])
-            surplus = float(np.square(residual @ new).sum() / scales[0, 0]) - chance_gain
+            scale = max(scales[0, 0], self._local_scales(new, residual[:, None])[0])
+            surplus = float(np.square(residual @ new).sum() / scale) - chance_gain
             if surplus > 0 and self._has_room(cost):
                 candidates.append(_Candidate(term, new, surplus))
         return max(candidates, key=lambda each: each.surplus, default=None)

@@ -332,7 +332,7 @@ def _joined(teams: Sequence[_Team]) -> list[list[int]]:
         joined = [other for other in joined if other not in touching] + [team.union(*touching)]
     return sorted(map(sorted, joined))
 
-# %% ../../nbs/api/description/12_together.ipynb #cb804c28
+# %% ../../nbs/api/description/12_together.ipynb #91fc9ce6
 _NAMED_FUNCTIONS = 30  # of a column that stands out: so many that a copy finds nothing left of it
 _TRIED_FUNCTIONS = 5  # of a column that may add to those
 _ROWS_A_FUNCTION = 20
@@ -344,6 +344,7 @@ def _adding(
     n_named: int,
     folds: Folds,
     predicted: Sequence[Floats],
+    *,
     inflation: float,
 ) -> tuple[str, ...]:
     """Return the candidates which explain much that the first `n_named`, and Z, leave."""
@@ -377,7 +378,7 @@ def _adding(
             names.append(side.variable.names[j])
     return tuple(names)
 
-# %% ../../nbs/api/description/12_together.ipynb #fe9b8fa1
+# %% ../../nbs/api/description/12_together.ipynb #a3aa5a6e
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 3, 6
 _FEWEST_ROWS = 30  # with fewer, no look could be sure
 _SPREAD_DISCOUNT = 0.5
@@ -437,7 +438,7 @@ def with_teams(
             teams[k] = _teams_of(pair, sources, folds, predicted[other], inflation)
             n_named = max(count_standing_out(result.column_scores[k]), 1)
             known = [each for each in predicted if each is not None]
-            adding[k] = _adding(pair, sources, n_named, folds, known, inflation)
+            adding[k] = _adding(pair, sources, n_named, folds, known, inflation=inflation)
     has_several = any([*teams, *adding]) or max(map(count_standing_out, result.column_scores)) > 1
     return replace(
         result,

@@ -216,7 +216,7 @@ def violates_design(sides: Autocorrelations, study: Study, statistic: float) -> 
     is_decisive = statistic > _DECISIVE * inflation and not (is_too_slow or is_time_like)
     return product > LARGEST_PRODUCT and not is_decisive
 
-# %% ../../nbs/api/designs/3_order.ipynb #450f2ded
+# %% ../../nbs/api/designs/3_order.ipynb #058f2052
 _BLOCKS = "one average for each block of time, with blocks so long that neighbours are not alike"
 
 
@@ -237,6 +237,13 @@ def _serial_message(subject: str, x: Autocorrelation, y: Autocorrelation, length
     )
 
 
+def related_rows_advice(study: Study) -> str:
+    """Return the options for related rows that go with a study's others, as a clause."""
+    if study.weights is not None or study.is_censored:
+        return "For households, batches or repeated measures, pass clusters="
+    return "For a time series, pass serial=True; for batches or repeated measures, clusters="
+
+
 def _advice(time_like: str, study: Study, streamed: bool) -> str:
     """Return what to do about neighbouring rows that are alike."""
     if time_like:
@@ -249,10 +256,7 @@ def _advice(time_like: str, study: Study, streamed: bool) -> str:
             "If each stratum is a time series, pass serial=True; if it holds batches, split it."
         )
     else:
-        remedy = (
-            "For a time series, pass serial=True; for batches or repeated measures, clusters=,"
-            " or strata= to compare rows only within each."
-        )
+        remedy = f"{related_rows_advice(study)}, or strata= to compare rows only within each."
     if streamed:
         remedy += " Both need the rows in memory, so use a part of them."
     return f"{remedy} If the rows are separate cases that were only sorted, the p-value stands."

@@ -16,7 +16,7 @@ from fsic_nb.inputs.tables import check_aligned
 from fsic_nb.utils.arrays import Floats
 from fsic_nb.utils.validation import AssumptionWarning, warn
 
-# %% ../../nbs/api/inputs/17_censored.ipynb #60d7a3ef
+# %% ../../nbs/api/inputs/17_censored.ipynb #99fdc57c
 _MOST_SHOWN = 5  # of the codes, in an error
 
 
@@ -49,9 +49,11 @@ def _read_events(event: Any, n: int) -> Floats:
     codes = list(block.levels) or np.unique(values[~np.isnan(values)]).tolist()
     if not set(codes) <= {0, 1}:
         meant = "2, if 2 means that it happened" if set(codes) <= {1, 2} else "its code"
+        swapped = " The time comes first: are they swapped?" if len(codes) > _MOST_SHOWN else ""
         raise ValueError(
             "The event of Censored must be True or 1 where the event happened, and False or 0 where"
             f" the time was censored, but it holds {codes[:_MOST_SHOWN]}. Pass event == {meant}."
+            + swapped
         )
     return block.recoded([int(code) for code in codes]) if block.levels else values
 

@@ -131,7 +131,7 @@ def uneven_loss(lost: Mask, others: list[Block]) -> str:
             found = f"{inside:.0%} of the rows with {phrase}, against {outside:.0%} of the rest"
     return found
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #40fd62d1
+# %% ../../nbs/api/inputs/05_missing.ipynb #0401c00d
 _NINES = [10**digits - less for digits in range(1, 10) for less in (1, 2, 3)]  # 9, 8, 7, 99, 98...
 _REPEATED = [int(digit * length) for digit in "678" for length in range(2, 7)]  # 66, 666...
 _DECIMALS = [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 999.25]  # the last is that of well logs
@@ -142,6 +142,7 @@ _CUSTOMARY = np.unique(np.array([*_POSITIVE, *np.negative(_POSITIVE), *range(-6,
 _MOST_CODES = 5  # at one end; some surveys give -1 to -5 for as many reasons
 _LEAST_GAP = 2  # usual steps, which is to say that at least one value is skipped
 _FEW_VALUES = 5  # with no more values from 0 up, -1 may be a point on the scale
+_TEXT_CODES = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "missing"}
 
 
 def _is_customary(values: Floats) -> Mask:
@@ -164,21 +165,25 @@ def _leading_codes(values: Floats) -> Floats:
             return codes
     return values[:0]
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #c99182f4
+# %% ../../nbs/api/inputs/05_missing.ipynb #9dbfa9f0
 _SEARCHED_ROWS = 2**15  # in which to look for the ends; they show a code that 1 row in 5,000 has
 _MOST_COLUMNS = 32  # with codes, on one side; this bounds the pairs that are compared
 
 
 class CodedColumn(NamedTuple):
-    """A column of numbers, some of which look like codes for a missing value."""
+    """A column, some of whose values look like codes for a missing value."""
 
     name: str
     values: Floats  # on all rows
     is_code: Mask
+    levels: tuple[Any, ...] = ()  # of labels, whose `values` are positions in these
 
 
 def _coded_columns(block: Block) -> Iterator[CodedColumn]:
     """Yield those columns of a block that hold codes. A sparse matrix is not searched."""
+    is_code = [isinstance(k, str) and k.strip().lower() in _TEXT_CODES for k in block.levels]
+    if any(is_code):
+        yield CodedColumn(block.names[0], block.floats(), block.recoded(is_code) > 0, block.levels)
     if block.kind != "number" or not isinstance(block.values, np.ndarray):
         return
     some = block.values[:: len(block.values) // _SEARCHED_ROWS + 1]
@@ -196,14 +201,15 @@ def find_codes(blocks: Sequence[Block]) -> list[CodedColumn]:
     columns = (column for block in blocks for column in _coded_columns(block))
     return list(islice(columns, _MOST_COLUMNS))
 
-# %% ../../nbs/api/inputs/05_missing.ipynb #4cf3e726
+# %% ../../nbs/api/inputs/05_missing.ipynb #22a92b71
 _FEWEST_ROWS = 3  # a row or two with extreme values on both sides may be mere outliers
 
 
-def _commonest(values: Floats) -> str:
-    """Return the commonest of some codes, as it would be typed."""
-    distinct, counts = np.unique(values, return_counts=True)
-    return f"{round(distinct[counts.argmax()], 2):.10g}"
+def _commonest(column: CodedColumn, rows: Mask) -> str:
+    """Return a column's commonest code in some rows, as it would be typed."""
+    distinct, counts = np.unique(column.values[rows], return_counts=True)
+    code = distinct[counts.argmax()]
+    return repr(str(column.levels[int(code)])) if column.levels else f"{round(code, 2):.10g}"
 
 
 def describe_shared_codes(x: Sequence[CodedColumn], y: Sequence[CodedColumn]) -> str:
@@ -222,8 +228,8 @@ def describe_shared_codes(x: Sequence[CodedColumn], y: Sequence[CodedColumn]) ->
         # P(Binomial(fewer, share) ≥ n_shared), with Bonferroni's rule for the pairs of columns
         if bdtrc(n_shared - 1, fewer, share) * len(x) * len(y) <= _FALSE_ALARM_RATE:
             return (
-                f"Column {a.name!r} is {_commonest(a.values[is_shared])} and column {b.name!r} is"
-                f" {_commonest(b.values[is_shared])} in the same rows: {n_shared:,} have such a"
+                f"Column {a.name!r} is {_commonest(a, is_shared)} and column {b.name!r} is"
+                f" {_commonest(b, is_shared)} in the same rows: {n_shared:,} have such a"
                 f" value in both, where chance would give about {fewer * share:,.0f}. These look"
                 " like codes for a missing value, and they alone make the columns dependent. If"
                 " they are codes, replace them with NaN and pass nan_policy='omit'. If they are"

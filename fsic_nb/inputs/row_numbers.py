@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/inputs/16_row_numbers.ipynb #43f4c9b3
+# %% ../../nbs/api/inputs/16_row_numbers.ipynb #8840e5b6
 import re
 from typing import Any
 
@@ -15,6 +15,7 @@ from fsic_nb.inputs.column_types import Block
 from fsic_nb.inputs.missing import rows_to_omit
 from fsic_nb.inputs.sample import read_blocks, shape_of
 from fsic_nb.utils.arrays import Floats, Indices, dense
+from fsic_nb.utils.validation import AssumptionWarning, warn
 
 # %% ../../nbs/api/inputs/16_row_numbers.ipynb #cc46d02f
 def read_numbers(data: Any, role: str, n: int, kinds: tuple[str, ...] = ("number",)) -> list[Block]:
@@ -56,8 +57,9 @@ def _read_amounts(data: Any, role: str, n: int) -> Floats:
         raise ValueError(f"{role} are all 0, which leaves no rows. Some must be positive.")
     return values
 
-# %% ../../nbs/api/inputs/16_row_numbers.ipynb #b30b55cf
+# %% ../../nbs/api/inputs/16_row_numbers.ipynb #7628742a
 _MOST_PEOPLE = 10**12  # beyond it, the rounding of float32 features could pass for a link
+_MANY_CELLS, _SMALL_CELL = 500, 20  # a table with so many rows nearly always has a smaller count
 
 
 def read_counts(data: Any, n: int) -> Indices:
@@ -73,6 +75,13 @@ def read_counts(data: Any, n: int) -> Indices:
         raise ValueError(
             f"counts add up to more than {_MOST_PEOPLE:,}. Each must be a number of independent"
             " observations; for amounts, such as money, pass weights= instead."
+        )
+    if len(positive := values[values > 0]) >= _MANY_CELLS and positive.min() >= _SMALL_CELL:
+        warn(
+            f"counts say that {values.sum():,.0f} were observed, and that none of {len(positive):,}"
+            f" rows holds fewer than {positive.min():,.0f}. If each row is one respondent, who"
+            " stands for so many, the p-value is far too small: pass them as weights= instead.",
+            AssumptionWarning,
         )
     return values.astype(np.intp)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #a22bf2e3
+# %% ../../nbs/api/nulls/05_flip.ipynb #3a0e9765
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -18,7 +18,13 @@ from fsic_nb.conditional.covariates import Groups
 from fsic_nb.conditional.linear import freedom
 from fsic_nb.conditional.pair import HeldFeatures, ResidualPair, design_effect, matched_variances
 from fsic_nb.conditional.precautions import TOLERABLE_BIAS
-from fsic_nb.designs.order import FEWEST_TIMES, LARGEST_PRODUCT, correlation_time, lagged_sums
+from fsic_nb.designs.order import (
+    FEWEST_TIMES,
+    LARGEST_PRODUCT,
+    correlation_time,
+    lagged_sums,
+    related_rows_advice,
+)
 from fsic_nb.designs.study import Study
 from fsic_nb.grid.null_moments import Margin, Sums, product_tiles
 from fsic_nb.grid.permutation import spare_level
@@ -169,12 +175,12 @@ def _free_cases(pair: ResidualPair) -> float:
     cases = max(len(pair.leverage) / design_effect(pair) ** 2, len(pair.unit_leverage))
     return float(cases * (1 - pair.leverage.mean()))
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #2d06a570
+# %% ../../nbs/api/nulls/05_flip.ipynb #b652ea1d
 _FEWEST_FREE = 6  # cases; sign flips of fewer cannot reach 0.05
 _OF_UNITS = 0.99  # of a feature's variance, which lies between the units if it is constant in each
 
 
-def _autocorrelated_residuals(pair: ResidualPair) -> str:
+def _autocorrelated_residuals(pair: ResidualPair, study: Study) -> str:
     """Return a warning if both sides' residuals are alike in neighbouring rows; otherwise ""."""
     a, b = (side.features[:, 0] for side in pair[:2])
     r_x, r_y = (float(side[1:] @ side[:-1] / len(side)) for side in (a, b))
@@ -183,8 +189,8 @@ def _autocorrelated_residuals(pair: ResidualPair) -> str:
     return (
         f"Neighbouring rows have residuals that are alike in both x and y: their autocorrelations"
         f" are {r_x:.2f} and {r_y:.2f}. So the rows may not be independent, and the p-value may be"
-        " too small. For a time series, pass serial=True; for batches or repeated measures,"
-        " clusters=. If the rows are separate cases that were only sorted, the p-value stands."
+        f" too small. {related_rows_advice(study)}. If the rows are separate cases that were only"
+        " sorted, the p-value stands."
     )
 
 
@@ -236,7 +242,7 @@ def too_few_units(null: Null, count: int) -> str:
         f" alpha={alpha:g}. More are needed, or a larger alpha.{remedy}"
     )
 
-# %% ../../nbs/api/nulls/05_flip.ipynb #b0b29c9f
+# %% ../../nbs/api/nulls/05_flip.ipynb #b66f96a1
 _DRAWS_AT_ONCE = 600  # which covers the usual number, and the sparse components' share
 
 
@@ -326,10 +332,10 @@ class Flip(Null):
         if pvalue <= alpha:
             return ""
         return (
-            "Both x and y follow the given columns in ways that the regressions cannot learn in"
-            f" full from these rows. Up to {share:.0%} of the link that was found could be that"
+            "Both x and y may follow the given columns in ways that the regressions cannot learn"
+            f" in full from these rows. Up to {share:.0%} of the link that was found could be that"
             f" misfit, and without it the p-value would be {pvalue:.2g}. More rows would tell."
-            f" {MISFIT_REMEDY}"
+            f" {MISFIT_REMEDY} If one side was assigned at random, there is no such misfit."
         )
 
     def _missed_function(self) -> str:
@@ -343,7 +349,7 @@ class Flip(Null):
         if study.serial:
             found.append(_slow_residuals(pair, study.runs))
         elif pair.units is None and not study.is_counted:
-            found.append(_autocorrelated_residuals(pair))
+            found.append(_autocorrelated_residuals(pair, study))
         if pvalue > alpha:
             found.append(_few_free_cases(pair, study))
         if pvalue <= max(STOP_ABOVE, alpha):  # a function that both sides miss makes it small

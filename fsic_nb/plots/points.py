@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/plots/1_points.ipynb #2fea98a7
+# %% ../../nbs/api/plots/1_points.ipynb #92449320
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from fsic_nb.inputs.column_types import SECONDS_IN
-from fsic_nb.results.axes import Axis, Scatter
+from fsic_nb.results.axes import BLANK, Axis, Scatter
 from fsic_nb.results.base import Result, printable
 from fsic_nb.results.dependence_map import Map
 from fsic_nb.results.independence import IndependenceResult
@@ -98,7 +98,7 @@ def short_labels(labels: Iterable[object], most: int) -> list[str]:
     counts = Counter(cut)
     return [f"{text} ({k})" if counts[text] > 1 else text for k, text in enumerate(cut, 1)]
 
-# %% ../../nbs/api/plots/1_points.ipynb #2ee1bbd1
+# %% ../../nbs/api/plots/1_points.ipynb #bfc4a6ce
 _FEW_VALUES = 40  # a column with no more is drawn as discrete: jittered, and in full
 _JITTER = 0.3  # of the least step between values, each way, which leaves neighbours apart
 _LONG_TAIL = 6  # times as far from the median as the lower tail, which calls for a log scale
@@ -130,7 +130,8 @@ def _set(ruler: Ruler, name: str, value: object) -> None:
 def set_label_ticks(ruler: Ruler, axis: Axis, positions: Floats) -> None:
     """Give each label of an axis its tick, and equal room."""
     count = max(len(axis.labels), int(positions.max()) + 1)
-    names = short_labels(map(axis._label, range(count)), LONGEST_TICK)
+    labels = (str(axis._label(k)).strip() or BLANK for k in range(count))
+    names = short_labels(labels, LONGEST_TICK)
     crowded = ruler.axis_name == "x" and len("".join(names)) > _LEVEL_CHARACTERS
     slant: dict[str, Any] = {"size": "small"} if count > _MANY_TICKS else {}
     if crowded:

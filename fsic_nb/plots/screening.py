@@ -130,14 +130,14 @@ def _draw_matrix(rows: list[_Row], names: list[Any], ax: Axes | None) -> Axes:
     ax.set_yticks(range(d), labels)
     return ax
 
-# %% ../../nbs/api/plots/6_screening.ipynb #5a0b1709
+# %% ../../nbs/api/plots/6_screening.ipynb #ca394fd5
 _MANY_COLUMNS = 200  # of more, a ranking or a matrix would show too small a part
 _MOST_NAMED = 12  # dots of a volcano
 _NAMES_FROM = 0.74  # of the width of its axes
 _KINDS = {
     "increasing": ("^", VERMILION),
     "decreasing": ("v", BLUE),
-    "no one direction": ("o", "#009E73"),
+    "no direction given": ("o", "#009E73"),
     "could be chance": (".", "0.6"),
 }
 
@@ -145,7 +145,7 @@ _KINDS = {
 def _kind_of(row: _Row) -> str:
     if not row.reject:
         return "could be chance"
-    return row.direction if row.direction in _KINDS else "no one direction"
+    return row.direction if row.direction in _KINDS else "no direction given"
 
 
 def _draw_volcano(rows: list[_Row], has_one_target: bool, ax: Axes | None) -> Axes:

@@ -17,11 +17,12 @@ from fsic_nb.inputs.column_types import Kind, as_text
 from fsic_nb.inputs.encoding import MISSING, Placeholder, Variable
 from fsic_nb.utils.arrays import Floats, Matrix, count_nonzeros, dense, read_only, subsample
 
-# %% ../../nbs/api/results/2_axes.ipynb #4d27dd85
+# %% ../../nbs/api/results/2_axes.ipynb #48bba38c
 _MISSING_INDEX = -1  # stands for a missing ordered category; the others count from 0
 _LONGEST_TIME = 9e12  # seconds; NumPy's dates hold at most 2⁶³ microseconds
 _MICROSECONDS = 1e6  # in a second
 POOLED_LABELS = {"(other)", str(Placeholder.OTHERS)}  # of an axis, and of a stream
+BLANK = "(blank)"  # is shown for a label that could not be seen
 
 
 def _values_or(fill: float, encoded: Floats) -> Floats:
@@ -30,7 +31,7 @@ def _values_or(fill: float, encoded: Floats) -> Floats:
         return encoded[:, 0]
     return np.where(encoded[:, 1] > 0, fill, encoded[:, 0])
 
-# %% ../../nbs/api/results/2_axes.ipynb #f7dbe5c4
+# %% ../../nbs/api/results/2_axes.ipynb #5291e3bb
 @dataclass(frozen=True)
 class Axis:
     """One column of the data, as the axis of a picture.
@@ -108,7 +109,7 @@ class Axis:
     def _text(self, low: float, high: float, resolution: float = np.inf) -> str:
         """Return an interval of the axis in words, with digits down to `resolution`."""
         if self.kind == "label" or low == np.inf:
-            return f"{self.name} = {self._span(low, high)}"
+            return f"{self.name} = {str(self._span(low, high)).strip() or BLANK}"
         first, last = (
             as_text(self.kind, end, resolution).removesuffix("T00:00:00") for end in (low, high)
         )

@@ -95,7 +95,7 @@ def check_memory(n_bytes: int, job: str, remedy: str) -> None:
             f" {limit / 1e9:,.1f} GB in all. {remedy}"
         )
 
-# %% ../../nbs/api/utils/2_validation.ipynb #b0a74f06
+# %% ../../nbs/api/utils/2_validation.ipynb #65bd7bff
 class AssumptionWarning(UserWarning):
     """Warning that the rows are not what the test assumes, so its answer may mislead.
 
@@ -117,7 +117,7 @@ class AssumptionWarning(UserWarning):
     - a measurement that is typed as categorical, or labels that a search would read as a quantity;
     - a rejection that misfit of the `given` columns could explain;
     - `given` columns or gaps that leave too few rows or clusters to test;
-    - a few `weights` that rule the rest;
+    - a few `weights` that rule the rest, or `counts` that look like weights;
     - a table without its `counts`, or times or distances without `Censored` or `Distances`.
 
     Examples
