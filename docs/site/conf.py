@@ -8,6 +8,8 @@ import re
 import shutil
 from pathlib import Path
 
+from PIL import Image
+
 project = html_title = "fsic_nb"
 author = copyright = "The fsic_nb developers"
 extensions = [
@@ -101,6 +103,24 @@ def add_front_door(app, error):
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
 
 
+def save_space(app, error):
+    """Delete the forms of MathJax that no page loads, and give each figure a palette."""
+    if error is not None:
+        return
+    mathjax = Path(app.outdir, "_static", "mathjax")
+    for pattern in ["*.js", "output/svg/**/*.js", "sre/mathmaps/*"]:
+        for path in mathjax.glob(pattern):
+            if path.stem not in ("tex-chtml", "base", "en"):  # the last two are for screen readers
+                path.unlink()
+    for path in Path(app.outdir, "_images").glob("*.png"):
+        with Image.open(path) as figure:
+            if figure.mode == "RGBA" and figure.getextrema()[3][0] == 255:  # it is opaque
+                # One step of k-means brings the commonest colours, such as white, back to true.
+                options = {"method": Image.Quantize.MAXCOVERAGE, "kmeans": figure.width**2}
+                figure.convert("RGB").quantize(**options).save(path)
+
+
 def setup(app):
     app.connect("source-read", prepare_page)
     app.connect("build-finished", add_front_door)
+    app.connect("build-finished", save_space, priority=900)  # once MathJax has been copied

@@ -33,7 +33,7 @@ import fsic_nb as fs
 from fsic_nb.widgets.panel import VIEW, Notch, Panel, nearest_notch, notches
 
 ROOT = Path(__file__).parents[2]
-QUALITY = 80  # of a WebP; below this, coloured dots start to smear
+QUALITY = 70  # of a WebP; much below this, coloured dots smear
 PAPER = 240  # a lighter grey than this is not ink
 MOST_WORKERS = 8  # each must first make every widget for itself
 BATCH = 4  # frames that a worker takes at a time
