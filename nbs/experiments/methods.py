@@ -8,6 +8,7 @@ import tracemalloc
 from functools import partial
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from numpy.lib.introspect import opt_func_info
@@ -80,6 +81,34 @@ def compare(work, against, ours, theirs, budget):
         "their_s": their_time,
         "our_MB": peak_megabytes(ours),
     }
+
+
+def draw_ratios(table):
+    """A row for each work that `compare` has timed, with a mark for each case."""
+    names = table.work + ", against " + table.against
+    places, labels = pd.factorize(names)
+    _, ax = plt.subplots(figsize=(11, 1.5 + 0.3 * len(labels)), layout="constrained")
+    for case, colour, marker, nudge in [
+        ("dependent", "#0072B2", "o", -0.15),
+        ("independent", "#D55E00", "s", 0.15),
+    ]:
+        rows = table[table.case == case]
+        errors = rows.ratio - rows.low, rows.high - rows.ratio
+        ax.errorbar(
+            rows.ratio,
+            places[rows.index] + nudge,
+            xerr=errors,
+            fmt=marker,
+            c=colour,
+            ms=5,
+            label=case,
+        )
+    ax.axvline(1, c="0.4", ls="--")
+    ax.set(xscale="log", xlabel="their time / ours (right of the line, we are faster)")
+    ax.set_yticks(range(len(labels)), labels)
+    ax.invert_yaxis()
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax
 
 
 def table_of(name, run):
