@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/nulls/01_null.ipynb #42985d36
+# %% ../../nbs/api/nulls/01_null.ipynb #0352e743
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -26,6 +26,7 @@ from fsic_nb.grid.permutation import exact_pvalues, permuted_pvalues, pvalue_of_
 from fsic_nb.grid.statistic import Pair, Products, fit_aggregator
 from fsic_nb.inputs.encoding import Variable
 from fsic_nb.inputs.ranks import Ranks
+from fsic_nb.inputs.strata import Strata
 from fsic_nb.resampling.permutation import Options, Resampling, random_orders
 from fsic_nb.results.base import is_at_floor
 from fsic_nb.sparse_kernels.plan import Plan
@@ -180,7 +181,7 @@ class Rearrange(Null):
     def for_sparse(self) -> "Rearrange | None":
         return self
 
-# %% ../../nbs/api/nulls/01_null.ipynb #7fe9b047
+# %% ../../nbs/api/nulls/01_null.ipynb #e5b55422
 _ROWS_A_FEATURE = 200  # with fewer, permutations cost less than the asymptotic null does
 _BALANCED_PVALUE = 0.99  # a balanced table's is 1, so no smaller one is worth the check
 _MOST_FRACTIONS = 20  # different ones, as a table's doses or the middles of its bands may be
@@ -199,11 +200,12 @@ def _is_measured(variable: Variable) -> bool:
     return len(np.unique(values[values % 1 > 0])) > _MOST_FRACTIONS
 
 
-def is_balanced(sides: Sequence[Ranks], pvalue: float) -> bool:
-    """Return whether all combinations of the values of some tested sides are equally common."""
+def is_balanced(sides: Sequence[Ranks], pvalue: float, runs: Strata | None = None) -> bool:
+    """Return whether each stratum holds all combinations of some sides' values equally often."""
     if pvalue < _BALANCED_PVALUE:
         return False
-    values = np.column_stack([value_numbers(ranks) for ranks in sides])
+    columns = [value_numbers(ranks) for ranks in sides]
+    values = np.column_stack(columns if runs is None else [*columns, runs.of_row])
     cells = np.unique(values, axis=0, return_counts=True)[1]
     return len(cells) == math.prod((values.max(axis=0) + 1).tolist()) and not np.ptp(cells)
 
@@ -236,7 +238,7 @@ class Permute(Rearrange):
     def doubts(self, pvalue: float, alpha: float) -> list[str]:
         """Warn if the rows seem to be those of a table of counts, without the counts."""
         sides = self.plan.x.grid.ranks, self.plan.y.grid.ranks
-        if self.study.is_counted or not is_balanced(sides, pvalue):
+        if self.study.is_counted or not is_balanced(sides, pvalue, self.plan.runs):
             return []
         if any(_is_measured(side.variable) for side in (self.plan.x, self.plan.y)):
             return []  # as when a sample is compared with itself

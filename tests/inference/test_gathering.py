@@ -72,6 +72,13 @@ def test_a_table_without_its_counts_is_noticed():
         screen(HAIR[["Hair", "Eye"]])
     with pytest.raises(ValueError, match="counts="):
         run(list("aabb"), list("cdcd"))
+    with pytest.warns(fs.AssumptionWarning, match="counts="):
+        run(HAIR.Hair, HAIR.Eye, strata=HAIR.Sex)
+
+
+def test_pairs_that_agree_as_often_as_not_are_no_table_of_counts():
+    pair, x = np.arange(80) // 2, np.random.default_rng(0).normal(size=80)
+    assert run(x, np.where(pair % 2, x, -x), strata=pair).pvalue == 1  # and any warning is an error
 
 
 def test_missing_values_drop_people_and_a_zero_drops_nobody():
