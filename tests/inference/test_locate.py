@@ -125,6 +125,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:counts say that 900,000,000")  # as they might be weights
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 def test_every_design_finds_the_slice(design):
     found = locate(TABLE[["a", "b"]].round(1), **design)
